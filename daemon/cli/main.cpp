@@ -1,0 +1,89 @@
+#include <cstdio>
+#include <exception>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include "daemon/cli/command.h"
+#include "decoders/error.h"
+
+namespace fieldtap::cli {
+namespace {
+
+class Cli11Arguments final : public Arguments {
+ public:
+  explicit Cli11Arguments(CLI::App& app) : app_(app) {}
+
+  void flag(const std::string& names, bool& target, const std::string& help) override {
+    app_.add_flag_callback(names, [&target] { target = true; }, help);
+  }
+
+  void option(const std::string& names, const std::string& value_name, Setter set,
+              const std::string& help) override {
+    const auto take = [names, set = std::move(set)](const CLI::results_t& values) {
+      try {
+        for (const auto& value : values) set(value);
+      } catch (const UserError& error) {
+        throw UserError(names.substr(names.rfind(',') + 1) + ": " + error.what());
+      }
+      return true;
+    };
+    app_.add_option(names, CLI::callback_t(take), help)->type_name(value_name)->take_all();
+  }
+
+  void positional(const std::string& name, std::string& target, const std::string& help) override {
+    app_.add_option(name, target, help)->type_name("")->required();
+  }
+
+  void positionals(const std::string& name, std::vector<std::string>& target, int at_least,
+                   const std::string& help) override {
+    app_.add_option(name, target, help)->type_name("")->required(at_least > 0);
+  }
+
+  void footer(const std::string& text) override { app_.footer(text); }
+
+ private:
+  CLI::App& app_;
+};
+
+ExitStatus dispatch(int argc, char** argv) {
+  CLI::App app("A passive analyzer for PROFIBUS, MVB and other token buses.", "fieldtap");
+  app.set_version_flag("--version", "fieldtap " FIELDTAP_VERSION);
+  app.require_subcommand(0, 1);
+  const auto commands = all_commands();
+  for (const auto& entry : commands) {
+    Cli11Arguments arguments(*app.add_subcommand(entry.name, entry.summary));
+    entry.command->declare(arguments);
+  }
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& help_or_version) {
+    app.exit(help_or_version);
+    return ExitStatus::kDone;
+  } catch (const CLI::ParseError& error) {
+    const auto chosen = app.get_subcommands();
+    const std::string command = chosen.empty() ? "" : chosen.front()->get_name() + " ";
+    throw UserError(error.what() + ("; see 'fieldtap " + command + "--help'"));
+  }
+  for (const auto& entry : commands) {
+    if (app.got_subcommand(entry.name)) return entry.command->run();
+  }
+  std::fputs(app.help().c_str(), stderr);
+  return ExitStatus::kBadInput;
+}
+
+}  // namespace
+}  // namespace fieldtap::cli
+
+int main(int argc, char** argv) {
+  try {
+    const auto status = fieldtap::cli::dispatch(argc, argv);
+    if (std::fflush(stdout) == 0 && std::ferror(stdout) == 0) return static_cast<int>(status);
+    std::perror("fieldtap: cannot write the output");
+  } catch (const std::exception& error) {
+    std::fflush(stdout);
+    std::fprintf(stderr, "fieldtap: %s\n", error.what());
+  }
+  return static_cast<int>(fieldtap::cli::ExitStatus::kBadInput);
+}

@@ -1,0 +1,1 @@
+fieldtap_library(decoders LINKS Boost::headers fmt::fmt)
