@@ -1,0 +1,24 @@
+#include "decoders/codec.h"
+
+#include <array>
+
+#include "decoders/error.h"
+#include "decoders/profibus/codec.h"
+
+namespace fieldtap {
+
+std::span<const Codec* const> all_codecs() {
+  static const std::array codecs{
+      &profibus::codec(),
+  };
+  return codecs;
+}
+
+const Codec& codec_for(Protocol protocol) {
+  for (const Codec* codec : all_codecs()) {
+    if (codec->protocol == protocol) return *codec;
+  }
+  throw UserError("there is no decoder for " + std::string(title(protocol)));
+}
+
+}  // namespace fieldtap

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "decoders/description.h"
+#include "decoders/frame.h"
+
+namespace fieldtap {
+
+// What the code that serves every bus needs from one bus's decoder folder.
+struct Codec {
+  Protocol protocol;
+  // Names the bus in a capture of link type 252, and so is also its Wireshark dissector's name.
+  std::string_view dissector;
+  // Set where the bus has only one rate.
+  std::optional<BitRate> bit_rate;
+  // What was and was not verified, for a decoder that has met no real traffic. Otherwise empty.
+  std::string_view experimental;
+  // What a Description may hold, so that a misspelt filter can be refused.
+  std::span<const std::string_view> kinds;
+  std::span<const std::string_view> services;
+
+  // Checks a packet that claims to be a valid frame. It adds frames that hold all of its bytes.
+  void (*decode_packet)(const Frame& packet, FrameBatch& out);
+  std::unique_ptr<Describer> (*make_describer)();
+};
+
+std::span<const Codec* const> all_codecs();
+// Throws UserError for a bus that has no decoder.
+const Codec& codec_for(Protocol protocol);
+
+}  // namespace fieldtap

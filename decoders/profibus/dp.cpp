@@ -1,0 +1,211 @@
+#include "decoders/profibus/dp.h"
+
+#include <array>
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "decoders/description.h"
+
+namespace fieldtap::profibus {
+namespace {
+
+constexpr std::uint8_t kResourceManagerSap = 49;
+constexpr std::uint8_t kClass2Sap = 50;
+constexpr std::uint8_t kFirstServiceSap = 53;
+constexpr std::uint8_t kMasterSap = 62;
+
+// A length byte of a special identifier.
+int special_length(std::uint8_t byte) { return ((byte & 0x3F) + 1) * ((byte & 0x40) != 0 ? 2 : 1); }
+
+std::optional<Configuration::Identifier> parse_identifier(Bytes data) {
+  const std::uint8_t first = data[0];
+  if ((first & 0x30) != 0) {
+    const int size = ((first & 0x0F) + 1) * ((first & 0x40) != 0 ? 2 : 1);
+    return {{data.first(1), (first & 0x10) != 0 ? size : 0, (first & 0x20) != 0 ? size : 0}};
+  }
+  const bool output = (first & 0x80) != 0;
+  const bool input = (first & 0x40) != 0;
+  // A count of 15 stands for no vendor bytes in Chk_Cfg.
+  const std::size_t vendor_bytes = (first & 0x0FU) % 15;
+  const std::size_t lengths = (output ? 1U : 0U) + (input ? 1U : 0U);
+  if (data.size() < 1 + lengths + vendor_bytes) return std::nullopt;
+  return {{data.first(1 + lengths + vendor_bytes), input ? special_length(data[lengths]) : 0,
+           output ? special_length(data[1]) : 0}};
+}
+
+std::string channel_text(const DiagnosisBlock& block) {
+  constexpr std::array kDirections{"channel", "input", "output", "input/output"};
+  constexpr std::array kErrors{"short circuit",
+                               "undervoltage",
+                               "overvoltage",
+                               "overload",
+                               "overtemperature",
+                               "wire break",
+                               "upper limit exceeded",
+                               "lower limit exceeded",
+                               "error"};
+  const int error = block.error();
+  const std::string cause =
+      error >= 1 && error <= std::ssize(kErrors)
+          ? kErrors[error - 1]
+          : fmt::format("{} error {}", error < 16 ? "reserved" : "vendor", error);
+  return fmt::format("module {} {} {}: {}", block.module(), kDirections[block.bytes[1] >> 6],
+                     block.channel(), cause);
+}
+
+std::string device_text(Bytes block, bool dpv1) {
+  if (!dpv1 || block.size() < 4) return "device " + to_hex(block.subspan(1));
+  constexpr std::array kAlarms{"diagnosis", "process", "pull", "plug", "status", "update"};
+  constexpr std::array kSpecifiers{"", " appears", " disappears", " disappears, others remain"};
+  const int type = block[1] & 0x7F;
+  std::string text;
+  if ((block[1] & 0x80) != 0) {
+    text = type == 2 ? "module status" : fmt::format("status {}", type);
+  } else if (type >= 1 && type <= std::ssize(kAlarms)) {
+    text = fmt::format("{} alarm", kAlarms[type - 1]);
+  } else {
+    text = fmt::format("alarm {}", type);
+  }
+  text += fmt::format(" in slot {}{}", block[2], kSpecifiers[block[3] & 3]);
+  return block.size() > 4 ? text + " " + to_hex(block.subspan(4)) : text;
+}
+
+}  // namespace
+
+Service service_of(const Telegram& telegram) {
+  const bool request = telegram.is_request();
+  if (request && telegram.fc.request() == Request::kFdlStatus) return Service::kFdlStatus;
+  const auto slave_sap = request ? telegram.dsap : telegram.ssap;
+  const auto master_sap = request ? telegram.ssap : telegram.dsap;
+  if (!slave_sap) {
+    const bool exchange = request && !master_sap && telegram.fc.is_srd();
+    return exchange ? Service::kDataExchange : Service::kNone;
+  }
+  if (*slave_sap >= kFirstServiceSap && *slave_sap <= kMasterSap) {
+    constexpr std::array kBySap{Service::kExtendedPrm,     Service::kMasterMaster,
+                                Service::kSetSlaveAddress, Service::kReadInputs,
+                                Service::kReadOutputs,     Service::kGlobalControl,
+                                Service::kGetCfg,          Service::kSlaveDiag,
+                                Service::kSetPrm,          Service::kChkCfg};
+    return kBySap[*slave_sap - kFirstServiceSap];
+  }
+  // A class 2 connection moves to a SAP of the slave's choosing, so the master's SAP tells.
+  const bool acyclic = (master_sap == kClass2Sap && *slave_sap <= kResourceManagerSap) ||
+                       (master_sap == kClass1Sap && *slave_sap >= kClass2Sap);
+  return acyclic ? Service::kAcyclic : Service::kNone;
+}
+
+std::optional<Parameters> parse_parameters(Bytes data) {
+  if (data.size() < 7) return std::nullopt;
+  Parameters parameters{.station_status = data[0],
+                        .min_tsdr = data[3],
+                        .ident = load_big_endian<std::uint16_t>(data, 4),
+                        .groups = data[6],
+                        .user_data = data.subspan(7)};
+  if ((data[0] & Parameters::kWatchdogOn) != 0) {
+    // Only a DP-V1 slave is sure to read this bit so; for others it may be the vendor's own.
+    const bool base_1ms = parameters.dpv1() && (parameters.user_data[0] & 0x04) != 0;
+    parameters.watchdog = std::chrono::milliseconds{data[1] * data[2] * (base_1ms ? 1 : 10)};
+  }
+  return parameters;
+}
+
+std::optional<Configuration> parse_configuration(Bytes data) {
+  Configuration configuration;
+  while (!data.empty()) {
+    const auto identifier = parse_identifier(data);
+    if (!identifier) return std::nullopt;
+    configuration.identifiers.push_back(*identifier);
+    configuration.input_bytes += identifier->input_bytes;
+    configuration.output_bytes += identifier->output_bytes;
+    data = data.subspan(identifier->bytes.size());
+  }
+  return configuration;
+}
+
+std::string to_string(const Configuration& configuration) {
+  const auto bytes = [](int count, const char* direction) {
+    return fmt::format("{} {} byte{}", count, direction, count == 1 ? "" : "s");
+  };
+  return bytes(configuration.input_bytes, "input") + ", " +
+         bytes(configuration.output_bytes, "output");
+}
+
+std::vector<int> DiagnosisBlock::modules() const {
+  std::vector<int> faulty;
+  for (int bit = 0; bit < (std::ssize(bytes) - 1) * 8; ++bit) {
+    if ((bytes[1 + bit / 8] >> bit % 8 & 1) != 0) faulty.push_back(bit);
+  }
+  return faulty;
+}
+
+std::string to_string(const DiagnosisBlock& block, bool dpv1) {
+  switch (block.kind) {
+    case DiagnosisBlock::Kind::kDevice:
+      return device_text(block.bytes, dpv1);
+    case DiagnosisBlock::Kind::kModules: {
+      const auto modules = block.modules();
+      if (modules.empty()) return "no module has a fault";
+      return fmt::format("fault in module {}", fmt::join(modules, ", "));
+    }
+    case DiagnosisBlock::Kind::kChannel:
+      return channel_text(block);
+    case DiagnosisBlock::Kind::kMalformed:
+      break;
+  }
+  return "unknown " + to_hex(block.bytes);
+}
+
+std::string Diagnosis::status_names() const {
+  constexpr std::array<FlagName, 15> kNames{{
+      {0x010000, "absent"},
+      {kNotReady, "not-ready"},
+      {kConfigurationFault, "configuration-fault"},
+      {kExtendedDiagnosis, "extended-diagnosis"},
+      {kNotSupported, "not-supported"},
+      {0x200000, "invalid-reply"},
+      {kParameterFault, "parameter-fault"},
+      {0x800000, "locked"},
+      {kWantsParameters, "wants-parameters"},
+      {kStaticDiagnosis, "static-diagnosis"},
+      {0x000800, "watchdog-on"},
+      {0x001000, "frozen"},
+      {0x002000, "synced"},
+      {0x008000, "deactivated"},
+      {0x000080, "overflow"},
+  }};
+  return flag_names(status, kNames);
+}
+
+std::vector<DiagnosisBlock> Diagnosis::blocks() const {
+  std::vector<DiagnosisBlock> found;
+  for (Bytes rest = extended; !rest.empty();) {
+    auto kind = static_cast<DiagnosisBlock::Kind>(rest[0] >> 6);
+    std::size_t size = kind == DiagnosisBlock::Kind::kChannel ? 3 : rest[0] & 0x3FU;
+    if (kind == DiagnosisBlock::Kind::kMalformed || size == 0 || size > rest.size()) {
+      kind = DiagnosisBlock::Kind::kMalformed;
+      size = rest.size();
+    }
+    found.push_back({kind, rest.first(size)});
+    rest = rest.subspan(size);
+  }
+  return found;
+}
+
+std::string Diagnosis::extended_text(bool dpv1) const {
+  std::string text;
+  for (const auto& block : blocks()) text += (text.empty() ? "" : "; ") + to_string(block, dpv1);
+  return text;
+}
+
+std::optional<Diagnosis> parse_diagnosis(Bytes data) {
+  if (data.size() < 6) return std::nullopt;
+  Diagnosis diagnosis{.status = load_big_endian<std::uint32_t>(data) >> 8,
+                      .ident = load_big_endian<std::uint16_t>(data, 4),
+                      .extended = data.subspan(6)};
+  if (Address{data[3]} <= kHighestMaster) diagnosis.master = Address{data[3]};
+  return diagnosis;
+}
+
+}  // namespace fieldtap::profibus
