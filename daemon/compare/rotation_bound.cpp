@@ -1,0 +1,64 @@
+#include "daemon/compare/rotation_bound.h"
+
+#include <fmt/format.h>
+
+namespace fieldtap {
+namespace {
+
+// Fewer rotations than this may simply not have met the worst case.
+constexpr Count kRotationsToAgree = 20;
+
+Duration rotation_bound(const Measurements& measurements) {
+  Duration bound = *measurements.ttr;
+  for (const auto& [address, stats] : measurements.statistics.stations) {
+    if (stats.tokens == 0) continue;
+    bound += stats.own_cycle.max() + stats.own_maintenance.max() + stats.token_pass.max();
+  }
+  return bound;
+}
+
+void judge_rotation(Comparison& comparison, const Moments& rotation, Duration bound,
+                    const Measurements& measurements) {
+  const auto master = number(*comparison.station);
+  comparison.predicted = to_microseconds(bound);
+  comparison.measured = to_microseconds(rotation.max());
+  if (rotation.max() > bound + 2 * measurements.stream.resolution) {
+    comparison.verdict = Verdict::kDeparts;
+    comparison.text = fmt::format(
+        "Master {} waited {} for the token, but a TTR of {} allows at most {}. Check that every "
+        "master is set to this TTR; if so, one keeps the token past its hold time.",
+        master, to_string(rotation.max()), to_string(*measurements.ttr), to_string(bound));
+  } else if (rotation.count() < kRotationsToAgree) {
+    comparison.text = fmt::format("Master {} has only {} settled rotations; listen for longer.",
+                                  master, rotation.count());
+  } else {
+    comparison.verdict = Verdict::kAgrees;
+    comparison.text = fmt::format("Master {} never waited longer than {}; the bound is {}.", master,
+                                  to_string(rotation.max()), to_string(bound));
+  }
+}
+
+}  // namespace
+
+std::vector<Comparison> compare_rotation_bound(const Measurements& measurements) {
+  std::vector<Comparison> comparisons;
+  if (!measurements.ttr || measurements.stream.protocol != Protocol::kProfibus) return comparisons;
+  const Duration bound = rotation_bound(measurements);
+  for (const auto& [address, stats] : measurements.statistics.stations) {
+    if (stats.tokens == 0) continue;
+    Comparison comparison{
+        .quantity = "max_rotation", .station = address, .model = "timed-token-bound"};
+    if (measurements.stream.timing != Timing::kExact) {
+      comparison.text =
+          fmt::format("The longest rotation cannot be measured: {}.", measurements.timing_note);
+    } else if (stats.settled_rotation.empty()) {
+      comparison.text = fmt::format("Master {} has no settled rotation yet.", number(address));
+    } else {
+      judge_rotation(comparison, stats.settled_rotation, bound, measurements);
+    }
+    comparisons.push_back(std::move(comparison));
+  }
+  return comparisons;
+}
+
+}  // namespace fieldtap

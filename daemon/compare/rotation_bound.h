@@ -1,0 +1,18 @@
+#pragma once
+
+#include <vector>
+
+#include "daemon/compare/assessment.h"
+
+namespace fieldtap {
+
+// Holds each PROFIBUS master's longest settled rotation against the timed-token bound:
+//
+//   TTR + the sum, over masters, of longest message cycle + longest GAP poll + longest token pass
+//
+// Within any rotation, the last master to find the token early stops starting cycles one TTR after
+// its own previous arrival, which is no later than the rotation's start. It may finish the cycle it
+// is in, and each master after it gets one cycle. Empty without a TTR.
+std::vector<Comparison> compare_rotation_bound(const Measurements& measurements);
+
+}  // namespace fieldtap

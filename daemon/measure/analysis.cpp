@@ -1,0 +1,228 @@
+#include "daemon/measure/analysis.h"
+
+#include <utility>
+
+#include <fmt/format.h>
+
+#include "decoders/codec.h"
+
+namespace fieldtap {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Enough to tell the rate, and little enough to hold.
+constexpr std::size_t kFramesToInferRate = 2000;
+// Longer than any token time-out at the default slot times (2.7 s at 9.6 kbit/s and address 125).
+constexpr Duration kSilence = 3s;
+// Stamps worked back from USB reads can overlap by a batch.
+constexpr Duration kBatchOverlap = 100ms;
+constexpr Count kStepsBackOfAClock = 8;
+
+std::string gap_text(const Frame& gap) {
+  if (gap.gap == GapCause::kClockStep)
+    return "The capture's clock stepped; nothing is measured across it.";
+  if (gap.gap == GapCause::kDisconnected)
+    return "The capture was interrupted; nothing is measured across it.";
+  std::string what = "some traffic";
+  if (gap.lost_bytes != 0) what = fmt::format("{} bytes", gap.lost_bytes);
+  if (gap.lost_frames != 0) what = fmt::format("{} frames", gap.lost_frames);
+  return fmt::format("The sniffer lost {}; nothing is measured across the loss.", what);
+}
+
+}  // namespace
+
+Analysis::Analysis(StreamInfo stream, AnalysisOptions options)
+    : stream_(std::move(stream)),
+      options_(std::move(options)),
+      type_(tracker_type(stream_.protocol)) {
+  if (!stream_.bit_rate) stream_.bit_rate = codec_for(stream_.protocol).bit_rate;
+  if (!wants_rate()) start();
+}
+
+bool Analysis::wants_rate() const {
+  return !stream_.bit_rate && stream_.timing != Timing::kNone && type_.infer_rate != nullptr;
+}
+
+void Analysis::start() {
+  if (wants_rate()) {
+    stream_.bit_rate = type_.infer_rate(held_.frames(), stream_.resolution);
+    rate_inferred_ = stream_.bit_rate.has_value();
+  }
+  const auto ttr = options_.ttr ? options_.ttr->at(stream_.bit_rate) : std::nullopt;
+  collector_ = std::make_unique<Collector>(stream_, ttr, options_.on_event);
+  tracker_ = type_.make(*collector_);
+  for (const Frame& frame : held_.frames()) accept(frame);
+  held_ = {};
+}
+
+void Analysis::add(std::span<const Frame> frames) {
+  for (const Frame& frame : frames) {
+    if (tracker_) [[likely]] {
+      accept(frame);
+      continue;
+    }
+    held_.add(frame);
+    if (held_.size() == kFramesToInferRate) start();
+  }
+}
+
+void Analysis::accept(Frame frame) {
+  if (frame.kind == FrameKind::kGap) return on_gap(frame);
+  if (stream_.timing != Timing::kNone) place_in_time(frame);
+  track(frame);
+}
+
+void Analysis::place_in_time(Frame& frame) {
+  ++frames_seen_;
+  if (frame.time < last_frame_ && !after_gap_) [[unlikely]] {
+    // A clock steps rarely. Stamps that often step back a little are only imprecise.
+    const bool habit = ++steps_back_ > kStepsBackOfAClock && steps_back_ > frames_seen_ / 1000;
+    const bool imprecise = habit || stream_.timing == Timing::kBatched;
+    if (imprecise && last_frame_ - frame.time < kBatchOverlap) {
+      frame.time = last_frame_;
+    } else {
+      on_gap(gap_at(frame.time, GapCause::kClockStep));
+    }
+  }
+  advance(frame.time);
+  last_frame_ = frame.time;
+  after_gap_ = false;
+  if (silent_ && frame.kind == FrameKind::kValid) [[unlikely]] {
+    silent_ = false;
+    collector_->raise(kBusResumed, frame.time, std::nullopt, "There is traffic again.");
+  }
+}
+
+void Analysis::track(const Frame& frame) {
+  BusStats& bus = collector_->bus();
+  if (frame.kind == FrameKind::kValid) {
+    ++bus.frames;
+    bus.frame_bytes += frame.bytes.size();
+  } else if (frame.kind == FrameKind::kDamaged) {
+    ++bus.damaged_frames;
+    bus.damaged_bytes += frame.bytes.size();
+  } else {
+    bus.junk_bytes += frame.bytes.size();
+  }
+  tracker_->on_frame(frame);
+}
+
+void Analysis::on_gap(const Frame& gap) {
+  tracker_->on_frame(gap);
+  collector_->gap();
+  if (stream_.timing != Timing::kNone) {
+    // The time in a gap was not listened to, so the clock jumps without counting it.
+    if (first_ && (gap.time < window_start_ - kBatchOverlap || gap.time >= window_end_)) {
+      close_window();
+      window_end_ = Time::max();
+    }
+    now_ = last_frame_ = gap.time;
+    after_gap_ = true;
+    advance(gap.time);
+  }
+  BusStats& bus = collector_->bus();
+  ++bus.gaps;
+  bus.lost_frames += gap.lost_frames;
+  bus.lost_bytes += gap.lost_bytes;
+  collector_->raise(kCaptureGap, gap.time, std::nullopt, gap_text(gap));
+}
+
+void Analysis::heartbeat(Time now) {
+  if (stream_.timing == Timing::kNone) return;
+  if (!tracker_) {
+    if (held_.empty() || now - held_.frames().back().time < kSilence) return;
+    start();
+  }
+  // Frames still on their way may be stamped a little before `now`. Time passes without them only
+  // in a silence, so that a recording without the heartbeats gives the same windows.
+  if (!first_) {
+    advance(now);
+  } else if (now - last_frame_ > kSilence + kBatchOverlap) {
+    advance(now - kBatchOverlap);
+  }
+}
+
+// Counts the time up to `now` as listened to, and closes the windows that end before it.
+void Analysis::advance(Time now) {
+  const auto open_window = [this](Time at) {
+    window_start_ = at;
+    window_end_ = at - at.time_since_epoch() % options_.window + options_.window;
+  };
+  if (window_end_ == Time::max()) [[unlikely]] {
+    first_ = std::min(first_.value_or(now), now);
+    now_ = last_frame_ = now;
+    open_window(now);
+  }
+  if (now <= now_) return;
+  if (now - last_frame_ > kSilence && !silent_) [[unlikely]] {
+    silent_ = true;
+    tracker_->settle();
+    collector_->raise(kBusSilent, last_frame_, std::nullopt, "The bus fell silent.");
+  }
+  if (now >= window_end_) [[unlikely]] {
+    // One window takes all of a long silence, so that a wild stamp costs no time.
+    const Time boundary = now - now.time_since_epoch() % options_.window;
+    collector_->bus().listened += boundary - now_;
+    now_ = boundary;
+    close_window();
+    open_window(boundary);
+  }
+  collector_->bus().listened += now - now_;
+  now_ = now;
+}
+
+void Analysis::close_window() {
+  if (!options_.on_window) return;
+  Measurements window = state();
+  if (first_) window.start = window_start_;
+  window.statistics = collector_->close_window();
+  options_.on_window(std::move(window));
+}
+
+void Analysis::finish() {
+  if (!tracker_) start();
+  tracker_->settle();
+  close_window();
+}
+
+// Measures the held frames without committing to a rate.
+std::unique_ptr<Analysis> Analysis::trial() const {
+  auto copy = std::make_unique<Analysis>(stream_, AnalysisOptions{.ttr = options_.ttr});
+  copy->add(held_.frames());
+  copy->start();
+  return copy;
+}
+
+Measurements Analysis::state() const {
+  Measurements result = collector_->state();
+  result.bit_rate_inferred = rate_inferred_;
+  result.silent = silent_;
+  if (first_) {
+    result.start = first_;
+    result.end = now_;
+  }
+  if (stream_.timing == Timing::kNone) result.timing_note = "the input has no time stamps";
+  if (stream_.timing == Timing::kBatched) {
+    result.timing_note = "the host stamped the bytes as they arrived, in batches";
+  }
+  tracker_->describe(result);
+  return result;
+}
+
+Measurements Analysis::snapshot() const {
+  if (!tracker_) return trial()->snapshot();
+  Measurements result = state();
+  result.statistics = collector_->totals();
+  return result;
+}
+
+Measurements Analysis::open_window() const {
+  if (!tracker_) return trial()->snapshot();
+  Measurements result = state();
+  if (first_) result.start = window_start_;
+  result.statistics = collector_->window();
+  return result;
+}
+
+}  // namespace fieldtap

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "daemon/measure/tracker.h"
+
+namespace fieldtap {
+
+struct AnalysisOptions {
+  std::optional<TimeSpec> ttr;
+  // Called on the thread that adds frames.
+  Collector::EventListener on_event;
+  // Gets the state with the statistics of each window as it closes, the last at finish(). Windows
+  // start at multiples of their length on the bus's clock. Those without listening are left out.
+  std::function<void(Measurements)> on_window;
+  Duration window = std::chrono::seconds{10};
+};
+
+// Measures one bus from its frames. The result depends on the frames alone, not on their batching.
+// It is not thread-safe; readers get a snapshot.
+class Analysis {
+ public:
+  explicit Analysis(StreamInfo stream, AnalysisOptions options = {});
+
+  void add(std::span<const Frame> frames);
+  // Nothing more was heard up to `now`.
+  void heartbeat(Time now);
+  // The input ended.
+  void finish();
+
+  // Everything since the start.
+  Measurements snapshot() const;
+  // The same with the statistics of the open window only.
+  Measurements open_window() const;
+
+ private:
+  bool wants_rate() const;
+  void start();
+  std::unique_ptr<Analysis> trial() const;
+  void accept(Frame frame);
+  void place_in_time(Frame& frame);
+  void track(const Frame& frame);
+  void on_gap(const Frame& gap);
+  void advance(Time now);
+  void close_window();
+  Measurements state() const;
+
+  StreamInfo stream_;
+  AnalysisOptions options_;
+  const TrackerType& type_;
+  bool rate_inferred_ = false;
+
+  // The first frames wait here while the rate is unknown. The tracker starts after them.
+  FrameBatch held_;
+  std::unique_ptr<Collector> collector_;
+  std::unique_ptr<Tracker> tracker_;
+
+  std::optional<Time> first_;
+  Time last_frame_;
+  Time now_;  // how far the listening time has been counted
+  Time window_start_;
+  Time window_end_ = Time::max();
+  bool after_gap_ = true;  // no frame has come since the start or the last gap
+  bool silent_ = false;
+  Count frames_seen_ = 0;
+  Count steps_back_ = 0;
+};
+
+}  // namespace fieldtap

@@ -1,0 +1,103 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "decoders/time.h"
+
+namespace fieldtap {
+
+using Count = std::uint64_t;
+
+// Count, extremes and sums of durations. The sums are integers, so merging is exact in any order.
+class Moments {
+ public:
+  // A negative duration counts as zero.
+  void add(Duration value) {
+    value = std::max(value, Duration{});
+    ++count_;
+    min_ = std::min(min_, value);
+    max_ = std::max(max_, value);
+    const auto ns = static_cast<std::uint64_t>(value.count());
+    sum_ += ns;
+    squares_ += Wide{ns} * ns;
+  }
+  Moments& operator+=(const Moments& other);
+  bool operator==(const Moments&) const = default;
+
+  Count count() const { return count_; }
+  bool empty() const { return count_ == 0; }
+  // Zero when empty.
+  Duration min() const { return empty() ? Duration{} : min_; }
+  Duration max() const { return max_; }
+  double mean_us() const;
+  // The sample standard deviation, which needs two values.
+  std::optional<double> sd_us() const;
+
+ private:
+  __extension__ using Wide = unsigned __int128;
+
+  Count count_ = 0;
+  Duration min_ = Duration::max();
+  Duration max_{};
+  Wide sum_ = 0;
+  Wide squares_ = 0;
+};
+
+// Counts of durations in the logarithmic bins of fieldtap.v1.Histogram, 64 to an octave.
+class Histogram {
+ public:
+  struct Bin {
+    std::uint32_t index;
+    Count count;
+    bool operator==(const Bin&) const = default;
+  };
+
+  static std::uint32_t index_of(Duration value);
+  // The least duration in a bin. The bin ends where the next begins.
+  static Duration lower_edge(std::uint32_t index);
+
+  Histogram();
+  Histogram(const Histogram& other);
+  Histogram(Histogram&& other) noexcept;
+  Histogram& operator=(Histogram other) noexcept;
+  ~Histogram();
+
+  void add(Duration value);
+  void add(Bin bin);
+  Histogram& operator+=(const Histogram& other);
+
+  // Those that are not empty, in rising order.
+  std::vector<Bin> bins() const;
+  // The middle of the bin that holds the quantile; zero when empty.
+  Duration quantile(double share) const;
+
+ private:
+  struct Storage;
+  std::unique_ptr<Storage> storage_;  // null until the first value
+};
+
+// Moments with quantiles. Its size is bounded whatever is added.
+class Distribution : public Moments {
+ public:
+  void add(Duration value) {
+    Moments::add(value);
+    histogram_.add(value);
+  }
+  Distribution& operator+=(const Distribution& other);
+  bool operator==(const Distribution& other) const;
+
+  // Within 1 %.
+  Duration quantile(double share) const {
+    return std::clamp(histogram_.quantile(share), min(), max());
+  }
+  const Histogram& histogram() const { return histogram_; }
+
+ private:
+  Histogram histogram_;
+};
+
+}  // namespace fieldtap

@@ -1,0 +1,12 @@
+#include "daemon/measure/statistics.h"
+
+namespace fieldtap {
+
+Statistics& Statistics::operator+=(const Statistics& other) {
+  merge_metrics(bus, other.bus);
+  for (const auto& [address, station] : other.stations) merge_metrics(stations[address], station);
+  for (const auto& [key, count] : other.events) events[key] += count;
+  return *this;
+}
+
+}  // namespace fieldtap

@@ -1,0 +1,20 @@
+#include "daemon/measure/tracker.h"
+
+#include <array>
+
+#include "daemon/measure/profibus/tracker.h"
+#include "decoders/error.h"
+
+namespace fieldtap {
+
+const TrackerType& tracker_type(Protocol protocol) {
+  static const std::array types{
+      profibus::tracker_type(),
+  };
+  for (const TrackerType& type : types) {
+    if (type.protocol == protocol) return type;
+  }
+  throw UserError("there is no tracker for " + std::string(title(protocol)));
+}
+
+}  // namespace fieldtap

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "daemon/measure/collector.h"
+
+namespace fieldtap {
+
+// Follows one bus's protocol, and tells a Collector what happened.
+class Tracker {
+ public:
+  virtual ~Tracker() = default;
+
+  // Every frame of every kind, in time order. It is already counted in the bus's totals.
+  virtual void on_frame(const Frame& frame) = 0;
+  // The input ended, or the bus has been silent for long: settle what was waiting for a next frame.
+  virtual void settle() = 0;
+  // Adds the ring, the bus's own detail, and what the traffic shows about the stamps.
+  virtual void describe(Measurements& measurements) const = 0;
+};
+
+// What measuring one kind of bus takes.
+struct TrackerType {
+  Protocol protocol;
+  std::unique_ptr<Tracker> (*make)(Collector& collector);
+  // Finds the rate from the first frames' stamps, where they prove it. Null for a bus with one
+  // rate.
+  std::optional<BitRate> (*infer_rate)(std::span<const Frame> frames, Duration resolution);
+};
+
+// Throws UserError for a bus that has no tracker.
+const TrackerType& tracker_type(Protocol protocol);
+
+}  // namespace fieldtap

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace fieldtap {
+
+// Replaces control characters and bytes that are not UTF-8, so that text from a file or a bus
+// cannot steer a terminal or spoil a protobuf string.
+std::string printable(std::string_view text);
+
+// Breaks `text` into lines of at most 100 columns. The first starts with `lead`; the rest align.
+std::string wrap(std::string_view lead, std::string_view text);
+
+// Rows of cells, for a terminal or a spreadsheet.
+class Table {
+ public:
+  // A heading that starts with '<' aligns its column left; others align right.
+  explicit Table(std::vector<std::string> headings);
+
+  void add_row(std::vector<std::string> cells);
+  bool empty() const { return rows_.empty(); }
+
+  // Aligned and indented by two. A column with no content is left out; an empty cell shows "-".
+  std::string to_text() const;
+  // A cell that a spreadsheet would run as a formula gets an apostrophe in front.
+  std::string to_csv() const;
+
+ private:
+  std::vector<std::string> headings_;
+  std::vector<bool> left_;
+  std::vector<std::vector<std::string>> rows_;
+};
+
+}  // namespace fieldtap
