@@ -1,0 +1,106 @@
+#include "daemon/capture/text_reader.h"
+
+#include <algorithm>
+
+#include <fmt/format.h>
+
+#include "decoders/error.h"
+
+namespace fieldtap {
+namespace {
+
+bool is_line_end(char c) { return c == '\n' || c == '\r'; }
+
+bool is_word_character(char c) { return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z'); }
+
+}  // namespace
+
+bool TextReader::fill() {
+  text_.erase(0, at_);
+  at_ = 0;
+  const bool came = input_.fill();
+  const Bytes bytes = input_.buffered();
+  if (!encoding_) {
+    if (bytes.size() < 4 && !input_.ended()) return came;
+    encoding_ = detect_encoding(bytes);
+  }
+  input_.consume(append_utf8(text_, bytes, *encoding_, input_.ended()));
+  complete_ = input_.ended();
+  return came || !bytes.empty();
+}
+
+// CR CR LF is one line end, but two CRs alone are two.
+void TextReader::skip_rest_of_line_end() {
+  while (carriage_returns_ > 0 && at_ < text_.size()) {
+    const std::string_view rest = std::string_view(text_).substr(at_);
+    if (carriage_returns_ == 1 && rest.starts_with("\r\n")) {
+      at_ += 2;
+    } else if (rest.front() == '\n') {
+      ++at_;
+    } else if (rest.front() == '\r') {
+      return;
+    }
+    carriage_returns_ = 0;
+  }
+}
+
+void TextReader::pass_line_end() {
+  carriage_returns_ = text_[at_++] == '\r' ? carriage_returns_ + 1 : 0;
+  ++lines_ended_;
+}
+
+std::optional<TextReader::Piece> TextReader::next_piece(std::size_t limit) {
+  skip_rest_of_line_end();
+  const std::string_view rest = std::string_view(text_).substr(at_, limit + 1);
+  std::size_t size = std::ranges::find_if(rest, is_line_end) - rest.begin();
+  const bool too_long = size > limit;
+  if (rest.empty() || (size == rest.size() && !too_long && !complete_)) return std::nullopt;
+  if (too_long) {
+    size = limit;
+    while (size > 0 && is_word_character(rest[size - 1])) --size;
+    if (size < limit / 2) size += (limit - size) / 2 * 2;
+  }
+  const Piece piece{rest.substr(0, size), !inside_line_, !too_long};
+  inside_line_ = too_long;
+  line_number_ = lines_ended_ + 1;
+  at_ += size;
+  if (!too_long && at_ < text_.size()) pass_line_end();
+  return piece;
+}
+
+std::optional<std::string_view> TextReader::next_line() {
+  const auto piece = next_piece(kMaxLength);
+  if (!piece) return std::nullopt;
+  if (!piece->ends_line) refuse_length("line");
+  return piece->text;
+}
+
+std::optional<std::string_view> TextReader::next_token() {
+  for (skip_rest_of_line_end(); at_ < text_.size() && is_space(text_[at_]);) {
+    if (is_line_end(text_[at_])) {
+      pass_line_end();
+      skip_rest_of_line_end();
+    } else {
+      ++at_;
+    }
+  }
+  const std::string_view rest = std::string_view(text_).substr(at_);
+  const std::size_t size = std::ranges::find_if(rest, is_space) - rest.begin();
+  if (size == 0 || (size == rest.size() && size <= kMaxLength && !complete_)) return std::nullopt;
+  line_number_ = lines_ended_ + 1;
+  if (size > kMaxLength) refuse_length("word");
+  at_ += size;
+  return rest.substr(0, size);
+}
+
+std::string TextReader::place() const {
+  return fmt::format("{}, line {}", input_.name(), line_number_);
+}
+
+void TextReader::refuse_length(std::string_view what) const {
+  throw UserError(
+      fmt::format("{}: the {} is longer than the limit of {} bytes; export the file again", place(),
+                  what, kMaxLength));
+}
+
+}  // namespace fieldtap
