@@ -3,6 +3,7 @@
 #include <array>
 
 #include "decoders/error.h"
+#include "decoders/mvb/codec.h"
 #include "decoders/profibus/codec.h"
 
 namespace fieldtap {
@@ -10,6 +11,7 @@ namespace fieldtap {
 std::span<const Codec* const> all_codecs() {
   static const std::array codecs{
       &profibus::codec(),
+      &mvb::codec(),
   };
   return codecs;
 }
