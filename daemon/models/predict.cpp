@@ -1,0 +1,242 @@
+#include "daemon/models/predict.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include "daemon/models/formulas.h"
+#include "daemon/models/mvb_bus.h"
+
+namespace fieldtap::models {
+namespace {
+
+// "stations 1-4, 7".
+std::string address_list(const Scenario& scenario, const std::vector<Address>& addresses) {
+  std::vector<std::string> runs;
+  for (std::size_t first = 0, last = 0; first < addresses.size(); first = ++last) {
+    while (last + 1 < addresses.size() &&
+           number(addresses[last + 1]) == number(addresses[last]) + 1) {
+      ++last;
+    }
+    runs.push_back(first == last ? fmt::format("{}", addresses[first])
+                                 : fmt::format("{}-{}", addresses[first], addresses[last]));
+  }
+  return fmt::format("{}{} {}", scenario.protocol == Protocol::kMvb ? "device" : "station",
+                     addresses.size() > 1 ? "s" : "", fmt::join(runs, ", "));
+}
+
+std::string_view starvation_remedy(const Scenario& scenario, const Prediction& prediction,
+                                   int priority) {
+  if (prediction.arbitration) {
+    return prediction.arbitration->arbitration == Arbitration::kBitStuffing
+               ? "Send less, poll a port of each sender more often, or leave more of the basic "
+                 "period free."
+               : "Send less, or leave more of the basic period free.";
+  }
+  if (scenario.load() >= 1) return "No timer can mend that.";
+  if (scenario.protocol == Protocol::kProfibus) return "Raise the TTR, or send less.";
+  if (priority == 0)
+    return "It may send one message a rotation: send less, or shorten the rotation.";
+  return scenario.protocol == Protocol::kH1 ? "Raise the target rotation, or send less."
+                                            : "Raise its timer, or send less.";
+}
+
+std::string starvation_finding(const Scenario& scenario, const Prediction& prediction,
+                               int priority) {
+  std::vector<Address> starved;
+  double offered = 0;
+  std::optional<double> sent;
+  for (const StationPrediction& station : prediction.stations) {
+    for (const QueuePrediction& queue : station.priorities) {
+      if (queue.priority != priority || queue.stable) continue;
+      starved.push_back(station.address);
+      offered += queue.offered_per_second;
+      if (queue.sent_per_second) sent = sent.value_or(0) + *queue.sent_per_second;
+    }
+  }
+  const std::string share =
+      sent ? fmt::format("it sends {} of its messages, and ", percent_text(*sent / offered)) : "";
+  return fmt::format("Priority {} starves at {}: {}its backlog grows without end. {}", priority,
+                     address_list(scenario, starved), share,
+                     starvation_remedy(scenario, prediction, priority));
+}
+
+std::string deadline_finding(const Scenario& scenario, const Prediction& prediction,
+                             const QueuePrediction& pooled) {
+  if (*pooled.miss_probability == 0 && pooled.delay && pooled.delay->count > 0) {
+    return fmt::format("Priority {} missed no deadline in {} simulated messages.", pooled.priority,
+                       pooled.delay->count);
+  }
+  Address worst{};
+  double most = 0;
+  for (const StationPrediction& station : prediction.stations) {
+    for (const QueuePrediction& queue : station.priorities) {
+      if (queue.priority != pooled.priority || queue.miss_probability.value_or(0) <= most) continue;
+      most = *queue.miss_probability;
+      worst = station.address;
+    }
+  }
+  const std::string text = fmt::format("Priority {} misses {} of its deadlines", pooled.priority,
+                                       percent_text(*pooled.miss_probability));
+  if (most < 1.25 * *pooled.miss_probability || most < 0.001) return text + ".";
+  return fmt::format("{}; {} misses {}.", text, address_list(scenario, {worst}),
+                     percent_text(most));
+}
+
+void add_impossible_deadlines(const Scenario& scenario, std::vector<std::string>& findings) {
+  std::vector<Address> hopeless;
+  for (const Station& station : scenario.stations) {
+    const auto too_short = [](const Queue& queue) {
+      return queue.deadline && *queue.deadline < queue.service + queue.processing;
+    };
+    if (std::ranges::any_of(station.queues, too_short)) hopeless.push_back(station.address);
+  }
+  if (hopeless.empty()) return;
+  findings.push_back(fmt::format(
+      "A deadline at {} is shorter than service and processing alone, so it is never met.",
+      address_list(scenario, hopeless)));
+}
+
+// Says where a published model is more than a tenth away from the simulation.
+void hold_against(Prediction& model, const Prediction& simulation) {
+  for (const QueuePrediction& own : model.priorities) {
+    const QueuePrediction* truth = simulation.priority(own.priority);
+    if (own.stable != truth->stable) {
+      model.within_assumptions = false;
+      model.notes.push_back(fmt::format("It calls priority {} {}, but the simulation shows it {}.",
+                                        own.priority, own.stable ? "stable" : "starved",
+                                        own.stable ? "starved" : "stable"));
+    } else if (own.wait && truth->wait && truth->wait->mean_us > 0) {
+      const double error = own.wait->mean_us / truth->wait->mean_us - 1;
+      if (std::abs(error) <= 0.1) continue;
+      model.notes.push_back(
+          fmt::format("Its mean wait for priority {} is {:.0f} % {} the simulation's.",
+                      own.priority, 100 * std::abs(error), error < 0 ? "below" : "above"));
+    }
+  }
+  if (!simulation.stable() && model.within_assumptions && model.model != "hold-time") {
+    model.within_assumptions = false;
+    model.notes.emplace_back("The model assumes that every queue is stable, and one is not.");
+  }
+}
+
+Prediction arbitration_model(const Scenario& scenario, Arbitration arbitration,
+                             SimulationOptions options, const std::vector<Prediction>& earlier) {
+  options.arbitration = arbitration;
+  const bool done = !earlier.empty() && earlier.front().arbitration->arbitration == arbitration;
+  Prediction prediction = done ? earlier.front() : run_simulation(scenario, options);
+  prediction.model = name(arbitration);
+  if (arbitration == Arbitration::kEventPolling) return prediction;
+  prediction.notes.emplace_back("Bit-stuffing is a proposal, and no part of IEC 61375.");
+  std::vector<Address> mute;
+  for (const Station& device : scenario.stations) {
+    if (device.ports.empty() && !device.queues.empty()) mute.push_back(device.address);
+  }
+  if (!mute.empty()) {
+    prediction.within_assumptions = false;
+    prediction.notes.push_back(fmt::format("With no port, {} can never announce a message.",
+                                           address_list(scenario, mute)));
+  }
+  return prediction;
+}
+
+Prediction run_model(const std::string& model, const Scenario& scenario, SimulationOptions options,
+                     const std::vector<Prediction>& earlier) {
+  if (model == "timer-priority") return timer_priority(scenario, options.stop);
+  if (model == "token-priority") return token_priority(scenario);
+  if (model == "hold-time") return hold_time(scenario, options.seed, options.stop);
+  if (scenario.protocol == Protocol::kMvb && options.max_steps >= 2 * kMinSimulationSteps) {
+    options.max_steps /= 2;  // both arbitrations are simulated
+  }
+  if (model == "simulation") return run_simulation(scenario, options);
+  const bool polling = model == name(Arbitration::kEventPolling);
+  return arbitration_model(
+      scenario, polling ? Arbitration::kEventPolling : Arbitration::kBitStuffing, options, earlier);
+}
+
+std::vector<std::string> chosen_models(Protocol protocol, const PredictOptions& options) {
+  std::vector<std::string> models = models_of(protocol);
+  for (const std::string& asked : options.models) {
+    if (std::ranges::find(models, asked) != models.end()) continue;
+    throw UserError(fmt::format("{} has no model '{}'; use {}", title(protocol), asked,
+                                fmt::join(models, " or ")));
+  }
+  if (options.as_printed && protocol != Protocol::kH1) {
+    throw UserError("only the H1 model has a printed form; leave that option out");
+  }
+  std::erase_if(models, [&](const std::string& model) {
+    return !options.models.empty() && std::ranges::count(options.models, model) == 0;
+  });
+  return models;
+}
+
+}  // namespace
+
+std::string percent_text(double share) {
+  if (share > 0 && share < 1e-6) return "under 0.0001 %";
+  if (share < 1 && share > 0.999) return "over 99.9 %";
+  return fmt::format("{:.{}g} %", 100 * share, share < 0.01 ? 2 : 3);
+}
+
+std::vector<std::string> models_of(Protocol protocol) {
+  switch (protocol) {
+    case Protocol::kProfibus:
+      return {"simulation", "hold-time"};
+    case Protocol::kMvb:
+      return {"simulation", "event-polling", "bit-stuffing"};
+    case Protocol::kH1:
+      return {"simulation", "token-priority"};
+    case Protocol::kTokenBus:
+      break;
+  }
+  return {"simulation", "timer-priority"};
+}
+
+std::vector<std::string> findings_of(const Scenario& scenario, const Prediction& prediction) {
+  std::vector<std::string> findings;
+  const double periodic = periodic_load(scenario);
+  if (periodic > 1) {
+    findings.push_back(
+        fmt::format("The bus is overloaded: process data alone needs {:.0f} % of its "
+                    "time, so no port keeps its period.",
+                    100 * periodic));
+  } else if (const double load = periodic + scenario.load(); load >= 1 - 1e-9) {
+    findings.push_back(
+        fmt::format("The bus is overloaded: its traffic needs {:.0f} % of its time.", 100 * load));
+  }
+  add_impossible_deadlines(scenario, findings);
+  for (const QueuePrediction& pooled : prediction.priorities) {
+    if (!pooled.stable) {
+      findings.push_back(starvation_finding(scenario, prediction, pooled.priority));
+    } else if (pooled.has_deadline && pooled.miss_probability) {
+      findings.push_back(deadline_finding(scenario, prediction, pooled));
+    }
+  }
+  // The H1 formula says nothing of low priority.
+  const bool complete = prediction.priorities.size() == scenario.priorities().size();
+  if (prediction.stable() && complete && !prediction.priorities.empty()) {
+    findings.emplace_back(prediction.effort ? "Every queue is stable."
+                                            : "This model finds every queue stable.");
+  }
+  return findings;
+}
+
+Forecast predict(const Scenario& scenario, const PredictOptions& options) {
+  validate(scenario);
+  Forecast forecast{.scenario = scenario};
+  std::vector<Prediction>& predictions = forecast.predictions;
+  for (const std::string& model : chosen_models(scenario.protocol, options)) {
+    Prediction prediction = run_model(model, scenario, options.simulation, predictions);
+    if (!prediction.effort && !predictions.empty()) hold_against(prediction, predictions.front());
+    predictions.push_back(std::move(prediction));
+  }
+  if (options.as_printed) predictions.push_back(token_priority_as_printed(scenario));
+  forecast.findings = findings_of(scenario, predictions.front());
+  if (!scenario.faults.empty()) {
+    forecast.findings.emplace_back("The scenario's faults are left out: this is the healthy bus.");
+  }
+  return forecast;
+}
+
+}  // namespace fieldtap::models

@@ -1,0 +1,134 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "daemon/models/queues.h"
+#include "daemon/models/scenario.h"
+
+namespace fieldtap::models {
+
+// What a station may send while it holds the token.
+enum class AccessRule : std::uint8_t {
+  // PROFIBUS: anything while the hold time lasts, high first; one high message even when late.
+  kHoldTime,
+  // The recursion of Kim, Lee and Lee: only what was queued when the token came, and one message
+  // of either priority when late.
+  kGatedHoldTime,
+  // H1: one message of each priority down to the token's. That moves a step lower after a rotation
+  // shorter than the target, and a step higher after any other.
+  kTokenPriority,
+  // IEEE 802.4: one message of each priority whose timer has not run out since its last turn.
+  kTimerPriority,
+};
+
+// The bus's own rule. Not for MVB.
+AccessRule access_rule(Protocol protocol);
+
+// The queues of a token-passing bus under its access rule. The caller moves the token and spends
+// the time, so that the queueing simulation and the traffic generators decide alike:
+//
+//   now = ring.visit(s, now, [](const Message& m, Duration start) { return start + m.service; });
+//   now += scenario.token_pass_of(scenario.stations[s]);
+class TokenRing {
+ public:
+  TokenRing(const Scenario& scenario, std::uint64_t seed, AccessRule rule);
+
+  // The token reaches `station` at `now`. `send(message, start)` returns when the bus is free
+  // again. Returns when the station is ready to pass the token on.
+  template <typename Send>
+  Duration visit(std::size_t station, Duration now, Send&& send) {
+    Holder& holder = holders_[station];
+    holder.rotation = now - std::exchange(holder.arrived, now);
+    switch (rule_) {
+      case AccessRule::kHoldTime:
+        return hold<false>(station, now, send);
+      case AccessRule::kGatedHoldTime:
+        return hold<true>(station, now, send);
+      case AccessRule::kTokenPriority:
+        return serve_token_priority(station, now, send);
+      case AccessRule::kTimerPriority:
+        break;
+    }
+    return serve_timers(station, now, send);
+  }
+
+  // The time between the station's last two visits.
+  Duration rotation(std::size_t station) const { return holders_[station].rotation; }
+  // PROFIBUS: when the hold time of the station's latest visit runs out.
+  Duration hold_ends(std::size_t station) const {
+    const Holder& holder = holders_[station];
+    return holder.arrived - holder.rotation + holder.ttr;
+  }
+  void set_ttr(std::size_t station, Duration ttr) { holders_[station].ttr = ttr; }
+  // H1: the lowest priority that may send in this rotation.
+  int token_priority() const { return token_priority_; }
+
+  Queues& queues() { return queues_; }
+  const Queues& queues() const { return queues_; }
+
+ private:
+  struct Holder {
+    Duration ttr;
+    Duration arrived;
+    Duration rotation;
+  };
+  struct Timer {
+    Duration limit;
+    Duration started;
+  };
+
+  template <bool kGated, typename Send>
+  Duration hold(std::size_t station, Duration now, Send& send) {
+    const std::span<Lane> lanes = queues_.lanes_of(station);
+    const Duration arrived = now;
+    const Duration ends = hold_ends(station);
+    for (bool first = true; first || now < ends; first = false) {
+      Lane* next = nullptr;
+      for (Lane& lane : lanes) {
+        if (!lane.waiting(kGated ? arrived : now)) continue;
+        next = &lane;
+        break;
+      }
+      if (!next || (!kGated && next->priority > 0 && now >= ends)) break;
+      now = send(queues_.pop(*next), now);
+    }
+    return now;
+  }
+
+  template <typename Send>
+  Duration serve_token_priority(std::size_t station, Duration now, Send& send) {
+    // Not `station == 0`: the first station may be away.
+    if (station <= std::exchange(last_station_, station)) {
+      const bool early = now - std::exchange(rotation_began_, now) < holders_[station].ttr;
+      token_priority_ = std::clamp(token_priority_ + (early ? 1 : -1), 0, lowest_priority_);
+    }
+    for (Lane& lane : queues_.lanes_of(station)) {
+      if (lane.priority <= token_priority_ && lane.waiting(now)) now = send(queues_.pop(lane), now);
+    }
+    return now;
+  }
+
+  template <typename Send>
+  Duration serve_timers(std::size_t station, Duration now, Send& send) {
+    for (Lane& lane : queues_.lanes_of(station)) {
+      Timer& timer = timers_[queues_.index_of(lane)];
+      const bool in_time = now - std::exchange(timer.started, now) <= timer.limit;
+      if (in_time && lane.waiting(now)) now = send(queues_.pop(lane), now);
+    }
+    return now;
+  }
+
+  AccessRule rule_;
+  Queues queues_;
+  std::vector<Holder> holders_;
+  std::vector<Timer> timers_;  // one for each lane
+  int lowest_priority_ = 0;
+  int token_priority_ = 0;
+  std::size_t last_station_ = 0;
+  Duration rotation_began_{};
+};
+
+}  // namespace fieldtap::models
