@@ -1,0 +1,14 @@
+#pragma once
+
+#include "daemon/capture/format.h"
+
+// The files of logic analyzers. docs/logic-samples.md describes them.
+namespace fieldtap::logic {
+
+Format sigrok_format();
+Format vcd_format();
+Format csv_format();
+// Takes anything for which the user gave a sample rate.
+Format raw_format();
+
+}  // namespace fieldtap::logic

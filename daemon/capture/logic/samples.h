@@ -1,0 +1,26 @@
+#pragma once
+
+#include "daemon/capture/logic/receiver.h"
+
+namespace fieldtap::logic {
+
+// Takes samples of `unit_size` bytes each, in which a channel's number is its bit.
+class SampleReceiver {
+ public:
+  SampleReceiver(Signal signal, std::size_t unit_size, InputOptions options);
+
+  // The bytes may end inside a sample.
+  void add(Bytes bytes, FrameSink& sink);
+  void finish(FrameSink& sink) { receiver_.finish(sink); }
+
+ private:
+  Bytes byte_lane(Bytes bytes, std::size_t lane);
+
+  Receiver receiver_;
+  std::size_t unit_size_;
+  line::Tick count_ = 0;
+  ByteVector pending_;  // of samples wider than a byte
+  ByteVector lane_;
+};
+
+}  // namespace fieldtap::logic
