@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -10,6 +11,22 @@ namespace fieldtap::cli {
 
 // --bus, --baud, --sample-rate and --channel.
 void declare_input_options(Arguments& arguments, InputOptions& options);
+
+// The part of the input that --from and --to choose. Both count from the first frame.
+class TimeRange {
+ public:
+  void declare(Arguments& arguments);
+  bool is_set() const { return from_ || to_; }
+  // Throws UserError where the stream has no stamps to choose by.
+  void check(const StreamInfo& stream) const;
+  // Must see the input's first frame first.
+  bool contains(Time time, const StreamInfo& stream);
+
+ private:
+  std::optional<TimeSpec> from_;
+  std::optional<TimeSpec> to_;
+  std::optional<Time> origin_;
+};
 
 // A sink for a command that reads files: warnings go to standard error, and are kept.
 class FileSink : public FrameSink {
@@ -27,6 +44,9 @@ class FileSink : public FrameSink {
   virtual bool shows_progress() const { return true; }
 
  private:
+  void draw_bar(double progress);
+  void erase_bar();
+
   std::vector<std::string> warnings_;
   bool bar_shown_ = false;
 };

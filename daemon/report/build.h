@@ -15,4 +15,6 @@ v1::Bus build_bus_report(const Measurements& measurements, const Assessment& ass
 
 v1::Event to_proto(const Event& event, Timing timing);
 
+void add_absence(v1::Bus& bus, std::string figure, std::string reason);
+
 }  // namespace fieldtap

@@ -34,6 +34,7 @@ class FrameView {
   v1::Frame to_proto() const;
 
  private:
+  void append_time(std::string& out) const;
   void append_text(std::string& out) const;
 
   StreamInfo stream_;
@@ -41,6 +42,9 @@ class FrameView {
   Frame frame_;
   Description description_;
   std::uint64_t valid_frames_ = 0;
+  // The date is slow to work out, and changes once a second.
+  mutable std::optional<Time> shown_second_;
+  mutable std::string second_text_;
 };
 
 }  // namespace fieldtap

@@ -1,0 +1,45 @@
+#include "daemon/cli/capture_analysis.h"
+
+namespace fieldtap::cli {
+
+void CaptureAnalysis::declare(Arguments& arguments) {
+  declare_input_options(arguments, input_);
+  arguments.option("--ttr", "TIME", store(options_.ttr, TimeSpec::parse),
+                   "The target rotation time that the masters are set to, such as 20000bit");
+  range_.declare(arguments);
+}
+
+std::vector<Measurements> CaptureAnalysis::measure(const std::vector<std::string>& paths) {
+  read(paths, input_);
+  std::vector<Measurements> results;
+  for (Bus& bus : buses_) {
+    analysis_of(bus).finish();
+    results.push_back(bus.analysis->snapshot());
+    if (options_.ttr && !results.back().stream.bit_rate && options_.ttr->in_bits()) {
+      on_warning("--ttr is in bit times and the rate is not known, so it is not used; give --baud");
+    }
+  }
+  return results;
+}
+
+void CaptureAnalysis::on_stream(StreamId stream, const StreamInfo& info) {
+  range_.check(info);
+  if (stream >= buses_.size()) buses_.resize(stream + 1);
+  buses_[stream].stream = info;
+}
+
+void CaptureAnalysis::on_frames(StreamId stream, std::span<const Frame> frames) {
+  Bus& bus = buses_.at(stream);
+  Analysis& analysis = analysis_of(bus);
+  if (!range_.is_set()) return analysis.add(frames);
+  for (const Frame& frame : frames) {
+    if (range_.contains(frame.time, bus.stream)) analysis.add({&frame, 1});
+  }
+}
+
+Analysis& CaptureAnalysis::analysis_of(Bus& bus) {
+  if (!bus.analysis) bus.analysis = std::make_unique<Analysis>(bus.stream, options_);
+  return *bus.analysis;
+}
+
+}  // namespace fieldtap::cli

@@ -1,0 +1,1 @@
+fieldtap_library(measure LINKS fieldtap_decoders)

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <bitset>
+
+#include "daemon/measure/collector.h"
+#include "daemon/measure/profibus/detail.h"
+#include "decoders/profibus/dp.h"
+
+namespace fieldtap::profibus {
+
+// What is kept of a request until its reply.
+struct Question {
+  Address master{};
+  Address slave{};
+  Service service = Service::kNone;
+  std::size_t data_bytes = 0;
+  Time time;
+};
+
+// Follows each slave through the DP start-up, its diagnoses and its data exchange.
+class DpSlaves {
+ public:
+  explicit DpSlaves(Collector& collector) : collector_(collector) {}
+
+  void on_request(const Telegram& request, Service service);
+  // `reply` may be a short acknowledgement.
+  void on_reply(const Question& question, const Telegram& reply, Time time);
+  // A diagnosis says what it is, so it needs no request.
+  void on_diagnosis(const Telegram& reply, Time time);
+  void on_lost(Address slave);
+  // An exchange may have gone unheard, so the next update interval would be too long.
+  void miss(Address slave) { updating_[number(slave)] = false; }
+  void miss_all() { updating_.reset(); }
+
+  const AddressMap<DpSlave>& slaves() const { return slaves_; }
+
+ private:
+  void on_data_exchange(const Question& question, const Telegram& reply, Time time);
+  void follow_state(Address address, const Diagnosis& diagnosis, Time time);
+  void follow_fault(Address address, const Diagnosis& diagnosis, Time time);
+
+  Collector& collector_;
+  AddressMap<DpSlave> slaves_;
+  std::bitset<128> updating_;
+};
+
+}  // namespace fieldtap::profibus

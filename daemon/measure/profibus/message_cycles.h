@@ -1,0 +1,64 @@
+#pragma once
+
+#include <array>
+#include <bitset>
+#include <optional>
+#include <vector>
+
+#include "daemon/measure/profibus/dp_slaves.h"
+
+namespace fieldtap::profibus {
+
+// Pairs requests with replies, and tells retries, silence and damage apart.
+class MessageCycles {
+ public:
+  MessageCycles(Collector& collector, DpSlaves& dp) : collector_(collector), dp_(dp) {}
+
+  // `follows` is false where the time since the frame before is not part of a cycle.
+  void on_request(const Telegram& request, Time time, bool follows);
+  void on_token(Address sender, Time time, bool follows);
+  // Returns false if nobody asked. `delay` is the idle time before it, where that is known.
+  bool on_reply(const Telegram& reply, Time time, std::optional<Duration> delay);
+  void on_damaged(const Frame& frame);
+  void on_junk(std::size_t bytes);
+  // What happened next will not be heard.
+  void abandon();
+
+  // A request that wants a reply has had nothing at all.
+  bool awaits_reply() const { return open_ && open_->waiting && !open_->garbled; }
+  // Asked for data more than once, and never heard.
+  std::vector<Address> missing() const;
+
+ private:
+  struct Cycle {
+    Question question;  // the latest try
+    FunctionCode fc;
+    Time start;
+    bool waiting = false;
+    bool answered = false;
+    bool garbled = false;       // something unreadable followed the latest try
+    bool request_read = true;   // false where the latest try was itself damaged
+    bool measurable = true;     // nothing unreadable can have hidden part of it
+  };
+  struct Silence {
+    int tries = 0;  // in a row
+    Time since;
+    bool wanted = false;  // some of them were more than GAP polls
+  };
+
+  bool is_retry(const Telegram& request);
+  bool continues_cycle(const Telegram& request) const;
+  void end_try();
+  void close(std::optional<Time> end);
+  void admit(const Cycle& cycle, const Telegram& reply, Time time);
+
+  Collector& collector_;
+  DpSlaves& dp_;
+  std::optional<Cycle> open_;
+  std::array<Silence, 128> silence_;
+  // The frame count bit of each master's last request to each station.
+  std::array<std::bitset<128>, 128> fcb_known_;
+  std::array<std::bitset<128>, 128> fcb_;
+};
+
+}  // namespace fieldtap::profibus

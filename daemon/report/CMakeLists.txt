@@ -1,0 +1,1 @@
+fieldtap_library(report LINKS fieldtap_proto fieldtap_compare)

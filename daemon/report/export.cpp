@@ -1,0 +1,98 @@
+#include "daemon/report/export.h"
+
+#include <stdexcept>
+
+namespace fieldtap {
+namespace {
+
+using google::protobuf::FieldDescriptor;
+using google::protobuf::Message;
+
+struct FieldSlot {
+  Message* message;
+  const FieldDescriptor* field;
+};
+
+FieldSlot slot_at(std::string_view path, Message& root) {
+  const auto dot = path.find('.');
+  const auto* field = root.GetDescriptor()->FindFieldByName(std::string(path.substr(0, dot)));
+  if (field == nullptr) throw std::logic_error("no report field " + std::string(path));
+  if (dot == std::string_view::npos) return {&root, field};
+  return slot_at(path.substr(dot + 1), *root.GetReflection()->MutableMessage(&root, field));
+}
+
+void set_summary(const v1::Summary& summary, std::string_view path, Message& root) {
+  const auto [message, field] = slot_at(path, root);
+  message->GetReflection()->MutableMessage(message, field)->CopyFrom(summary);
+}
+
+}  // namespace
+
+google::protobuf::Timestamp to_proto(Time time) {
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
+  google::protobuf::Timestamp timestamp;
+  timestamp.set_seconds(seconds.time_since_epoch().count());
+  timestamp.set_nanos(static_cast<std::int32_t>((time - seconds).count()));
+  return timestamp;
+}
+
+Time from_proto(const google::protobuf::Timestamp& timestamp) {
+  // A client may send any year, and a Time holds 292 on each side of 1970.
+  constexpr std::int64_t kLimit = 9'000'000'000;
+  return Time{std::chrono::seconds{std::clamp<std::int64_t>(timestamp.seconds(), -kLimit, kLimit)} +
+              Duration{timestamp.nanos()}};
+}
+
+std::string us_text(double microseconds) { return to_string(from_seconds(microseconds / 1e6)); }
+
+bool Exporter::supports(Needs needs) const {
+  if (needs == Needs::kExactStamps) return timing_ == Timing::kExact;
+  return needs == Needs::kNothing || timing_ != Timing::kNone;
+}
+
+v1::Summary Exporter::summary(const Moments& moments) const {
+  v1::Summary summary;
+  summary.set_count(moments.count());
+  summary.set_mean_us(moments.mean_us());
+  if (timing_ != Timing::kExact) return summary;
+  summary.set_min_us(to_microseconds(moments.min()));
+  summary.set_max_us(to_microseconds(moments.max()));
+  if (const auto sd = moments.sd_us()) summary.set_sd_us(*sd);
+  return summary;
+}
+
+v1::Summary Exporter::summary(const Distribution& distribution) const {
+  v1::Summary result = summary(static_cast<const Moments&>(distribution));
+  if (timing_ != Timing::kExact) return result;
+  result.set_p50_us(to_microseconds(distribution.quantile(0.5)));
+  result.set_p99_us(to_microseconds(distribution.quantile(0.99)));
+  if (!histograms_) return result;
+  for (const auto& [index, count] : distribution.histogram().bins()) {
+    result.mutable_histogram()->add_bins(index);
+    result.mutable_histogram()->add_counts(count);
+  }
+  return result;
+}
+
+void Exporter::write(Count value, std::string_view field, Message& message) {
+  // Zero is the default, and setting it would make another bus's part of the report appear.
+  if (value == 0) return;
+  const auto [owner, descriptor] = slot_at(field, message);
+  owner->GetReflection()->SetUInt64(owner, descriptor, value);
+}
+
+void Exporter::write(Duration value, std::string_view field, Message& message) {
+  if (value == Duration{}) return;
+  const auto [owner, descriptor] = slot_at(field, message);
+  owner->GetReflection()->SetDouble(owner, descriptor, to_microseconds(value));
+}
+
+void Exporter::write(const Moments& value, std::string_view field, Message& message) const {
+  if (!value.empty()) set_summary(summary(value), field, message);
+}
+
+void Exporter::write(const Distribution& value, std::string_view field, Message& message) const {
+  if (!value.empty()) set_summary(summary(value), field, message);
+}
+
+}  // namespace fieldtap

@@ -1,0 +1,51 @@
+#pragma once
+
+// Writes measured values into report messages.
+
+#include <google/protobuf/message.h>
+#include <google/protobuf/timestamp.pb.h>
+
+#include "daemon/measure/distribution.h"
+#include "daemon/measure/metric.h"
+#include "decoders/frame.h"
+#include "fieldtap/v1/common.pb.h"
+
+namespace fieldtap {
+
+google::protobuf::Timestamp to_proto(Time time);
+Time from_proto(const google::protobuf::Timestamp& timestamp);
+
+// An address as the report holds it.
+constexpr std::uint32_t to_proto(Address address) { return static_cast<std::uint32_t>(address); }
+
+// "6.030 ms" for a report's microseconds.
+std::string us_text(double microseconds);
+
+// Copies metrics to the fields that their tables name, as far as the stamps support them.
+class Exporter {
+ public:
+  Exporter(Timing timing, bool histograms) : timing_(timing), histograms_(histograms) {}
+
+  template <typename Stats>
+  void write_all(const Stats& stats, google::protobuf::Message& message) const {
+    for_each_metric<Stats>([&](const auto& metric) {
+      if (!metric.field.empty() && supports(metric.needs)) write(stats.*metric.member, metric.field, message);
+    });
+  }
+
+  bool supports(Needs needs) const;
+  // With batched stamps, only the count and the mean.
+  v1::Summary summary(const Moments& moments) const;
+  v1::Summary summary(const Distribution& distribution) const;
+
+ private:
+  static void write(Count value, std::string_view field, google::protobuf::Message& message);
+  static void write(Duration value, std::string_view field, google::protobuf::Message& message);
+  void write(const Moments& value, std::string_view field, google::protobuf::Message& message) const;
+  void write(const Distribution& value, std::string_view field, google::protobuf::Message& message) const;
+
+  Timing timing_;
+  bool histograms_;
+};
+
+}  // namespace fieldtap

@@ -1,0 +1,20 @@
+#include "daemon/report/section.h"
+
+#include <array>
+
+#include "daemon/report/profibus_section.h"
+
+namespace fieldtap {
+
+const BusSection& section_for(v1::Protocol protocol) {
+  static const std::array sections{
+      profibus::section(),
+  };
+  for (const BusSection& section : sections) {
+    if (section.protocol == protocol) return section;
+  }
+  static const BusSection none{};
+  return none;
+}
+
+}  // namespace fieldtap
