@@ -1,0 +1,26 @@
+#include "daemon/report/table.h"
+
+#include <gtest/gtest.h>
+
+namespace fieldtap {
+namespace {
+
+TEST(Table, AlignsAndLeavesOutEmptyColumns) {
+  Table table({"<name", "unused", "µs"});
+  table.add_row({"pump", "", "1200"});
+  table.add_row({"Förderband", "", ""});
+  EXPECT_EQ(table.to_text(), "  name          µs\n  pump        1200\n  Förderband     -\n");
+}
+
+TEST(Table, KeepsTextFromBecomingAFormula) {
+  Table table({"a", "b", "c"});
+  table.add_row({"=1+1", "-2.5", " @x, \"y\""});
+  EXPECT_EQ(table.to_csv(), "a,b,c\n'=1+1,-2.5,\"' @x, \"\"y\"\"\"\n");
+}
+
+TEST(Printable, ReplacesControlsAndBrokenUtf8) {
+  EXPECT_EQ(printable("a\x1b[2J\xff\xc2\x9bµ"), "a\uFFFD[2J\uFFFD\uFFFDµ");
+}
+
+}  // namespace
+}  // namespace fieldtap
