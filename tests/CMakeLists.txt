@@ -12,7 +12,7 @@ target_compile_options(test_support PUBLIC -O0)
 # folder that reaches above itself fails to link.
 set(measure_test_links fieldtap_capture)
 set(simulate_test_links fieldtap_measure)
-set(compare_test_links fieldtap_simulate)
+set(compare_test_links $<TARGET_NAME_IF_EXISTS:fieldtap_simulate>)
 add_custom_target(unit_tests)
 foreach(folder IN LISTS FIELDTAP_FOLDERS)
   cmake_path(GET folder FILENAME name)

@@ -11,10 +11,12 @@ namespace {
 class Analyze final : public Command {
  public:
   void declare(Arguments& arguments) override {
-    arguments.positionals("FILE", files_, 1, "Captures that make one recording; - is standard input");
+    arguments.positionals("FILE", files_, 1,
+                          "Captures that make one recording; - is standard input");
     analysis_.declare(arguments);
     arguments.flag("--json", json_, "Print the report as JSON");
-    arguments.flag("--histograms", options_.histograms, "With --json, give each summary its distribution");
+    arguments.flag("--histograms", options_.histograms,
+                   "With --json, give each summary its distribution");
     arguments.footer("Example: fieldtap analyze trace.pcapng --ttr 20000bit");
   }
 

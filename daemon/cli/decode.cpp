@@ -14,7 +14,8 @@ namespace {
 class Decode final : public Command, private FileSink {
  public:
   void declare(Arguments& arguments) override {
-    arguments.positionals("FILE", files_, 1, "Captures that make one recording; - is standard input");
+    arguments.positionals("FILE", files_, 1,
+                          "Captures that make one recording; - is standard input");
     declare_input_options(arguments, input_);
     declare_frame_filter(arguments, filter_);
     range_.declare(arguments);
@@ -44,7 +45,8 @@ class Decode final : public Command, private FileSink {
     lines_.clear();
     for (const Frame& frame : frames) {
       view.show(frame);
-      if ((range_.is_set() && !range_.contains(frame.time, info)) || !view.matches(filter_)) continue;
+      if ((range_.is_set() && !range_.contains(frame.time, info)) || !view.matches(filter_))
+        continue;
       if (json_) {
         lines_ += to_json(view.to_proto(), JsonStyle::kOneLine);
         continue;

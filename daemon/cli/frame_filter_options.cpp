@@ -19,7 +19,8 @@ void declare_frame_filter(Arguments& arguments, FrameFilter& filter) {
     filter.stations.push_back(Address{parse_unsigned(text)});
   };
   const auto add_kind = [&filter](const std::string& text) { filter.kinds.push_back(text); };
-  arguments.option("--station", "N,...", for_each_listed(add_station), "Only frames from or to these stations");
+  arguments.option("--station", "N,...", for_each_listed(add_station),
+                   "Only frames from or to these stations");
   arguments.option("--kind", "KIND,...", for_each_listed(add_kind),
                    "Only these kinds or services, such as token, request or set_prm");
   arguments.flag("--damaged", filter.damaged, "Only damaged frames, junk and gaps");

@@ -2,15 +2,15 @@
 
 #include <algorithm>
 #include <chrono>
-#include <utility>
 #include <cstdio>
+#include <utility>
 
 #include <fmt/format.h>
 #include <unistd.h>
 
 #include "daemon/capture/open.h"
-#include "daemon/report/table.h"
 #include "decoders/error.h"
+#include "decoders/text.h"
 
 namespace fieldtap::cli {
 namespace {
@@ -19,12 +19,18 @@ constexpr std::size_t kWarningsKept = 50;
 constexpr std::chrono::milliseconds kBarAfter{500};
 constexpr std::chrono::milliseconds kBarEvery{100};
 
+std::optional<BitRate> parse_baud(std::string_view text) {
+  if (equals_ignoring_case(text, "auto")) return std::nullopt;
+  return parse_bit_rate(text);
+}
+
 }  // namespace
 
 void declare_input_options(Arguments& arguments, InputOptions& options) {
   arguments.option("--bus", "BUS", store(options.bus, parse_protocol),
                    "profibus, mvb, h1 or token-bus, where the input does not show it");
-  arguments.option("--baud", "N", store(options.baud, parse_bit_rate), "The bus's bit rate, such as 1.5M");
+  arguments.option("--baud", "N", store(options.baud, parse_baud),
+                   "The bus's bit rate, such as 1.5M, or auto");
   arguments.option("--sample-rate", "N", store(options.sample_rate, parse_frequency),
                    "The input is raw logic samples, a byte each, at this rate");
   arguments.option("--channel", "CHANNEL", store(options.channel),
@@ -32,8 +38,10 @@ void declare_input_options(Arguments& arguments, InputOptions& options) {
 }
 
 void TimeRange::declare(Arguments& arguments) {
-  arguments.option("--from", "TIME", store(from_, TimeSpec::parse), "Start this long after the first frame");
-  arguments.option("--to", "TIME", store(to_, TimeSpec::parse), "Stop this long after the first frame");
+  arguments.option("--from", "TIME", store(from_, TimeSpec::parse),
+                   "Start this long after the first frame");
+  arguments.option("--to", "TIME", store(to_, TimeSpec::parse),
+                   "Stop this long after the first frame");
 }
 
 void TimeRange::check(const StreamInfo& stream) const {
@@ -51,7 +59,8 @@ void TimeRange::check(const StreamInfo& stream) const {
 bool TimeRange::contains(Time time, const StreamInfo& stream) {
   if (!origin_) origin_ = time;
   const Duration offset = time - *origin_;
-  return (!from_ || offset >= from_->at(stream.bit_rate)) && (!to_ || offset <= to_->at(stream.bit_rate));
+  return (!from_ || offset >= from_->at(stream.bit_rate)) &&
+         (!to_ || offset <= to_->at(stream.bit_rate));
 }
 
 void FileSink::read(const std::vector<std::string>& paths, const InputOptions& options) {
@@ -74,7 +83,8 @@ void FileSink::read(const std::vector<std::string>& paths, const InputOptions& o
 
 void FileSink::on_warning(const std::string& text) {
   if (warnings_.size() > kWarningsKept) return;
-  warnings_.push_back(warnings_.size() < kWarningsKept ? printable(text) : "further warnings are left out");
+  warnings_.push_back(warnings_.size() < kWarningsKept ? printable(text, std::string::npos)
+                                                       : "further warnings are left out");
   erase_bar();
   fmt::print(stderr, "fieldtap: warning: {}\n", warnings_.back());
 }

@@ -4,8 +4,8 @@
 
 #include "daemon/report/findings.h"
 #include "daemon/report/section.h"
-#include "daemon/report/table.h"
 #include "decoders/codec.h"
+#include "decoders/text.h"
 
 namespace fieldtap {
 namespace {
@@ -44,13 +44,15 @@ void fill_stations(const Measurements& measurements, const Exporter& exporter, v
       *station.mutable_first_seen() = to_proto(state.first_seen);
       *station.mutable_last_seen() = to_proto(state.last_seen);
     }
-    if (const auto* stats = measurements.statistics.stations.find(address)) exporter.write_all(*stats, station);
+    if (const auto* stats = measurements.statistics.stations.find(address))
+      exporter.write_all(*stats, station);
   }
   for (const Address address : measurements.ring) bus.add_ring(to_proto(address));
 }
 
 void fill_events(const Measurements& measurements, v1::Bus& bus) {
-  for (const Event& event : measurements.events) *bus.add_events() = to_proto(event, measurements.stream.timing);
+  for (const Event& event : measurements.events)
+    *bus.add_events() = to_proto(event, measurements.stream.timing);
   for (const auto& [key, count] : measurements.statistics.events) {
     v1::EventCount& entry = *bus.add_event_counts();
     entry.set_kind(event_kind_named(key.first));
@@ -83,7 +85,8 @@ void explain_absences(const Measurements& measurements, const Exporter& exporter
     add_absence(bus, field, "only the mean is given, since " + reason);
   });
   if (!bus.has_load()) {
-    add_absence(bus, "load", measurements.stream.timing == Timing::kNone ? reason : "the bit rate is not known");
+    add_absence(bus, "load",
+                measurements.stream.timing == Timing::kNone ? reason : "the bit rate is not known");
   }
 }
 
@@ -103,7 +106,7 @@ v1::Event to_proto(const Event& event, Timing timing) {
   if (timing != Timing::kNone) *result.mutable_time() = to_proto(event.time);
   result.set_frame(event.frame);
   if (event.station) result.set_station(to_proto(*event.station));
-  result.set_text(printable(event.text));
+  result.set_text(printable(event.text, std::string::npos));
   return result;
 }
 
@@ -115,7 +118,8 @@ v1::Bus build_bus_report(const Measurements& measurements, const Assessment& ass
   exporter.write_all(measurements.statistics.bus, bus);
   fill_stations(measurements, exporter, bus);
   fill_events(measurements, bus);
-  for (const Comparison& comparison : assessment.comparisons) *bus.add_comparisons() = to_proto(comparison);
+  for (const Comparison& comparison : assessment.comparisons)
+    *bus.add_comparisons() = to_proto(comparison);
   if (const auto fill = section_for(bus.protocol()).fill) fill(measurements, exporter, bus);
   conclude(bus);
   explain_absences(measurements, exporter, bus);

@@ -29,7 +29,8 @@ class Exporter {
   template <typename Stats>
   void write_all(const Stats& stats, google::protobuf::Message& message) const {
     for_each_metric<Stats>([&](const auto& metric) {
-      if (!metric.field.empty() && supports(metric.needs)) write(stats.*metric.member, metric.field, message);
+      if (!metric.field.empty() && supports(metric.needs))
+        write(stats.*metric.member, metric.field, message);
     });
   }
 
@@ -41,8 +42,10 @@ class Exporter {
  private:
   static void write(Count value, std::string_view field, google::protobuf::Message& message);
   static void write(Duration value, std::string_view field, google::protobuf::Message& message);
-  void write(const Moments& value, std::string_view field, google::protobuf::Message& message) const;
-  void write(const Distribution& value, std::string_view field, google::protobuf::Message& message) const;
+  void write(const Moments& value, std::string_view field,
+             google::protobuf::Message& message) const;
+  void write(const Distribution& value, std::string_view field,
+             google::protobuf::Message& message) const;
 
   Timing timing_;
   bool histograms_;

@@ -10,7 +10,9 @@
 namespace fieldtap {
 namespace {
 
-std::string times_text(std::uint64_t count) { return count == 1 ? "once" : fmt::format("{} times", count); }
+std::string times_text(std::uint64_t count) {
+  return count == 1 ? "once" : fmt::format("{} times", count);
+}
 
 void find_unreadable_input(v1::Bus& bus) {
   const std::uint64_t unreadable = bus.junk_bytes() + bus.damaged_bytes();
@@ -21,17 +23,20 @@ void find_unreadable_input(v1::Bus& bus) {
                             bus.frames() == 0 ? "None" : std::to_string(bus.frame_bytes()),
                             counted(unreadable + bus.frame_bytes(), "byte")));
   } else if (bus.damaged_frames() > 0) {
-    add_finding(bus, v1::SEVERITY_WARNING, std::nullopt,
-                fmt::format("{} of {} arrived damaged. Check termination, shielding and connectors, "
-                            "the sniffer's own among them.",
-                            bus.damaged_frames(), counted(bus.frames() + bus.damaged_frames(), "frame")));
+    add_finding(
+        bus, v1::SEVERITY_WARNING, std::nullopt,
+        fmt::format("{} of {} arrived damaged. Check termination, shielding and connectors, "
+                    "the sniffer's own among them.",
+                    bus.damaged_frames(), counted(bus.frames() + bus.damaged_frames(), "frame")));
   } else if (bus.junk_bytes() > 0) {
-    add_finding(bus, v1::SEVERITY_INFO, std::nullopt,
-                fmt::format("{} belonged to no frame. A few are normal where a capture starts or ends.",
-                            counted(bus.junk_bytes(), "byte")));
+    add_finding(
+        bus, v1::SEVERITY_INFO, std::nullopt,
+        fmt::format("{} belonged to no frame. A few are normal where a capture starts or ends.",
+                    counted(bus.junk_bytes(), "byte")));
   }
   if (bus.gaps() > 0) {
-    const std::string lost = bus.lost_frames() > 0 ? " and lacks " + counted(bus.lost_frames(), "frame") : "";
+    const std::string lost =
+        bus.lost_frames() > 0 ? " and lacks " + counted(bus.lost_frames(), "frame") : "";
     add_finding(bus, v1::SEVERITY_WARNING, std::nullopt,
                 fmt::format("The capture has {}{}. That is the listener's fault, not the bus's.",
                             counted(bus.gaps(), "gap"), lost));
@@ -49,7 +54,8 @@ void find_outages(v1::Bus& bus) {
   if (const auto losses = count_events(bus, v1::EVENT_KIND_TOKEN_LOST); losses > 0) {
     add_finding(bus, v1::SEVERITY_FAULT, std::nullopt,
                 fmt::format("The token was lost {}, and all traffic stopped until it was claimed. "
-                            "Look for a master that restarts, or for noise.", times_text(losses)));
+                            "Look for a master that restarts, or for noise.",
+                            times_text(losses)));
   }
 }
 
@@ -66,19 +72,23 @@ void find_lost_stations(v1::Bus& bus) {
       add_finding(bus, v1::SEVERITY_FAULT, address,
                   fmt::format("Station {} is gone. Check its power and its connector.", address));
     } else if (losses > 0) {
-      add_finding(bus, v1::SEVERITY_WARNING, address,
-                  fmt::format("Station {} dropped out {} and is back. Check its power and its connector.",
-                              address, times_text(losses)));
+      add_finding(
+          bus, v1::SEVERITY_WARNING, address,
+          fmt::format("Station {} dropped out {} and is back. Check its power and its connector.",
+                      address, times_text(losses)));
     }
   }
 }
 
 void find_retries(v1::Bus& bus) {
   for (const auto& station : bus.stations()) {
-    if (station.retries() == 0 || count_events(bus, v1::EVENT_KIND_STATION_LOST, station.address()) > 0) continue;
-    add_finding(bus, v1::SEVERITY_WARNING, station.address(),
-                fmt::format("{} of {} to station {} had to be repeated. Check the cable near it.",
-                            station.retries(), counted(station.requests(), "request"), station.address()));
+    if (station.retries() == 0 ||
+        count_events(bus, v1::EVENT_KIND_STATION_LOST, station.address()) > 0)
+      continue;
+    add_finding(
+        bus, v1::SEVERITY_WARNING, station.address(),
+        fmt::format("{} of {} to station {} had to be repeated. Check the cable near it.",
+                    station.retries(), counted(station.requests(), "request"), station.address()));
   }
 }
 
@@ -101,7 +111,8 @@ void add_finding(v1::Bus& bus, v1::Severity severity, std::optional<std::uint32_
   finding.set_text(std::move(text));
 }
 
-std::uint64_t count_events(const v1::Bus& bus, v1::EventKind kind, std::optional<std::uint32_t> station) {
+std::uint64_t count_events(const v1::Bus& bus, v1::EventKind kind,
+                           std::optional<std::uint32_t> station) {
   std::uint64_t sum = 0;
   for (const auto& entry : bus.event_counts()) {
     const bool here = !station || (entry.has_station() && entry.station() == *station);
@@ -124,7 +135,8 @@ std::string counted(std::uint64_t count, std::string_view noun) {
 
 void conclude(v1::Bus& bus) {
   bus.clear_load();
-  if (bus.has_busy_us() && bus.listened_us() > 0) bus.set_load(std::min(1.0, bus.busy_us() / bus.listened_us()));
+  if (bus.has_busy_us() && bus.listened_us() > 0)
+    bus.set_load(std::min(1.0, bus.busy_us() / bus.listened_us()));
 
   bus.clear_findings();
   find_outages(bus);
@@ -134,8 +146,9 @@ void conclude(v1::Bus& bus) {
   find_departures(bus);
   find_retries(bus);
   auto& findings = *bus.mutable_findings();
-  std::stable_sort(findings.pointer_begin(), findings.pointer_end(),
-                   [](const v1::Finding* a, const v1::Finding* b) { return a->severity() > b->severity(); });
+  std::stable_sort(
+      findings.pointer_begin(), findings.pointer_end(),
+      [](const v1::Finding* a, const v1::Finding* b) { return a->severity() > b->severity(); });
   bus.set_health(findings.empty() ? v1::SEVERITY_INFO : findings[0].severity());
 }
 

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <array>
 #include <cctype>
-#include <cmath>
 #include <charconv>
+#include <cmath>
 #include <set>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
 #include "daemon/report/export.h"
-#include "daemon/report/table.h"
 #include "decoders/error.h"
+#include "decoders/text.h"
 
 namespace fieldtap {
 namespace {
@@ -27,9 +27,11 @@ bool same_word(std::string_view a, std::string_view b) {
 }
 
 // `decode` prints millions of lines, so these avoid fmt's parsing of a format string.
-void append_number(std::string& out, std::integral auto value, std::size_t width = 0, char fill = ' ') {
+void append_number(std::string& out, std::integral auto value, std::size_t width = 0,
+                   char fill = ' ') {
   std::array<char, 24> digits{};
-  const auto size = static_cast<std::size_t>(std::to_chars(digits.begin(), digits.end(), value).ptr - digits.data());
+  const auto size = static_cast<std::size_t>(
+      std::to_chars(digits.begin(), digits.end(), value).ptr - digits.data());
   if (size < width) out.append(width - size, fill);
   out.append(digits.data(), size);
 }
@@ -52,7 +54,8 @@ struct ValueText {
   void operator()(Bytes bytes) const { append_hex(out, bytes); }
   void operator()(Hex hex) const {
     out += "0x";
-    for (int digit = hex.digits; digit-- > 0;) out += "0123456789ABCDEF"[hex.value >> 4 * digit & 0x0F];
+    for (int digit = hex.digits; digit-- > 0;)
+      out += "0123456789ABCDEF"[hex.value >> 4 * digit & 0x0F];
   }
   void operator()(const std::string& text) const {
     const auto plain = [](char c) { return c > ' ' && c <= '~' && c != '"'; };
@@ -61,7 +64,8 @@ struct ValueText {
       return;
     }
     out += '"';
-    for (const char c : printable(text)) out.append(c == '"' || c == '\\' ? "\\" : "").push_back(c);
+    for (const char c : printable(text, std::string::npos))
+      out.append(c == '"' || c == '\\' ? "\\" : "").push_back(c);
     out += '"';
   }
 };
@@ -72,11 +76,14 @@ struct ValueProto {
   void operator()(std::int64_t value) const { out.set_number_value(static_cast<double>(value)); }
   void operator()(double value) const {
     // JSON has no number for these.
-    std::isfinite(value) ? out.set_number_value(value) : out.set_string_value(fmt::format("{}", value));
+    std::isfinite(value) ? out.set_number_value(value)
+                         : out.set_string_value(fmt::format("{}", value));
   }
   void operator()(Bytes bytes) const { out.set_string_value(to_hex(bytes)); }
   void operator()(Hex hex) const { out.set_number_value(static_cast<double>(hex.value)); }
-  void operator()(const std::string& text) const { out.set_string_value(printable(text)); }
+  void operator()(const std::string& text) const {
+    out.set_string_value(printable(text, std::string::npos));
+  }
 };
 
 }  // namespace
@@ -89,7 +96,8 @@ void FrameFilter::check() const {
   }
   for (const auto& kind : kinds) {
     if (std::ranges::any_of(known, [&](auto word) { return same_word(word, kind); })) continue;
-    throw UserError(fmt::format("no frame is of kind '{}'; use one of {}", printable(kind), fmt::join(known, ", ")));
+    throw UserError(fmt::format("no frame is of kind '{}'; use one of {}", printable(kind),
+                                fmt::join(known, ", ")));
   }
 }
 
@@ -190,11 +198,13 @@ v1::Frame FrameView::to_proto() const {
   result.set_kind(std::string(description_.kind));
   result.set_service(std::string(description_.service));
   if (description_.source) result.set_source(fieldtap::to_proto(*description_.source));
-  if (description_.destination) result.set_destination(fieldtap::to_proto(*description_.destination));
+  if (description_.destination)
+    result.set_destination(fieldtap::to_proto(*description_.destination));
   if (frame_.line != Line::kUnknown) result.set_line(frame_.line == Line::kA ? "A" : "B");
   result.set_hex(to_hex(frame_.bytes));
   auto& fields = *result.mutable_fields()->mutable_fields();
-  for (const Field& field : description_.fields) std::visit(ValueProto{fields[std::string(field.name)]}, field.value);
+  for (const Field& field : description_.fields)
+    std::visit(ValueProto{fields[std::string(field.name)]}, field.value);
   append_text(*result.mutable_text());
   return result;
 }

@@ -53,9 +53,11 @@ void find_dp_faults(const v1::Station& station, v1::Bus& bus) {
   };
   const auto exits = count_events(bus, v1::EVENT_KIND_DATA_EXCHANGE_LEFT, address);
   if (dp.state() == v1::DP_STATE_PARAMETER_FAULT) {
-    refusal(v1::EVENT_KIND_PARAMETER_FAULT, "Check that the master's project uses this device's GSD file.");
+    refusal(v1::EVENT_KIND_PARAMETER_FAULT,
+            "Check that the master's project uses this device's GSD file.");
   } else if (dp.state() == v1::DP_STATE_CONFIGURATION_FAULT) {
-    refusal(v1::EVENT_KIND_CONFIGURATION_FAULT, "Compare the modules in the master's project with those fitted.");
+    refusal(v1::EVENT_KIND_CONFIGURATION_FAULT,
+            "Compare the modules in the master's project with those fitted.");
   } else if (exits > 0 && station.present()) {
     const bool back = dp.state() == v1::DP_STATE_DATA_EXCHANGE;
     add_finding(bus, back ? v1::SEVERITY_WARNING : v1::SEVERITY_FAULT, address,
@@ -63,13 +65,15 @@ void find_dp_faults(const v1::Station& station, v1::Bus& bus) {
                             address, back ? " and is back in it" : ""));
   }
   if (!dp.fault().empty()) {
-    add_finding(bus, v1::SEVERITY_WARNING, address, fmt::format("Slave {} reports a fault: {}.", address, dp.fault()));
+    add_finding(bus, v1::SEVERITY_WARNING, address,
+                fmt::format("Slave {} reports a fault: {}.", address, dp.fault()));
   }
   const double longest = station.update_interval().max_us();
   if (dp.has_watchdog_us() && dp.watchdog_us() > 0 && longest > dp.watchdog_us() * 0.8) {
     add_finding(bus, v1::SEVERITY_WARNING, address,
                 fmt::format("Slave {} went {} without data, and its watchdog is {}. Lengthen the "
-                            "watchdog or shorten the cycle.", address, us_text(longest), us_text(dp.watchdog_us())));
+                            "watchdog or shorten the cycle.",
+                            address, us_text(longest), us_text(dp.watchdog_us())));
   }
 }
 
@@ -77,7 +81,8 @@ void add_findings(v1::Bus& bus) {
   for (const auto address : bus.profibus().missing()) {
     add_finding(bus, v1::SEVERITY_FAULT, address,
                 fmt::format("A master keeps asking for station {}, which never answers. Check its "
-                            "power and its address switches.", address));
+                            "power and its address switches.",
+                            address));
   }
   for (const auto& station : bus.stations()) {
     if (station.has_dp()) find_dp_faults(station, bus);
@@ -85,8 +90,9 @@ void add_findings(v1::Bus& bus) {
 }
 
 std::string state_text(const v1::Station& station) {
-  constexpr std::array kStates{"present", "wants parameters", "wants configuration", "configured",
-                               "data exchange", "PARAMETER FAULT", "CONFIGURATION FAULT"};
+  constexpr std::array kStates{
+      "present",       "wants parameters", "wants configuration", "configured",
+      "data exchange", "PARAMETER FAULT",  "CONFIGURATION FAULT"};
   if (!station.present()) return "LOST";
   const auto state = static_cast<std::size_t>(station.dp().state());
   return state < kStates.size() ? kStates[state] : "unknown";
@@ -96,15 +102,18 @@ std::string response_bits_text(const v1::Station& station, const v1::Bus& bus) {
   if (!station.has_response()) return "";
   const double bits_per_us = bus.bit_rate() / 1e6;
   return fmt::format("{:.0f} / {:.0f} / {:.0f}", station.response().min_us() * bits_per_us,
-                     station.response().mean_us() * bits_per_us, station.response().max_us() * bits_per_us);
+                     station.response().mean_us() * bits_per_us,
+                     station.response().max_us() * bits_per_us);
 }
 
 std::string tables(const v1::Bus& bus) {
-  const std::vector<std::string> identity{"address", "<ident", "<state", "master", "in/out", "requests",
-                                          "unanswered", "retries", "refused", "damaged"};
+  const std::vector<std::string> identity{"address", "<ident",   "<state",     "master",
+                                          "in/out",  "requests", "unanswered", "retries",
+                                          "refused", "damaged"};
   Table polled(identity);
   Table overheard(identity);
-  Table times({"address", "response, bits", "response, µs", "message cycle, µs", "update interval, µs"});
+  Table times(
+      {"address", "response, bits", "response, µs", "message cycle, µs", "update interval, µs"});
   std::uint64_t slaves = 0;
   for (const auto& station : bus.stations()) {
     if (station.role() != v1::ROLE_SLAVE) continue;
@@ -112,11 +121,13 @@ std::string tables(const v1::Bus& bus) {
     const auto address = std::to_string(station.address());
     slaves += station.requests() > 0 ? 1 : 0;
     (station.requests() > 0 ? polled : overheard)
-        .add_row({address, station.has_ident() ? fmt::format("{:04X}", station.ident()) : "",
-                  state_text(station), dp.has_master() ? std::to_string(dp.master()) : "",
-                  dp.has_input_bytes() ? fmt::format("{}/{}", dp.input_bytes(), dp.output_bytes()) : "",
-                  count_text(station.requests()), count_text(station.unanswered()), count_text(station.retries()),
-                  count_text(station.refusals()), count_text(station.damaged_frames())});
+        .add_row(
+            {address, station.has_ident() ? fmt::format("{:04X}", station.ident()) : "",
+             state_text(station), dp.has_master() ? std::to_string(dp.master()) : "",
+             dp.has_input_bytes() ? fmt::format("{}/{}", dp.input_bytes(), dp.output_bytes()) : "",
+             count_text(station.requests()), count_text(station.unanswered()),
+             count_text(station.retries()), count_text(station.refusals()),
+             count_text(station.damaged_frames())});
     if (!station.has_response() && !station.has_update_interval()) continue;
     times.add_row({address, response_bits_text(station, bus), range_text(station.response()),
                    range_text(station.message_cycle()), range_text(station.update_interval())});

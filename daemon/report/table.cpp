@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <charconv>
 
-#include <google/protobuf/stubs/common.h>
+#include "decoders/text.h"
 
 namespace fieldtap {
 namespace {
@@ -35,24 +35,8 @@ std::string csv_cell(std::string text) {
 
 }  // namespace
 
-std::string printable(std::string_view text) {
-  std::string result;
-  while (!text.empty()) {
-    std::size_t size = 1;
-    const auto lead = static_cast<unsigned char>(text[0]);
-    while (lead >= 0xC0 && size < text.size() && is_continuation(text[size])) ++size;
-    const bool control = lead < 0x20 || lead == 0x7F ||
-                         (lead == 0xC2 && size > 1 && static_cast<unsigned char>(text[1]) < 0xA0);
-    const bool valid = lead < 0x80 || google::protobuf::internal::IsStructurallyValidUTF8(
-                                          text.data(), static_cast<int>(size));
-    result += valid && !control ? text.substr(0, size) : "\uFFFD";
-    text.remove_prefix(size);
-  }
-  return result;
-}
-
 std::string wrap(std::string_view lead, std::string_view text) {
-  const std::string safe = printable(text);
+  const std::string safe = printable(text, std::string::npos);
   const std::size_t indent = width_of(lead);
   std::string result(lead);
   std::size_t column = indent;
@@ -81,7 +65,7 @@ Table::Table(std::vector<std::string> headings) : headings_(std::move(headings))
 
 void Table::add_row(std::vector<std::string> cells) {
   cells.resize(headings_.size());
-  for (auto& cell : cells) cell = printable(cell);
+  for (auto& cell : cells) cell = printable(cell, std::string::npos);
   rows_.push_back(std::move(cells));
 }
 

@@ -6,14 +6,10 @@
 
 namespace fieldtap {
 
-// Replaces control characters and bytes that are not UTF-8, so that text from a file or a bus
-// cannot steer a terminal or spoil a protobuf string.
-std::string printable(std::string_view text);
-
 // Breaks `text` into lines of at most 100 columns. The first starts with `lead`; the rest align.
 std::string wrap(std::string_view lead, std::string_view text);
 
-// Rows of cells, for a terminal or a spreadsheet.
+// Rows of cells, for a terminal or a spreadsheet. Control characters in a cell are replaced.
 class Table {
  public:
   // A heading that starts with '<' aligns its column left; others align right.

@@ -8,6 +8,7 @@
 
 #include "daemon/report/findings.h"
 #include "daemon/report/section.h"
+#include "decoders/text.h"
 
 namespace fieldtap {
 namespace {
@@ -22,7 +23,9 @@ std::string enum_words(std::string_view name, std::string_view prefix) {
   return words;
 }
 
-std::string microseconds_text(double value) { return fmt::format("{:.{}f}", value, value < 100 ? 1 : 0); }
+std::string microseconds_text(double value) {
+  return fmt::format("{:.{}f}", value, value < 100 ? 1 : 0);
+}
 
 std::string header_text(const v1::Bus& bus) {
   std::string text(title(static_cast<Protocol>(bus.protocol())));
@@ -52,7 +55,8 @@ std::string findings_text(const v1::Bus& bus) {
   for (const auto& finding : bus.findings()) {
     const auto severity = finding.severity();
     const char* label = severity == v1::SEVERITY_WARNING ? "warning" : "note";
-    text += wrap(fmt::format("  {:<9}", severity == v1::SEVERITY_FAULT ? "FAULT" : label), finding.text());
+    text += wrap(fmt::format("  {:<9}", severity == v1::SEVERITY_FAULT ? "FAULT" : label),
+                 finding.text());
   }
   return text;
 }
@@ -63,14 +67,17 @@ std::string comparisons_text(const v1::Bus& bus) {
   for (const auto& comparison : bus.comparisons()) {
     const auto value = [&](bool present, double number) -> std::string {
       if (!present) return "";
-      return comparison.unit() == "us" ? us_text(number) : fmt::format("{:.3g} {}", number, comparison.unit());
+      return comparison.unit() == "us" ? us_text(number)
+                                       : fmt::format("{:.3g} {}", number, comparison.unit());
     };
     const auto verdict = comparison.verdict();
     table.add_row({enum_words(comparison.quantity(), ""),
-                   comparison.has_station() ? std::to_string(comparison.station()) : "", comparison.model(),
-                   value(comparison.has_predicted(), comparison.predicted()),
+                   comparison.has_station() ? std::to_string(comparison.station()) : "",
+                   comparison.model(), value(comparison.has_predicted(), comparison.predicted()),
                    value(comparison.has_measured(), comparison.measured()),
-                   verdict == v1::VERDICT_DEPARTS ? "DEPARTS" : enum_words(v1::Verdict_Name(verdict), "VERDICT_")});
+                   verdict == v1::VERDICT_DEPARTS
+                       ? "DEPARTS"
+                       : enum_words(v1::Verdict_Name(verdict), "VERDICT_")});
     if (verdict == v1::VERDICT_INCONCLUSIVE && std::ranges::count(doubts, comparison.text()) == 0) {
       doubts.push_back(comparison.text());
     }
@@ -97,7 +104,8 @@ std::string events_text(const v1::Bus& bus) {
 std::string absences_text(const v1::Bus& bus) {
   std::vector<std::pair<std::string, std::vector<std::string>>> by_reason;
   for (const auto& absence : bus.absent()) {
-    auto group = std::ranges::find(by_reason, absence.reason(), [](const auto& entry) { return entry.first; });
+    auto group = std::ranges::find(by_reason, absence.reason(),
+                                   [](const auto& entry) { return entry.first; });
     if (group == by_reason.end()) group = by_reason.insert(group, {absence.reason(), {}});
     group->second.push_back(enum_words(absence.figure(), ""));
   }
@@ -125,29 +133,35 @@ std::string count_text(std::uint64_t count) { return count == 0 ? "" : std::to_s
 
 Table token_table(const v1::Bus& bus) {
   const bool exact = bus.timing() == v1::TIMING_EXACT;
-  Table table({"address", "<state", "frames", "tokens", exact ? "ATRT min / mean / max, µs" : "mean ATRT, µs",
-               "sd", "p99", "hold min / mean / max, µs"});
+  Table table({"address", "<state", "frames", "tokens",
+               exact ? "ATRT min / mean / max, µs" : "mean ATRT, µs", "sd", "p99",
+               "hold min / mean / max, µs"});
   for (const auto& station : bus.stations()) {
     if (station.role() != v1::ROLE_MASTER && station.tokens() == 0) continue;
     const auto& rotation = station.rotation();
-    const char* state = std::ranges::count(bus.ring(), station.address()) > 0 ? "in ring" : "present";
+    const char* state =
+        std::ranges::count(bus.ring(), station.address()) > 0 ? "in ring" : "present";
     table.add_row({std::to_string(station.address()), station.present() ? state : "LOST",
                    count_text(station.frames()), count_text(station.tokens()), range_text(rotation),
                    rotation.has_sd_us() ? microseconds_text(rotation.sd_us()) : "",
-                   rotation.has_p99_us() ? microseconds_text(rotation.p99_us()) : "", range_text(station.hold())});
+                   rotation.has_p99_us() ? microseconds_text(rotation.p99_us()) : "",
+                   range_text(station.hold())});
   }
   return table;
 }
 
 std::string to_text(const v1::Event& event) {
-  const std::string when = event.has_time() ? to_string(from_proto(event.time())) : fmt::format("frame {}", event.frame());
-  return fmt::format("{:>12}  {:<21}  {}\n", when, enum_words(v1::EventKind_Name(event.kind()), "EVENT_KIND_"),
-                     printable(event.text()));
+  const std::string when = event.has_time() ? to_string(from_proto(event.time()))
+                                            : fmt::format("frame {}", event.frame());
+  return fmt::format("{:>12}  {:<21}  {}\n", when,
+                     enum_words(v1::EventKind_Name(event.kind()), "EVENT_KIND_"),
+                     printable(event.text(), std::string::npos));
 }
 
 std::string to_text(const v1::Bus& bus) {
   std::string text = header_text(bus) + findings_text(bus);
-  if (!bus.ring().empty()) text += "\n" + wrap("Ring  ", fmt::format("{}", fmt::join(bus.ring(), " → ")));
+  if (!bus.ring().empty())
+    text += "\n" + wrap("Ring  ", fmt::format("{}", fmt::join(bus.ring(), " → ")));
   const auto own_tables = section_for(bus.protocol()).tables;
   text += own_tables != nullptr ? own_tables(bus) : titled("Stations", token_table(bus));
   return text + comparisons_text(bus) + events_text(bus) + absences_text(bus);

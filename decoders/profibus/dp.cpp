@@ -124,7 +124,7 @@ std::optional<Configuration> parse_configuration(Bytes data) {
   return configuration;
 }
 
-std::string to_string(const Configuration& configuration) {
+std::string in_words(const Configuration& configuration) {
   const auto bytes = [](int count, const char* direction) {
     return fmt::format("{} {} byte{}", count, direction, count == 1 ? "" : "s");
   };
@@ -140,7 +140,7 @@ std::vector<int> DiagnosisBlock::modules() const {
   return faulty;
 }
 
-std::string to_string(const DiagnosisBlock& block, bool dpv1) {
+std::string in_words(const DiagnosisBlock& block, bool dpv1) {
   switch (block.kind) {
     case DiagnosisBlock::Kind::kDevice:
       return device_text(block.bytes, dpv1);
@@ -195,7 +195,7 @@ std::vector<DiagnosisBlock> Diagnosis::blocks() const {
 
 std::string Diagnosis::extended_text(bool dpv1) const {
   std::string text;
-  for (const auto& block : blocks()) text += (text.empty() ? "" : "; ") + to_string(block, dpv1);
+  for (const auto& block : blocks()) text += (text.empty() ? "" : "; ") + in_words(block, dpv1);
   return text;
 }
 

@@ -65,7 +65,7 @@ struct Configuration {
 };
 std::optional<Configuration> parse_configuration(Bytes data);
 // "1 input byte, 0 output bytes".
-std::string to_string(const Configuration& configuration);
+std::string in_words(const Configuration& configuration);
 
 // One block of extended diagnosis.
 struct DiagnosisBlock {
@@ -81,7 +81,7 @@ struct DiagnosisBlock {
   int error() const { return bytes[2] & 0x1F; }
 };
 // A device block reads as a DP-V1 status or alarm only from a slave that runs DP-V1.
-std::string to_string(const DiagnosisBlock& block, bool dpv1);
+std::string in_words(const DiagnosisBlock& block, bool dpv1);
 
 // Slave_Diag.
 struct Diagnosis {

@@ -91,6 +91,9 @@ Answer frames_start_at(Bytes bytes, std::size_t at, Horizon horizon, std::size_t
     const Bytes rest = bytes.subspan(at);
     const Match next = match(rest, horizon);
     if (next.shape == Shape::kChecked) return Answer::kYes;
+    // Noise almost never has a frame's outline, so a damaged frame vouches for the one before.
+    const bool outline = next.shape == Shape::kBadChecksum || has_sd2_header(rest);
+    if (outline && !last.empty() && limit == kNoLimit) return Answer::kYes;
     if (next.shape == Shape::kIncomplete && !is_final(horizon)) return Answer::kUnknown;
     if (next.shape != Shape::kUnchecked) return Answer::kNo;
     // E5 answers a request, so it cannot follow a token or another E5.

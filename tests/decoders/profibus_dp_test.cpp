@@ -39,7 +39,7 @@ TEST(Dp, AddsUpAConfiguration) {
   const ByteVector bytes = hex("10 61 C1 03 41 99 00");
   const auto configuration = parse_configuration(bytes);
   EXPECT_EQ(configuration->identifiers.size(), 4U);
-  EXPECT_EQ(to_string(*configuration), "5 input bytes, 8 output bytes");
+  EXPECT_EQ(in_words(*configuration), "5 input bytes, 8 output bytes");
   EXPECT_FALSE(parse_configuration(hex("C1 03")));
 }
 
@@ -48,7 +48,8 @@ TEST(Dp, PutsExtendedDiagnosisIntoWords) {
   const auto diagnosis = parse_diagnosis(bytes);
   EXPECT_EQ(diagnosis->status_names(), "extended-diagnosis,watchdog-on");
   EXPECT_EQ(diagnosis->extended_text(true),
-            "fault in module 2, 8; module 2 input 3: wire break; pull alarm in slot 2 appears AA; unknown 3F00");
+            "fault in module 2, 8; module 2 input 3: wire break; pull alarm in slot 2 appears AA; "
+            "unknown 3F00");
   EXPECT_THAT(diagnosis->extended_text(false), testing::HasSubstr("device 030201AA"));
 }
 

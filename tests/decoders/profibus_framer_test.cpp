@@ -35,18 +35,22 @@ FrameBatch frame_stream(Bytes bytes, std::size_t chunk) {
   return batch;
 }
 
-std::vector<std::string> framed(std::string_view text) { return labels(frame_stream(hex(text), 1000)); }
+std::vector<std::string> framed(std::string_view text) {
+  return labels(frame_stream(hex(text), 1000));
+}
 
 TEST(ProfibusFramer, FindsEveryFrameType) {
   EXPECT_THAT(framed("DC0201 100701495116 6804046807016D55CA16 E5 A28294083E3C020500FF4214F416"),
-              ElementsAre("DC0201", "100701495116", "6804046807016D55CA16", "E5", "A28294083E3C020500FF4214F416"));
+              ElementsAre("DC0201", "100701495116", "6804046807016D55CA16", "E5",
+                          "A28294083E3C020500FF4214F416"));
 }
 
 TEST(ProfibusFramer, NamesTheDamageAndGoesOn) {
   EXPECT_THAT(framed("100701495216 DC0101"), ElementsAre("checksum:100701495216", "DC0101"));
   EXPECT_THAT(framed("100701495117 DC0101"), ElementsAre("end-delimiter:100701495117", "DC0101"));
   EXPECT_THAT(framed("1007014951 DC0101"), ElementsAre("end-delimiter:1007014951", "DC0101"));
-  EXPECT_THAT(framed("6804056807016D55CA16 DC0101"), ElementsAre("length:6804056807016D55CA16", "DC0101"));
+  EXPECT_THAT(framed("6804056807016D55CA16 DC0101"),
+              ElementsAre("length:6804056807016D55CA16", "DC0101"));
   EXPECT_THAT(framed("68F0F06807016D 100701495116 DC0101"),
               ElementsAre("too-short:68F0F06807016D", "100701495116", "DC0101"));
 }
@@ -99,10 +103,15 @@ TEST(ProfibusFramer, NoiseGivesNoTokens) {
 ByteVector mangled_traffic(std::mt19937& random) {
   ByteVector bytes;
   for (int i = 0; i < 40; ++i) {
-    const auto delimiter = std::array{Delimiter::kSd1, Delimiter::kToken, Delimiter::kShortAck}[random() % 3];
+    const auto delimiter =
+        std::array{Delimiter::kSd1, Delimiter::kToken, Delimiter::kShortAck}[random() % 3];
     ByteVector data(random() % 12);
     for (auto& byte : data) byte = hex("10 16 68 A2 DC E5 01 04")[random() % 8];
-    encode({.delimiter = delimiter, .da = Address{random() % 4}, .sa = Address{random() % 4}, .data = data}, bytes);
+    encode({.delimiter = delimiter,
+            .da = Address{random() % 4},
+            .sa = Address{random() % 4},
+            .data = data},
+           bytes);
     if (random() % 4 == 0) bytes[random() % bytes.size()] = static_cast<std::uint8_t>(random());
     if (random() % 8 == 0) bytes.pop_back();
   }
@@ -123,7 +132,8 @@ RC_GTEST_PROP(ProfibusFramer, ChunkingChangesNothingAndEveryByteComesOut, (std::
   RC_ASSERT(joined == bytes);
 }
 
-RC_GTEST_PROP(ProfibusTelegram, SurvivesEncoding, (std::uint8_t fc, const ByteVector& data, bool saps)) {
+RC_GTEST_PROP(ProfibusTelegram, SurvivesEncoding,
+              (std::uint8_t fc, const ByteVector& data, bool saps)) {
   RC_PRE(data.size() <= 244U);
   Telegram sent{.da = Address{126}, .sa = Address{3}, .fc = FunctionCode(fc), .data = data};
   if (saps) sent.dsap = 60;
@@ -133,7 +143,8 @@ RC_GTEST_PROP(ProfibusTelegram, SurvivesEncoding, (std::uint8_t fc, const ByteVe
   RC_ASSERT(scan(bytes, Behind::kJunk, Horizon::kOpen).size == bytes.size());
   const Telegram heard = parse(bytes);
   RC_ASSERT(heard.da == sent.da && heard.sa == sent.sa && heard.fc.bits() == fc);
-  RC_ASSERT(heard.dsap == sent.dsap && heard.ssap == sent.ssap && std::ranges::equal(heard.data, data));
+  RC_ASSERT(heard.dsap == sent.dsap && heard.ssap == sent.ssap &&
+            std::ranges::equal(heard.data, data));
 }
 
 }  // namespace

@@ -94,7 +94,9 @@ def test_token_not_taken(hear):
 
 
 def test_claim(hear):
-    bus = hear("DC 01 01, DC 01 01, 10 02 01 49 4C 16, 10 03 01 49 4D 16, 10 01 03 20 24 16, DC 03 01")
+    bus = hear(
+        "DC 01 01, DC 01 01, 10 02 01 49 4C 16, 10 03 01 49 4D 16, 10 01 03 20 24 16, DC 03 01"
+    )
     assert events(bus) == [("TOKEN_CLAIMED", 1), ("STATION_JOINED", 3)]
     assert bus["ring"] == list(stations(bus)) == [1, 3]
     assert not any("rotation" in station for station in bus["stations"])
@@ -122,7 +124,11 @@ def test_decode_reads_dpv1():
     ]
     lines = run("decode", "--json", "-", stdin=b"".join(map(framed, traffic))).stdout.splitlines()
     read, refusal, write, alarm, control = map(json.loads, lines)
-    assert (read["service"], read["fields"]["index"], read["fields"]["length"]) == ("DPV1_Read", 255, 64)
+    assert (read["service"], read["fields"]["index"], read["fields"]["length"]) == (
+        "DPV1_Read",
+        255,
+        64,
+    )
     assert (refusal["service"], refusal["fields"]["error_code_1"]) == ("DPV1_Read", 0xB0)
     assert (write["service"], write["fields"]["data"]) == ("DPV1_Write", "ABCD")
     assert (alarm["service"], alarm["fields"]["slot"]) == ("DPV1_Alarm_Ack", 3)
@@ -133,7 +139,9 @@ def test_decode_filters():
     log = b"0 DC 01 01\n200 10 07 01 49 51 16\n400 10 01 07 00 09 16\n600 10 08 01 49 52 16\n"
 
     def lines(*flags):
-        return [" ".join(x.split()) for x in run("decode", "-", *flags, stdin=log).stdout.splitlines()]
+        return [
+            " ".join(x.split()) for x in run("decode", "-", *flags, stdin=log).stdout.splitlines()
+        ]
 
     assert lines("--kind", "token") == ["1 0.000000 1 > 1 token"]
     assert lines("--damaged") == ["- 0.000400 7 > 1 damaged checksum data=100107000916"]

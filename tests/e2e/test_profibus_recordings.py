@@ -35,7 +35,9 @@ def test_counts(name):
     heard = {str(address): station for address, station in stations(bus).items()}
     sent = {a: int(s["frames"]) for a, s in heard.items() if s["frames"] != "0"}
     assert sent == expected["frames_by_source"]
-    assert {a: f"{s['ident']:04X}" for a, s in heard.items() if "ident" in s} == expected["ident_numbers"]
+    assert {a: f"{s['ident']:04X}" for a, s in heard.items() if "ident" in s} == expected[
+        "ident_numbers"
+    ]
     assert sum(int(s["token_repeats"]) for s in heard.values()) == expected["token_repeats"]
     assert all(s["retries"] == s["unanswered"] == "0" and s["present"] for s in heard.values())
 
@@ -63,14 +65,22 @@ def test_settled_rotation_and_response_delays(name):
     settled = stations(analyze(path, "--from", "95998us"))
     for address, want in expected["token_rotation_us_after_100ms"].items():
         got = settled[int(address)]["rotation"]
-        assert (int(got["count"]), got["min_us"], got["max_us"]) == (want["n"], want["min"], want["max"])
+        assert (int(got["count"]), got["min_us"], got["max_us"]) == (
+            want["n"],
+            want["min"],
+            want["max"],
+        )
         assert got["mean_us"] == pytest.approx(want["mean"], abs=0.001)
     bus = analyze(path)
     assert (bus["timing"], bus["bit_rate"], bus["ring"]) == ("TIMING_EXACT", 500_000, [2, 5, 9])
     assert bus["listened_us"] == expected["first_to_last_us"]
     for address, want in expected["response_delay_bits"].items():
         got = stations(bus)[int(address)]["response"]
-        assert (int(got["count"]), got["min_us"], got["max_us"]) == (want["n"], 2 * want["min"], 2 * want["max"])
+        assert (int(got["count"]), got["min_us"], got["max_us"]) == (
+            want["n"],
+            2 * want["min"],
+            2 * want["max"],
+        )
     # The claim pair is the one rotation that the reference counts and we do not.
     rotation = stations(bus)[2]["rotation"]
     assert int(rotation["count"]) == expected["token_rotation_us"]["2"]["n"] - 1
@@ -79,7 +89,11 @@ def test_settled_rotation_and_response_delays(name):
 
 @pytest.mark.parametrize(
     "load, ttr, verdict",
-    [("steady", "20000bit", "AGREES"), ("late", "2000bit", "AGREES"), ("steady", "256bit", "DEPARTS")],
+    [
+        ("steady", "20000bit", "AGREES"),
+        ("late", "2000bit", "AGREES"),
+        ("steady", "256bit", "DEPARTS"),
+    ],
 )
 def test_rotation_bound(load, ttr, verdict):
     path, _ = recording(f"profirust_{load}_500k.pcap")

@@ -17,18 +17,22 @@ ProfibusScript& ProfibusScript::send(std::string_view frames) {
 }
 
 ProfibusScript& ProfibusScript::token(int from, int to) {
-  put({.delimiter = profibus::Delimiter::kToken, .da = Address(to), .sa = Address(from)}, kIdleBits);
+  put({.delimiter = profibus::Delimiter::kToken, .da = Address(to), .sa = Address(from)},
+      kIdleBits);
   return *this;
 }
 
 ProfibusScript& ProfibusScript::exchange(int master, int slave, int delay_bits, std::size_t size) {
   fcb_.at(slave) = !fcb_.at(slave);
   const ByteVector data(size, 0x55);
-  put({.da = Address(slave), .sa = Address(master),
-       .fc = FunctionCode(profibus::Request::kSrdHigh, fcb_.at(slave), true), .data = data},
+  put({.da = Address(slave),
+       .sa = Address(master),
+       .fc = FunctionCode(profibus::Request::kSrdHigh, fcb_.at(slave), true),
+       .data = data},
       delay_bits < 0 ? kSlotBits : delay_bits);
   if (delay_bits < 0) return *this;
-  put({.da = Address(master), .sa = Address(slave), .fc = FunctionCode(0x08), .data = data}, kIdleBits);
+  put({.da = Address(master), .sa = Address(slave), .fc = FunctionCode(0x08), .data = data},
+      kIdleBits);
   return *this;
 }
 

@@ -15,7 +15,9 @@ class ProfibusScript {
   static constexpr int kIdleBits = 37;
   static constexpr int kSlotBits = 200;
 
-  static StreamInfo stream(Timing timing = Timing::kExact) { return {.bit_rate = kRate, .timing = timing}; }
+  static StreamInfo stream(Timing timing = Timing::kExact) {
+    return {.bit_rate = kRate, .timing = timing};
+  }
 
   // Hex, with a comma wherever the line falls idle for the usual time.
   ProfibusScript& send(std::string_view frames);

@@ -13,7 +13,8 @@ bool is_refused(DpState state) {
 }
 
 std::string parameter_fault_text(Address address, const DpSlave& slave, std::uint16_t ident) {
-  std::string text = fmt::format("Slave {} (ident {:04X}) refused its parameters", number(address), ident);
+  std::string text =
+      fmt::format("Slave {} (ident {:04X}) refused its parameters", number(address), ident);
   if (slave.expected_ident && slave.expected_ident != ident) {
     return text + fmt::format(": its master expects ident {:04X}.", *slave.expected_ident);
   }
@@ -25,7 +26,8 @@ std::string configuration_fault_text(Address address, const DpSlave& slave) {
   std::string text = fmt::format("Slave {} refused its configuration", number(address));
   if (slave.configuration.empty()) return text + ".";
   text += " " + to_hex(slave.configuration);
-  if (const auto sent = parse_configuration(slave.configuration)) text += " (" + to_string(*sent) + ")";
+  if (const auto sent = parse_configuration(slave.configuration))
+    text += " (" + in_words(*sent) + ")";
   return text + ".";
 }
 
@@ -83,8 +85,10 @@ void DpSlaves::on_data_exchange(const Question& question, const Telegram& reply,
   slave.master = question.master;
   if (slave.configuration.empty()) {
     // An output-only slave raises diagnosis with one byte, and a cleared master may send none.
-    if (reply.fc.reply() != Reply::kDataHigh) slave.input_bytes = static_cast<int>(reply.data.size());
-    slave.output_bytes = std::max(slave.output_bytes.value_or(0), static_cast<int>(question.data_bytes));
+    if (reply.fc.reply() != Reply::kDataHigh)
+      slave.input_bytes = static_cast<int>(reply.data.size());
+    slave.output_bytes =
+        std::max(slave.output_bytes.value_or(0), static_cast<int>(question.data_bytes));
   }
   collector_.updated(address, question.time, updating_[number(address)]);
   updating_[number(address)] = true;
@@ -111,18 +115,20 @@ void DpSlaves::follow_state(Address address, const Diagnosis& diagnosis, Time ti
     slave.state = DpState::kConfigurationFault;
   } else if (diagnosis.has(Diagnosis::kWantsParameters)) {
     if (!is_refused(before)) slave.state = DpState::kWaitPrm;
-  } else if (before != DpState::kDataExchange && before != DpState::kUnknown &&
-             diagnosis.master && !diagnosis.has(Diagnosis::kNotReady)) {
+  } else if (before != DpState::kDataExchange && before != DpState::kUnknown && diagnosis.master &&
+             !diagnosis.has(Diagnosis::kNotReady)) {
     slave.state = DpState::kConfigured;
   }
   if (slave.state == before) return;
   miss(address);
   if (before == DpState::kDataExchange) {
-    collector_.raise(kDataExchangeLeft, time, address,
-                     fmt::format("Slave {} left data exchange and must be set up again.", number(address)));
+    collector_.raise(
+        kDataExchangeLeft, time, address,
+        fmt::format("Slave {} left data exchange and must be set up again.", number(address)));
   }
   if (slave.state == DpState::kParameterFault) {
-    collector_.raise(kParameterFault, time, address, parameter_fault_text(address, slave, diagnosis.ident));
+    collector_.raise(kParameterFault, time, address,
+                     parameter_fault_text(address, slave, diagnosis.ident));
   } else if (slave.state == DpState::kConfigurationFault) {
     collector_.raise(kConfigurationFault, time, address, configuration_fault_text(address, slave));
   }

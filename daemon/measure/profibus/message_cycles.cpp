@@ -25,7 +25,8 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
   const bool wants_reply = request.fc.expects_reply() && request.da != kBroadcast;
   end_try();
   if (!retry || !continues_cycle(request)) {
-    close(follows && open_ && open_->question.master == request.sa ? std::optional(time) : std::nullopt);
+    close(follows && open_ && open_->question.master == request.sa ? std::optional(time)
+                                                                   : std::nullopt);
     open_.emplace().start = time;
   }
   open_->question = {request.sa, request.da, service, request.data.size(), time};
@@ -79,18 +80,21 @@ void MessageCycles::admit(const Cycle& cycle, const Telegram& reply, Time time) 
   const Role role = reply.fc.station_type() == StationType::kSlave ? Role::kSlave : Role::kMaster;
   const Silence before = std::exchange(silence_[number(address)], {});
   // A master joins when it gets the token.
-  const bool is_new = before.tries > 0 && role == Role::kSlave && collector_.find(address) == nullptr;
+  const bool is_new =
+      before.tries > 0 && role == Role::kSlave && collector_.find(address) == nullptr;
   collector_.heard(address, role, time);
   if (is_new && (!before.wanted || before.tries >= kSilentTriesOfALoss)) {
     collector_.joined(address, time, fmt::format("Slave {} began to answer.", number(address)));
   }
-  if (cycle.request_read) collector_.heard(cycle.question.master, Role::kMaster, cycle.question.time);
+  if (cycle.request_read)
+    collector_.heard(cycle.question.master, Role::kMaster, cycle.question.time);
 }
 
 void MessageCycles::on_damaged(const Frame& frame) {
   const auto header = parse_damaged_header(frame.bytes);
   const bool waiting = open_ && open_->waiting;
-  const bool is_request = header && header->is_request() && !(waiting && header->sa == open_->question.slave);
+  const bool is_request =
+      header && header->is_request() && !(waiting && header->sa == open_->question.slave);
   const bool on_the_bus = frame.damage != Damage::kSnapped;
   if (is_request) {
     if (on_the_bus && header->da != kBroadcast) ++collector_.stats(header->da).damaged_frames;
@@ -107,7 +111,8 @@ void MessageCycles::on_damaged(const Frame& frame) {
     fcb_known_[number(header->sa)][number(header->da)] = false;
     return;
   }
-  const bool is_token = !frame.bytes.empty() && frame.bytes[0] == static_cast<int>(Delimiter::kToken);
+  const bool is_token =
+      !frame.bytes.empty() && frame.bytes[0] == static_cast<int>(Delimiter::kToken);
   if (waiting && !is_token) {
     if (on_the_bus) ++collector_.stats(open_->question.slave).damaged_frames;
     open_->garbled = true;
@@ -143,7 +148,8 @@ bool MessageCycles::is_retry(const Telegram& request) {
   if (!fc.fcv() && !fc.fcb()) return false;
   auto known = fcb_known_[number(request.sa)][number(request.da)];
   auto last = fcb_[number(request.sa)][number(request.da)];
-  const bool after_damage = continues_cycle(request) && !open_->request_read && open_->fc.bits() == fc.bits();
+  const bool after_damage =
+      continues_cycle(request) && !open_->request_read && open_->fc.bits() == fc.bits();
   const bool retry = fc.fcv() && (after_damage || (known && last == fc.fcb()));
   known = true;
   last = fc.fcb();
@@ -172,20 +178,22 @@ void MessageCycles::close(std::optional<Time> end) {
   const Cycle& cycle = *open_;
   const Address slave = cycle.question.slave;
   if (end && cycle.measurable && cycle.request_read) {
-    collector_.exchange_done({.initiator = cycle.question.master,
-                              .responder = slave == kBroadcast ? std::nullopt : std::optional(slave),
-                              .kind = kind_of(cycle.question.service),
-                              .priority = cycle.fc.high_priority() ? 0 : 1,
-                              .start = cycle.start,
-                              .end = *end,
-                              .answered = cycle.answered});
+    collector_.exchange_done(
+        {.initiator = cycle.question.master,
+         .responder = slave == kBroadcast ? std::nullopt : std::optional(slave),
+         .kind = kind_of(cycle.question.service),
+         .priority = cycle.fc.high_priority() ? 0 : 1,
+         .start = cycle.start,
+         .end = *end,
+         .answered = cycle.answered});
   } else {
     collector_.ring_disturbed();
   }
   if (!cycle.answered) {
     if (cycle.garbled || !cycle.request_read) dp_.miss(slave);
     const Silence& silence = silence_[number(slave)];
-    const StationState* station = silence.tries >= kSilentTriesOfALoss ? collector_.find(slave) : nullptr;
+    const StationState* station =
+        silence.tries >= kSilentTriesOfALoss ? collector_.find(slave) : nullptr;
     // A master's presence is the ring's to judge.
     if (station != nullptr && station->present && station->role != Role::kMaster) {
       collector_.lost(slave, silence.since,

@@ -36,9 +36,9 @@ class MessageCycles {
     Time start;
     bool waiting = false;
     bool answered = false;
-    bool garbled = false;       // something unreadable followed the latest try
-    bool request_read = true;   // false where the latest try was itself damaged
-    bool measurable = true;     // nothing unreadable can have hidden part of it
+    bool garbled = false;      // something unreadable followed the latest try
+    bool request_read = true;  // false where the latest try was itself damaged
+    bool measurable = true;    // nothing unreadable can have hidden part of it
   };
   struct Silence {
     int tries = 0;  // in a row

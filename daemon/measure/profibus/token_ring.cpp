@@ -184,7 +184,8 @@ void TokenRing::update_members(const Pass& pass) {
   // One that was lost has been announced already, when it answered the poll.
   const StationState* known = collector_.find(pass.to);
   if (dropped_[number(pass.to)] && known != nullptr && known->present) return;
-  collector_.joined(pass.to, pass.start, fmt::format("Master {} joined the ring.", number(pass.to)));
+  collector_.joined(pass.to, pass.start,
+                    fmt::format("Master {} joined the ring.", number(pass.to)));
 }
 
 void TokenRing::enrol(Address master, Time time) {

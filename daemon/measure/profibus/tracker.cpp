@@ -24,7 +24,8 @@ class FdlTracker final : public Tracker {
     if (!rate_) return;
     slot_time_ = rate_->time_of(defaults_at(*rate_).tsl);
     longest_slot_time_ = rate_->time_of(kMaxTslBits);
-    if (collector.stream().timing == Timing::kExact) stamps_.emplace(*rate_, collector.stream().resolution);
+    if (collector.stream().timing == Timing::kExact)
+      stamps_.emplace(*rate_, collector.stream().resolution);
   }
 
   void on_frame(const Frame& frame) override {
@@ -70,7 +71,8 @@ class FdlTracker final : public Tracker {
     const Telegram telegram = parse(frame.bytes);
     const bool from_master = telegram.is_token() || telegram.is_request();
     std::optional<Duration> idle;
-    if (previous_ && stamps_ && stamps_->check(frame.time - previous_->end, previous_->size, !from_master)) {
+    if (previous_ && stamps_ &&
+        stamps_->check(frame.time - previous_->end, previous_->size, !from_master)) {
       idle = frame.time - previous_->end;
     }
     previous_ = {end, frame.bytes.size()};
@@ -97,7 +99,8 @@ class FdlTracker final : public Tracker {
   void on_unasked_reply(const Telegram& reply, Time time) {
     ++collector_.bus().replies_without_request;
     if (reply.is_short_ack()) return;
-    sight(reply, reply.fc.station_type() == StationType::kSlave ? Role::kSlave : Role::kMaster, time);
+    sight(reply, reply.fc.station_type() == StationType::kSlave ? Role::kSlave : Role::kMaster,
+          time);
     if (!doubtful_ && service_of(reply) == Service::kSlaveDiag) dp_.on_diagnosis(reply, time);
   }
 
@@ -109,7 +112,8 @@ class FdlTracker final : public Tracker {
       ring_.on_gap();
     } else if (frame.kind == FrameKind::kDamaged) {
       cycles_.on_damaged(frame);
-      ring_.on_unreadable(parse_damaged_header(frame.bytes) && frame.damage != Damage::kEndDelimiter ? 0 : size);
+      ring_.on_unreadable(
+          parse_damaged_header(frame.bytes) && frame.damage != Damage::kEndDelimiter ? 0 : size);
     } else {
       cycles_.on_junk(size);
       ring_.on_unreadable(size);
@@ -124,7 +128,8 @@ class FdlTracker final : public Tracker {
   // the midst of junk needs a good frame after it.
   void sight(const Telegram& telegram, Role role, Time time) {
     if (telegram.sa == kBroadcast) return;
-    if (after_junk_ && telegram.delimiter != Delimiter::kSd2 && collector_.find(telegram.sa) == nullptr) {
+    if (after_junk_ && telegram.delimiter != Delimiter::kSd2 &&
+        collector_.find(telegram.sa) == nullptr) {
       doubtful_ = {telegram.sa, role, time};
     } else {
       collector_.heard(telegram.sa, role, time);
@@ -137,7 +142,9 @@ class FdlTracker final : public Tracker {
     }
   }
 
-  bool within_cycle(std::optional<Duration> idle) const { return !idle || *idle <= longest_slot_time_; }
+  bool within_cycle(std::optional<Duration> idle) const {
+    return !idle || *idle <= longest_slot_time_;
+  }
 
   // A master waits one slot time for a reply that does not come.
   void learn_slot_time(std::optional<Duration> idle) {

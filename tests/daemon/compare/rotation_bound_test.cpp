@@ -15,7 +15,8 @@ using test::ProfibusScript;
 
 // Masters 1 to `masters` under the timed-token rule, with bursts of work, retries and GAP polls
 // that ignore the hold time. Master 1 believes in `own_ttr`.
-void run_timed_token_ring(ProfibusScript& bus, int masters, Duration ttr, Duration own_ttr, std::mt19937& random) {
+void run_timed_token_ring(ProfibusScript& bus, int masters, Duration ttr, Duration own_ttr,
+                          std::mt19937& random) {
   std::vector<Time> arrived(masters + 1);
   for (int visit = 0; visit < 40 * masters; ++visit) {
     const int master = 1 + visit % masters;
@@ -34,7 +35,8 @@ void run_timed_token_ring(ProfibusScript& bus, int masters, Duration ttr, Durati
   }
 }
 
-std::vector<Comparison> bound_comparisons(const ProfibusScript& bus, Duration ttr, Timing timing = Timing::kExact) {
+std::vector<Comparison> bound_comparisons(const ProfibusScript& bus, Duration ttr,
+                                          Timing timing = Timing::kExact) {
   Analysis analysis(ProfibusScript::stream(timing), {.ttr = TimeSpec(ttr)});
   analysis.add(bus.frames());
   analysis.finish();

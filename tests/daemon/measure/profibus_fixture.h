@@ -12,7 +12,9 @@ namespace fieldtap::profibus {
 
 class ProfibusTest : public testing::Test {
  protected:
-  void measure(Timing timing = Timing::kExact) { measure(test::ProfibusScript::stream(timing), bus.frames()); }
+  void measure(Timing timing = Timing::kExact) {
+    measure(test::ProfibusScript::stream(timing), bus.frames());
+  }
 
   void measure(const StreamInfo& stream, std::span<const Frame> frames) {
     Analysis analysis(stream);
@@ -25,7 +27,8 @@ class ProfibusTest : public testing::Test {
 
   std::vector<int> stations() const {
     std::vector<int> addresses;
-    for (const auto& [address, state] : result.stations) addresses.push_back(static_cast<int>(address));
+    for (const auto& [address, state] : result.stations)
+      addresses.push_back(static_cast<int>(address));
     return addresses;
   }
 

@@ -18,8 +18,9 @@ TEST(Table, KeepsTextFromBecomingAFormula) {
   EXPECT_EQ(table.to_csv(), "a,b,c\n'=1+1,-2.5,\"' @x, \"\"y\"\"\"\n");
 }
 
-TEST(Printable, ReplacesControlsAndBrokenUtf8) {
-  EXPECT_EQ(printable("a\x1b[2J\xff\xc2\x9bµ"), "a\uFFFD[2J\uFFFD\uFFFDµ");
+TEST(Wrap, AlignsItsLinesAndDisarmsEscapes) {
+  const std::string word(60, 'x');
+  EXPECT_EQ(wrap("- ", word + " \x1b" + word), "- " + word + "\n  ?" + word + "\n");
 }
 
 }  // namespace
