@@ -1,0 +1,46 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "daemon/measure/distribution.h"
+
+namespace fieldtap {
+
+// Durations by when they ended, in a bounded number of equal slots. The slots start at multiples of
+// their length, which doubles whenever too many are in use. Empty ones take no room, so neither a
+// pause nor a step of the clock costs any detail.
+class Timeline {
+ public:
+  static constexpr std::size_t kMostSlots = 240;
+
+  struct Slot {
+    Time start;
+    Moments values;
+    bool operator==(const Slot&) const = default;
+  };
+
+  void add(Time time, Duration value) {
+    if (slots_.empty() || time < slots_.back().start || time - step_ >= slots_.back().start)
+        [[unlikely]] {
+      return add_elsewhere(time, value);
+    }
+    slots_.back().values.add(value);
+  }
+
+  Duration step() const { return step_; }
+  // In time order. None is empty.
+  std::span<const Slot> slots() const { return slots_; }
+
+  bool operator==(const Timeline&) const = default;
+
+ private:
+  void add_elsewhere(Time time, Duration value);
+  void coarsen();
+  Time slot_start(Time time) const;
+
+  Duration step_ = std::chrono::microseconds{125};
+  std::vector<Slot> slots_;
+};
+
+}  // namespace fieldtap
