@@ -37,7 +37,7 @@ Duration rotation_bound(const Scenario& scenario) {
 
 ArbitrationCost arbitration_bounds(Arbitration arbitration, std::size_t devices) {
   if (arbitration == Arbitration::kBitStuffing) {
-    const double trailers = 2 * to_microseconds(kMvbTrailerTime);
+    const double trailers = 2 * to_microseconds(mvb::kTrailerTime);
     return {arbitration, trailers, trailers};
   }
   const double frame = to_microseconds(mvb_frame_time());

@@ -22,7 +22,7 @@ unsigned lowest_bit_first(unsigned address) {
 }  // namespace
 
 Duration Telegram::arbitration_cost() const {
-  if (kind == Kind::kProcessData) return trailer ? kMvbTrailerTime : Duration{};
+  if (kind == Kind::kProcessData) return trailer ? mvb::kTrailerTime : Duration{};
   if (kind == Kind::kMessage || (kind == Kind::kNewRound && answers == 0)) return {};
   return end - start;
 }
@@ -99,7 +99,7 @@ void MvbBus::finish(Telegram telegram, int reply_bits) {
   telegram.reply_start = now_ + mvb_frame_time() + kMvbGap + delay;
   now_ += telegram.answers == 1 ? telegram_time(reply_bits) + delay : kUnansweredTime;
   // A trailer and its two gaps of 2 µs take the place of one gap.
-  if (telegram.trailer) now_ += kMvbTrailerTime;
+  if (telegram.trailer) now_ += mvb::kTrailerTime;
   telegram.end = now_;
   telegrams_.push_back(telegram);
 }
@@ -185,7 +185,8 @@ void MvbBus::ask_group(const Group& group, Telegram::Kind kind) {
     if ((device.address >> group.bits & 1) == 0) ones = i + 1;
     if (device.absent) continue;
     answering = round_[i];
-    (++telegram.answers == 1 ? telegram.device : telegram.rival) = answering->station;
+    telegram.device = answering->station;
+    ++telegram.answers;
   }
   if (telegram.answers == 1) found_ = answering;
   if (telegram.answers > 1) {

@@ -8,19 +8,16 @@
 
 #include "daemon/models/queues.h"
 #include "daemon/models/scenario.h"
+#include "decoders/mvb/telegram.h"
 
 namespace fieldtap::models {
 
-inline constexpr BitRate kMvbRate{1'500'000};
-// A master frame, or a slave frame of `bits` data bits, without its end delimiter.
-constexpr Duration mvb_frame_time(int bits = 16) {
-  return kMvbRate.time_of(9 + bits + 8 * ((bits + 63) / 64));
-}
+// A master frame, or a slave frame of `bits` data bits.
+constexpr Duration mvb_frame_time(int bits = 16) { return mvb::wire_time(bits / 8); }
 // Between a master frame and its reply, and between that and the next master frame.
 inline constexpr Duration kMvbGap{4'000};
 // What a master waits after its frame when it gets silence or a collision.
 inline constexpr Duration kMvbReplyTimeout{42'700};
-inline constexpr Duration kMvbTrailerTime = kMvbRate.time_of(14);
 
 // A master frame and what follows it.
 struct Telegram {
@@ -36,8 +33,7 @@ struct Telegram {
   Duration start{};
   Duration end{};             // when the next may start
   std::uint32_t answers = 0;  // more than one is a collision
-  std::uint32_t device = 0;   // index of the device asked, or of the first that answers
-  std::uint32_t rival = 0;    // in a collision, of the second
+  std::uint32_t device = 0;   // index of the device asked, or of one that answers
   Duration reply_start{};
   int priority = 0;  // of an event round, a message, or the message that a trailer announces
   const Port* port = nullptr;

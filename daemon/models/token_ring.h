@@ -62,7 +62,7 @@ class TokenRing {
     const Holder& holder = holders_[station];
     return holder.arrived - holder.rotation + holder.ttr;
   }
-  void set_ttr(std::size_t station, Duration ttr) { holders_[station].ttr = ttr; }
+
   // H1: the lowest priority that may send in this rotation.
   int token_priority() const { return token_priority_; }
 

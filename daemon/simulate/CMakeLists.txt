@@ -1,0 +1,1 @@
+fieldtap_library(simulate LINKS fieldtap_models fieldtap_capture)
