@@ -6,6 +6,7 @@ Statistics& Statistics::operator+=(const Statistics& other) {
   merge_metrics(bus, other.bus);
   for (const auto& [address, station] : other.stations) merge_metrics(stations[address], station);
   for (const auto& [key, count] : other.events) events[key] += count;
+  mvb += other.mvb;
   return *this;
 }
 

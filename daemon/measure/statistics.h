@@ -6,6 +6,7 @@
 #include "daemon/measure/address_map.h"
 #include "daemon/measure/distribution.h"
 #include "daemon/measure/metric.h"
+#include "daemon/measure/mvb/stats.h"
 
 namespace fieldtap {
 
@@ -95,6 +96,7 @@ struct Statistics {
   AddressMap<StationStats> stations;
   // By the kind's name, and the station where the event has one.
   std::map<std::pair<std::string_view, std::optional<Address>>, Count> events;
+  mvb::Stats mvb;
 
   Statistics& operator+=(const Statistics& other);
   bool operator==(const Statistics&) const = default;

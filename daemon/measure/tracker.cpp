@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "daemon/measure/mvb/tracker.h"
 #include "daemon/measure/profibus/tracker.h"
 #include "decoders/error.h"
 
@@ -10,6 +11,7 @@ namespace fieldtap {
 const TrackerType& tracker_type(Protocol protocol) {
   static const std::array types{
       profibus::tracker_type(),
+      mvb::tracker_type(),
   };
   for (const TrackerType& type : types) {
     if (type.protocol == protocol) return type;

@@ -5,6 +5,7 @@
 #include "daemon/report/findings.h"
 #include "daemon/report/section.h"
 #include "decoders/codec.h"
+#include "decoders/line/line_code.h"
 #include "decoders/text.h"
 
 namespace fieldtap {
@@ -26,6 +27,8 @@ void fill_header(const Measurements& measurements, v1::Bus& bus) {
   bus.set_timing(static_cast<v1::Timing>(stream.timing));
   bus.set_timing_note(measurements.timing_note);
   if (stream.bit_rate) bus.set_bit_rate(stream.bit_rate->per_second());
+  if (stream.sample_rate) bus.set_sample_rate(*stream.sample_rate);
+  bus.set_undersampled(line::is_undersampled(stream));
   bus.set_bit_rate_inferred(measurements.bit_rate_inferred);
   if (measurements.ttr) bus.set_ttr_us(to_microseconds(*measurements.ttr));
   if (measurements.start) *bus.mutable_start() = to_proto(*measurements.start);

@@ -16,7 +16,15 @@ std::string times_text(std::uint64_t count) {
 
 void find_unreadable_input(v1::Bus& bus) {
   const std::uint64_t unreadable = bus.junk_bytes() + bus.damaged_bytes();
-  if (unreadable > bus.frame_bytes() && (bus.frames() == 0 || unreadable > 100)) {
+  if (bus.undersampled() && bus.frames() > 0 && bus.damaged_frames() > 0) {
+    add_finding(
+        bus, v1::SEVERITY_INFO, std::nullopt,
+        fmt::format("{} of {} could not be read. A sample rate of {:.4g} MHz is too low to "
+                    "read them all, so this damage is the sampler's and says nothing about "
+                    "the bus. Sample four times as fast to judge the line.",
+                    bus.damaged_frames(), counted(bus.frames() + bus.damaged_frames(), "frame"),
+                    bus.sample_rate() / 1e6));
+  } else if (unreadable > bus.frame_bytes() && (bus.frames() == 0 || unreadable > 100)) {
     add_finding(bus, v1::SEVERITY_FAULT, std::nullopt,
                 fmt::format("{} of the {} heard make valid frames. Check the baud rate, and the "
                             "polarity: lines A and B may be swapped.",

@@ -12,6 +12,7 @@
 
 #include "daemon/report/export.h"
 #include "decoders/error.h"
+#include "decoders/line/line_code.h"
 #include "decoders/text.h"
 
 namespace fieldtap {
@@ -20,6 +21,11 @@ namespace {
 constexpr std::string_view kDamagedKind = "damaged";
 constexpr std::string_view kJunkKind = "junk";
 constexpr std::string_view kGapKind = "gap";
+
+// An MVB trailer is valid, but it is not a frame and gets no number.
+bool is_numbered(const Frame& frame, const Description& description) {
+  return frame.kind == FrameKind::kValid && description.kind != "trailer";
+}
 
 bool same_word(std::string_view a, std::string_view b) {
   const auto fold = [](unsigned char c) { return c == '-' ? '_' : std::tolower(c); };
@@ -110,9 +116,11 @@ void FrameView::show(const Frame& frame) {
   describer_->describe(frame, description_);
   switch (frame.kind) {
     case FrameKind::kValid:
-      ++valid_frames_;
+      if (is_numbered(frame, description_)) ++valid_frames_;
       return;
     case FrameKind::kDamaged:
+      // The bus may have its own name for it, as MVB has for a collision.
+      if (!description_.kind.empty() && !line::is_undersampled(stream_)) break;
       description_.kind = kDamagedKind;
       description_.service = name(frame.damage);
       break;
@@ -160,7 +168,7 @@ void FrameView::append_text(std::string& out) const {
 }
 
 void FrameView::append_line(std::string& out) const {
-  if (frame_.kind == FrameKind::kValid) {
+  if (is_numbered(frame_, description_)) {
     append_number(out, valid_frames_, 7);
   } else {
     out += "      -";
@@ -192,7 +200,7 @@ void FrameView::append_time(std::string& out) const {
 
 v1::Frame FrameView::to_proto() const {
   v1::Frame result;
-  if (frame_.kind == FrameKind::kValid) result.set_number(valid_frames_);
+  if (is_numbered(frame_, description_)) result.set_number(valid_frames_);
   if (stream_.timing != Timing::kNone) *result.mutable_time() = fieldtap::to_proto(frame_.time);
   result.set_bus(printable(stream_.name));
   result.set_kind(std::string(description_.kind));

@@ -1,0 +1,143 @@
+#include "daemon/measure/mvb/ports.h"
+
+#include <algorithm>
+#include <utility>
+
+#include <fmt/format.h>
+
+namespace fieldtap::mvb {
+namespace {
+
+// Polls in a row that must fail before a port is given up.
+constexpr int kFailuresOfAPort = 3;
+// Periods without a poll, where every frame could be read and where some could not.
+constexpr int kPeriodsUntilStale = 4;
+constexpr int kDoubtfulPeriodsUntilStale = 32;
+constexpr Duration kStaleCheckInterval = std::chrono::milliseconds{8};
+
+}  // namespace
+
+PortWatch::PortWatch(Collector& collector, bool undersampled)
+    : collector_(collector), undersampled_(undersampled) {}
+
+void PortWatch::on_telegram(const Telegram& telegram) {
+  Port& port = ports_[telegram.address()];
+  PortStats& stats = collector_.statistics().mvb.ports[telegram.address()];
+  ++stats.polls;
+  port.detail.size = reply_size(telegram.request.f_code);
+  if (telegram.trailer) port.detail.source = telegram.trailer->device;
+  if (collector_.stream().timing != Timing::kNone) time_poll(telegram, port, stats);
+  follow_reply(telegram, port, stats);
+}
+
+void PortWatch::time_poll(const Telegram& telegram, Port& port, PortStats& stats) {
+  const auto last = std::exchange(port.last_poll, telegram.start);
+  const Count before = std::exchange(port.unreadable_before, telegram.unreadable_before);
+  port.overdue = false;
+  if (!last) return;
+  const Interval interval{telegram.start - *last, telegram.unreadable_before - before};
+  if (collector_.stream().timing == Timing::kBatched) {
+    stats.period.add(interval.length);
+    return port.batched.add(interval.length);
+  }
+  if (interval.length <= Duration{}) return;
+  if (interval.unreadable == 0) stats.period.add(interval.length);
+  port.estimator.add(interval.length);
+  port.unjudged.push_back(interval);
+  if (port.estimator.settled()) judge(port, stats);
+}
+
+// A poll that is not there is the master's omission only if nothing unreadable can have been it.
+void PortWatch::judge(Port& port, PortStats& stats) {
+  for (const auto& [length, unreadable] : port.unjudged) {
+    const std::int64_t periods = port.estimator.periods_in(length);
+    const auto absent = static_cast<Count>(periods - 1);
+    stats.unreadable_polls += std::min(absent, unreadable);
+    stats.missed_polls += absent - std::min(absent, unreadable);
+    if (absent != 0) continue;
+    if (unreadable != 0) stats.period.add(length);
+    stats.jitter.add(std::chrono::abs(length - *port.estimator.period()));
+  }
+  port.unjudged.clear();
+}
+
+void PortWatch::follow_reply(const Telegram& telegram, Port& port, PortStats& stats) {
+  PortDetail& detail = port.detail;
+  if (telegram.answered()) {
+    ++stats.replies;
+    if (telegram.reply_gap) stats.response.add(*telegram.reply_gap);
+    if (detail.data.size != 0 && detail.data.storage != telegram.data.storage) ++stats.changes;
+    detail.data = telegram.data;
+    port.silences = port.failures = 0;
+    if (std::exchange(detail.state, PortState::kFresh) > PortState::kFresh) {
+      raise(kPortResumed, telegram.start, telegram.address(), "delivers data again");
+    }
+    return;
+  }
+  if (telegram.reply == Telegram::Reply::kUnheard) return;
+  const bool silent = telegram.reply == Telegram::Reply::kSilence;
+  ++(silent ? stats.unanswered : stats.damaged_frames);
+  port.silences = silent ? std::min(port.silences + 1, kFailuresOfAPort) : 0;
+  if (silent || !undersampled_) port.failures = std::min(port.failures + 1, kFailuresOfAPort);
+
+  if (port.silences == kFailuresOfAPort) {
+    const PortState state = detail.data.size == 0 ? PortState::kNoSource : PortState::kSilent;
+    if (std::exchange(detail.state, state) != state && state == PortState::kSilent) {
+      raise(kPortSilent, telegram.start, telegram.address(), "is polled and no longer answers");
+    }
+  } else if (port.failures == kFailuresOfAPort && detail.state <= PortState::kFresh) {
+    detail.state = PortState::kStale;
+    raise(kPortStale, telegram.start, telegram.address(), "is stale: its replies are damaged");
+  }
+}
+
+void PortWatch::look_for_stale(const Telegram& telegram) {
+  if (telegram.start < next_look_) return;
+  next_look_ = telegram.start + kStaleCheckInterval;
+  for (auto& [address, port] : ports_) {
+    const auto period = port.estimator.period();
+    if (!period || !port.last_poll || port.detail.state != PortState::kFresh) continue;
+    const bool doubtful =
+        telegram.unreadable_before != port.unreadable_before || !port.estimator.settled();
+    const auto periods = (telegram.start - *port.last_poll) / *period;
+    if (periods < (doubtful ? kDoubtfulPeriodsUntilStale : kPeriodsUntilStale)) continue;
+    // After a pause of the whole bus every port is overdue, until its turn comes.
+    if (!std::exchange(port.overdue, true)) continue;
+    port.detail.state = PortState::kStale;
+    raise(kPortStale, telegram.start, address, "is stale: the master no longer polls it");
+  }
+}
+
+void PortWatch::raise(const EventKind& kind, Time time, Address address, std::string_view what) {
+  collector_.raise(kind, time, source_of(address),
+                   fmt::format("Port 0x{:03X} {}.", number(address), what));
+}
+
+void PortWatch::settle() {
+  for (auto& [address, port] : ports_) {
+    if (!port.unjudged.empty()) judge(port, collector_.statistics().mvb.ports[address]);
+  }
+}
+
+void PortWatch::gap() {
+  next_look_ = Time::min();
+  for (auto& [address, port] : ports_) port.last_poll.reset();
+}
+
+std::optional<Address> PortWatch::source_of(Address port) const {
+  const Port* const found = ports_.find(port);
+  return found == nullptr ? std::nullopt : found->detail.source;
+}
+
+void PortWatch::describe(Detail& detail) const {
+  for (const auto& [address, port] : ports_) {
+    PortDetail& entry = detail.ports[address] = port.detail;
+    auto period = port.estimator.period();
+    // Batches move the two ends of the whole span, so it takes a long one to give the mean.
+    const double span_us = port.batched.mean_us() * static_cast<double>(port.batched.count());
+    if (span_us > 1e6) period = from_seconds(port.batched.mean_us() / 1e6);
+    if (period && *period > Duration{}) entry.nominal_period = round_period(*period);
+  }
+}
+
+}  // namespace fieldtap::mvb

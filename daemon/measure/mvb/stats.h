@@ -1,0 +1,150 @@
+#pragma once
+
+#include "daemon/measure/address_map.h"
+#include "daemon/measure/distribution.h"
+#include "daemon/measure/metric.h"
+
+// What adds up on an MVB. proto/fieldtap/v1/mvb.proto says what each exported member means.
+namespace fieldtap::mvb {
+
+struct PortStats {
+  Count polls = 0;
+  Count replies = 0;
+  Count unanswered = 0;
+  Count damaged_frames = 0;
+  Count changes = 0;
+  Count missed_polls = 0;
+  Count unreadable_polls = 0;
+  Distribution period;
+  Moments jitter;
+  Moments response;
+
+  static constexpr auto metrics() {
+    return std::tuple{
+        Metric{"polls", &PortStats::polls},
+        Metric{"replies", &PortStats::replies},
+        Metric{"unanswered", &PortStats::unanswered},
+        Metric{"damaged_frames", &PortStats::damaged_frames},
+        Metric{"changes", &PortStats::changes},
+        Metric{"missed_polls", &PortStats::missed_polls, Needs::kExactStamps},
+        Metric{"unreadable_polls", &PortStats::unreadable_polls, Needs::kExactStamps},
+        Metric{"period", &PortStats::period, Needs::kAnyStamps},
+        Metric{"jitter", &PortStats::jitter, Needs::kExactStamps},
+        Metric{"response", &PortStats::response, Needs::kExactStamps},
+    };
+  }
+  bool operator==(const PortStats&) const = default;
+};
+
+// Exported into the device's Station.
+struct DeviceStats {
+  Count announcements = 0;
+  Distribution message_delay;
+  Count packets = 0;
+  Count repeated_packets = 0;
+  Count messages = 0;
+  Distribution high_priority_delay;
+  Distribution low_priority_delay;
+  Distribution unannounced;
+  Distribution call_to_reply;
+
+  static constexpr auto metrics() {
+    using Self = DeviceStats;
+    return std::tuple{
+        Metric{"announcements", &Self::announcements},
+        Metric{"message_delay", &Self::message_delay, Needs::kExactStamps},
+        Metric{"mvb.packets", &Self::packets},
+        Metric{"mvb.repeated_packets", &Self::repeated_packets},
+        Metric{"mvb.messages", &Self::messages},
+        Metric{"mvb.high_priority_delay", &Self::high_priority_delay, Needs::kExactStamps},
+        Metric{"mvb.low_priority_delay", &Self::low_priority_delay, Needs::kExactStamps},
+        Metric{"mvb.unannounced", &Self::unannounced, Needs::kExactStamps},
+        Metric{"mvb.call_to_reply", &Self::call_to_reply, Needs::kAnyStamps},
+    };
+  }
+  bool operator==(const DeviceStats&) const = default;
+};
+
+// Exported into the Bus.
+struct TrafficStats {
+  Count master_frames = 0;
+  Count slave_frames = 0;
+  Count trailers = 0;
+  Count wrong_lengths = 0;
+  Count unchecked_frames = 0;
+  Count redundant_copies = 0;
+  Count line_a_damaged = 0;
+  Count line_b_damaged = 0;
+  Distribution reply_gap;
+  Distribution master_gap;
+  Distribution trailer_gap;
+  Duration scheduled{};
+  Duration periodic{};
+  Duration sporadic{};
+
+  Count message_packets = 0;
+  Count messages = 0;
+  Count incomplete_messages = 0;
+  Count found_by_trailer = 0;
+  Count found_by_event = 0;
+  Count found_by_poll = 0;
+  Count empty_message_polls = 0;
+  Count idle_event_polls = 0;
+  Count rounds = 0;
+  Count search_telegrams = 0;
+  Count collisions = 0;
+  Count silences = 0;
+  Duration arbitration{};
+  Distribution round_interval;
+
+  static constexpr auto metrics() {
+    using Self = TrafficStats;
+    return std::tuple{
+        Metric{"mvb.master_frames", &Self::master_frames},
+        Metric{"mvb.slave_frames", &Self::slave_frames},
+        Metric{"mvb.trailers", &Self::trailers},
+        Metric{"mvb.wrong_lengths", &Self::wrong_lengths},
+        Metric{"mvb.unchecked_frames", &Self::unchecked_frames},
+        Metric{"mvb.redundant_copies", &Self::redundant_copies},
+        Metric{"mvb.line_a_damaged", &Self::line_a_damaged},
+        Metric{"mvb.line_b_damaged", &Self::line_b_damaged},
+        Metric{"mvb.reply_gap", &Self::reply_gap, Needs::kExactStamps},
+        Metric{"mvb.master_gap", &Self::master_gap, Needs::kExactStamps},
+        Metric{"mvb.trailer_gap", &Self::trailer_gap, Needs::kExactStamps},
+        Metric{"mvb.scheduled_us", &Self::scheduled, Needs::kExactStamps},
+        Metric{"mvb.periodic_us", &Self::periodic, Needs::kExactStamps},
+        Metric{"mvb.sporadic_us", &Self::sporadic, Needs::kExactStamps},
+        Metric{"mvb.message_packets", &Self::message_packets},
+        Metric{"mvb.messages", &Self::messages},
+        Metric{"mvb.incomplete_messages", &Self::incomplete_messages},
+        Metric{"mvb.found_by_trailer", &Self::found_by_trailer},
+        Metric{"mvb.found_by_event", &Self::found_by_event},
+        Metric{"mvb.found_by_poll", &Self::found_by_poll},
+        Metric{"mvb.empty_message_polls", &Self::empty_message_polls},
+        Metric{"mvb.idle_event_polls", &Self::idle_event_polls},
+        Metric{"mvb.rounds", &Self::rounds},
+        Metric{"mvb.search_telegrams", &Self::search_telegrams},
+        Metric{"mvb.collisions", &Self::collisions},
+        Metric{"mvb.silences", &Self::silences},
+        Metric{"mvb.arbitration_us", &Self::arbitration, Needs::kExactStamps},
+        Metric{"mvb.round_interval", &Self::round_interval, Needs::kExactStamps},
+    };
+  }
+  bool operator==(const TrafficStats&) const = default;
+};
+
+struct Stats {
+  TrafficStats traffic;
+  AddressMap<PortStats> ports;
+  AddressMap<DeviceStats> devices;
+
+  Stats& operator+=(const Stats& other) {
+    merge_metrics(traffic, other.traffic);
+    for (const auto& [address, port] : other.ports) merge_metrics(ports[address], port);
+    for (const auto& [address, device] : other.devices) merge_metrics(devices[address], device);
+    return *this;
+  }
+  bool operator==(const Stats&) const = default;
+};
+
+}  // namespace fieldtap::mvb

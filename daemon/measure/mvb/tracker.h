@@ -1,0 +1,46 @@
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "daemon/measure/tracker.h"
+#include "decoders/mvb/supervision.h"
+
+namespace fieldtap::mvb {
+
+inline constexpr EventKind kPortSilent{"PORT_SILENT", Severity::kFault};
+inline constexpr EventKind kPortStale{"PORT_STALE", Severity::kFault};
+inline constexpr EventKind kPortResumed{"PORT_RESUMED", Severity::kInfo};
+inline constexpr EventKind kMasterHandedOver{"MASTER_CHANGED", Severity::kInfo};
+inline constexpr EventKind kMasterTookOver{"MASTER_CHANGED", Severity::kWarning};
+inline constexpr EventKind kLineDisturbed{"LINE_DISTURBED", Severity::kWarning};
+
+// The values are those of fieldtap.v1.PortState.
+enum class PortState : std::uint8_t {
+  kUnknown = 0,
+  kFresh = 1,
+  kNoSource = 2,
+  kSilent = 3,
+  kStale = 4
+};
+
+struct PortDetail {
+  PortState state = PortState::kUnknown;
+  std::size_t size = 0;  // in bytes
+  std::optional<Duration> nominal_period;
+  std::optional<Address> source;  // known from its trailers
+  Data data;                      // the latest
+};
+
+// What Measurements::detail holds for an MVB.
+struct Detail {
+  std::map<Address, PortDetail> ports;
+  std::map<Address, DeviceStatus> statuses;
+  std::optional<Address> master;
+  std::optional<Duration> basic_period;
+  bool shared_stamps = false;  // replies have no stamps of their own
+};
+
+TrackerType tracker_type();
+
+}  // namespace fieldtap::mvb
