@@ -13,4 +13,8 @@ namespace fieldtap {
 std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
                                    const InputOptions& options);
 
+// The same for the content of one file. `name` stands in messages.
+std::unique_ptr<Source> open_memory(std::string name, ByteVector content,
+                                    const InputOptions& options);
+
 }  // namespace fieldtap

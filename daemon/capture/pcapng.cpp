@@ -72,7 +72,9 @@ void apply_setting(Setting setting, InterfaceNote& note) {
     if (key == "timing" && value == kTimingNames[i]) note.info.timing = static_cast<Timing>(i + 1);
   }
   for (const Codec* codec : all_codecs()) {
-    if (key == "bus" && value == name(codec->protocol)) note.info.protocol = codec->protocol;
+    if (key != "bus" || value != name(codec->protocol)) continue;
+    note.info.protocol = codec->protocol;
+    note.knows_bus = true;
   }
 }
 

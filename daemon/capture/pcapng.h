@@ -53,7 +53,8 @@ struct InterfaceNote {
   // Above zero where this interface takes over from an earlier one of the same stream.
   std::uint32_t revision = 0;
   std::optional<Time> follows;
-  StreamInfo info;  // but for name and bit rate, which have fields
+  bool knows_bus = false;  // set by parsing, where there is a decoder for the bus named
+  StreamInfo info;         // but for name and bit rate, which have fields
 };
 
 std::string to_comment(const InterfaceNote& note);

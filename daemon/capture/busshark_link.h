@@ -1,0 +1,19 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "daemon/capture/link.h"
+
+namespace fieldtap {
+
+// Ethernet, and Linux's two cooked forms of it.
+bool may_carry_busshark(std::uint16_t link_type);
+
+// One stream for each device that sends BusShark frames. Other packets are passed over. Live, the
+// first stream is announced at once.
+std::unique_ptr<Link> make_busshark_link(std::uint16_t link_type, const std::string& name,
+                                         bool live, const LinkContext& context);
+
+}  // namespace fieldtap

@@ -1,0 +1,130 @@
+#include "daemon/capture/joiner.h"
+
+#include <algorithm>
+#include <array>
+
+#include <fmt/format.h>
+
+#include "decoders/error.h"
+
+namespace fieldtap {
+namespace {
+
+constexpr std::size_t kSpacingsKept = 256;
+
+bool is_same_bus(const StreamInfo& a, const StreamInfo& b) {
+  return a.protocol == b.protocol && (a.name == b.name || a.name.empty() || b.name.empty());
+}
+
+// Figures from stamps of different worth, or from different rates, must not be pooled.
+bool can_pool(const StreamInfo& a, const StreamInfo& b) {
+  return a.timing == b.timing && (a.bit_rate == b.bit_rate || !a.bit_rate || !b.bit_rate);
+}
+
+}  // namespace
+
+void Joiner::begin_part(const OpenFile& file) {
+  file_ = &file;
+  ids_.clear();
+  for (Stream& stream : streams_) {
+    stream.in_part = false;
+    stream.at_seam = stream.last.has_value();
+  }
+}
+
+void Joiner::on_stream(StreamId stream, const StreamInfo& info) {
+  if (stream >= ids_.size()) {
+    ids_.push_back(match(info));
+    streams_[ids_.back()].in_part = true;
+  } else if (streams_[ids_[stream]].info != info) {
+    streams_[ids_[stream]].info = info;
+    sink_->on_stream(ids_[stream], info);
+  }
+}
+
+StreamId Joiner::match(const StreamInfo& info) {
+  std::optional<StreamId> found;
+  bool differs = false;
+  for (StreamId id = 0; id < streams_.size(); ++id) {
+    const Stream& stream = streams_[id];
+    if (stream.in_part || !is_same_bus(stream.info, info)) continue;
+    // A stream that has had no frame, as of a port whose rate was still sought, takes any.
+    if (stream.last && !can_pool(stream.info, info)) {
+      differs = true;
+    } else if (!found ||
+               (stream.info.name == info.name && streams_[*found].info.name != info.name)) {
+      found = id;
+    }
+  }
+  if (found && streams_[*found].last) return *found;
+  if (!found) {
+    if (streams_.size() == kMaxStreams) {
+      throw UserError(fmt::format("{}: more than the limit of {} buses; read fewer at a time",
+                                  file_->input.name(), kMaxStreams));
+    }
+    found = static_cast<StreamId>(streams_.size());
+    streams_.emplace_back();
+  }
+  streams_[*found].info = info;
+  sink_->on_stream(*found, info);
+  if (differs) {
+    on_warning(file_->input.name() +
+               ": its bit rate or kind of stamps differs from what came "
+               "before, so it is reported as a bus of its own");
+  }
+  return *found;
+}
+
+void Joiner::on_frames(StreamId stream, std::span<const Frame> frames) {
+  if (frames.empty()) return;
+  const StreamId id = ids_.at(stream);
+  if (streams_[id].at_seam) mark_seam(id, stream, frames.front().time);
+  remember(streams_[id], frames);
+  sink_->on_frames(id, frames);
+}
+
+void Joiner::on_heartbeat(StreamId stream, Time now) { sink_->on_heartbeat(ids_.at(stream), now); }
+
+void Joiner::mark_seam(StreamId id, StreamId in_part, Time next) {
+  Stream& stream = streams_[id];
+  stream.at_seam = false;
+  if (continues(stream, in_part, next)) return;
+  if (next < *stream.last && !is_relative(next)) {
+    on_warning(
+        fmt::format("{}: it starts {} before the end of what came before; any traffic that "
+                    "both hold is counted twice",
+                    file_->input.name(), to_string(*stream.last - next)));
+  }
+  const std::array gap{gap_at(next, GapCause::kDisconnected)};
+  sink_->on_frames(id, gap);
+  stream.last.reset();
+}
+
+bool Joiner::continues(const Stream& stream, StreamId in_part, Time next) const {
+  // An earlier stamp here is left over from a recording that another tool has split further.
+  const auto follows = file_->follows.find(in_part);
+  if (follows != file_->follows.end() && follows->second >= *stream.last) {
+    return follows->second == *stream.last;
+  }
+  if (stream.info.timing == Timing::kNone || stream.spacings.empty() || next < *stream.last) {
+    return false;
+  }
+  const Duration longest = std::ranges::max(stream.spacings);
+  return next - *stream.last - longest <= longest / 2;
+}
+
+void Joiner::remember(Stream& stream, std::span<const Frame> frames) {
+  if (frames.size() > kSpacingsKept) {
+    stream.last = frames[frames.size() - kSpacingsKept - 1].time;
+    frames = frames.last(kSpacingsKept);
+  }
+  for (const Frame& frame : frames) {
+    if (stream.last && frame.kind != FrameKind::kGap) {
+      stream.spacings.resize(kSpacingsKept);
+      stream.spacings[stream.spacings_seen++ % kSpacingsKept] = frame.time - *stream.last;
+    }
+    stream.last = frame.time;
+  }
+}
+
+}  // namespace fieldtap

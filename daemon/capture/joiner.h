@@ -1,0 +1,46 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "daemon/capture/format.h"
+
+namespace fieldtap {
+
+// Makes one recording of parts that were read one after another: files, and the sections of a
+// file. It finds each part's buses among those seen before, and puts a gap where two do not meet.
+class Joiner : public FrameSink {
+ public:
+  static constexpr std::size_t kMaxStreams = 64;
+
+  void attach(FrameSink& sink) { sink_ = &sink; }
+  void begin_part(const OpenFile& file);
+
+  void on_stream(StreamId stream, const StreamInfo& info) override;
+  void on_frames(StreamId stream, std::span<const Frame> frames) override;
+  void on_heartbeat(StreamId stream, Time now) override;
+  void on_warning(const std::string& text) override { sink_->on_warning(text); }
+
+ private:
+  struct Stream {
+    StreamInfo info;
+    std::optional<Time> last;
+    std::vector<Duration> spacings;  // between its latest frames, as a ring
+    std::size_t spacings_seen = 0;
+    bool in_part = false;
+    bool at_seam = false;
+  };
+
+  StreamId match(const StreamInfo& info);
+  bool continues(const Stream& stream, StreamId in_part, Time next) const;
+  void mark_seam(StreamId id, StreamId in_part, Time next);
+  static void remember(Stream& stream, std::span<const Frame> frames);
+
+  FrameSink* sink_ = nullptr;
+  const OpenFile* file_ = nullptr;
+  std::vector<Stream> streams_;
+  std::vector<StreamId> ids_;  // of the part's streams
+};
+
+}  // namespace fieldtap
