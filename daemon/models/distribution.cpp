@@ -7,6 +7,8 @@ namespace fieldtap::models {
 
 double Distribution::total() const { return std::reduce(weights_.begin(), weights_.end()); }
 
+void Distribution::grow(std::size_t bin) { weights_.resize(bin + 1); }
+
 void Distribution::merge(const Distribution& other, Duration shift, double scale) {
   for (std::size_t bin = other.weights_.size(); bin-- > 0;) {
     if (other.weights_[bin] > 0) add(middle_of(bin) + shift, other.weights_[bin] * scale);

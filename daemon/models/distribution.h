@@ -25,7 +25,8 @@ class Distribution {
   // Weights need not sum to one.
   void add(Duration duration, double weight = 1) {
     const std::size_t bin = bin_of(duration);
-    if (bin >= weights_.size()) weights_.resize(bin + 1);
+    if (bin >= weights_.size()) [[unlikely]]
+      grow(bin);
     weights_[bin] += weight;
   }
   // Adds `other`, with each of its durations made longer by `shift`.
@@ -48,6 +49,7 @@ class Distribution {
     return start_of(bin) + (start_of(bin + 1) - start_of(bin)) / 2;
   }
   double total() const;
+  void grow(std::size_t bin);
 
   std::vector<double> weights_;
 };

@@ -126,7 +126,7 @@ bool MvbBus::read_message(Lane& lane, Duration ends) {
       .kind = Telegram::Kind::kMessage, .device = lane.station, .priority = lane.priority};
   if (!devices_[lane.station].absent && lane.waiting(now_)) {
     telegram.answers = 1;
-    telegram.message = queues_.pop(lane);
+    telegram.message = queues_.pop(lane, now_);
   }
   finish(telegram, 256);
   return true;

@@ -213,6 +213,9 @@ std::vector<std::string> findings_of(const Scenario& scenario, const Prediction&
       findings.push_back(deadline_finding(scenario, prediction, pooled));
     }
   }
+  if (scenario.cyclic_time() > Duration{}) {
+    findings.emplace_back("The wait of a cyclic queue is its update interval.");
+  }
   // The H1 formula says nothing of low priority.
   const bool complete = prediction.priorities.size() == scenario.priorities().size();
   if (prediction.stable() && complete && !prediction.priorities.empty()) {

@@ -21,9 +21,14 @@ Queues::Queues(const Scenario& scenario, std::uint64_t seed) {
                       .random = Random(seed, streams + q),
                       .fixed_ns = static_cast<double>(arrivals.shortest.count()),
                       .random_ns = arrivals.rate ? 1e9 / *arrivals.rate : range,
-                      .poisson = arrivals.is_poisson()};
+                      .poisson = arrivals.is_poisson(),
+                      .cyclic = arrivals.cyclic};
         const bool at_zero = arrivals.is_periodic() && !arrivals.random_offset;
         source.next.queued = arrivals.offset.value_or(at_zero ? Duration{} : first_gap(source));
+        if (arrivals.cyclic) {
+          source.next.queued = Duration::max();
+          polls_left_.resize(scenario.stations.size());
+        }
         sources_.push_back(source);
         ++lane.size;
       }
@@ -45,15 +50,13 @@ Duration Queues::first_gap(Source& source) {
   return Duration{static_cast<std::int64_t>(ns)};
 }
 
-void Queues::advance(Source& source) const {
-  const double draw = source.poisson ? source.random.exponential() : source.random.uniform();
-  double gap = source.fixed_ns + source.random_ns * draw;
+double Queues::surged(double gap, const Source& source) const {
   for (const Surge& surge : surges_) {
     const bool here = !surge.station || *surge.station == source.next.station;
     if (here && surge.fault.active(source.next.queued)) gap /= *surge.fault.factor;
   }
   constexpr double kLongestGap = 1e18;  // surges multiply, and must not overflow the clock
-  source.next.queued += Duration{static_cast<std::int64_t>(std::min(gap, kLongestGap))};
+  return std::min(gap, kLongestGap);
 }
 
 void Queues::order(Lane& lane) {
@@ -62,23 +65,28 @@ void Queues::order(Lane& lane) {
   lane.head = heap.front().next.queued;
 }
 
-Message Queues::pop(Lane& lane) {
+void Queues::advance_heap(const Lane& lane) {
   Source* const heap = sources_.data() + lane.first;
-  const Message message = heap->next;
-  if (lane.size == 1) {
-    advance(*heap);
-  } else {
-    std::pop_heap(heap, heap + lane.size, later);
-    advance(heap[lane.size - 1]);
-    std::push_heap(heap, heap + lane.size, later);
+  std::pop_heap(heap, heap + lane.size, later);
+  advance(heap[lane.size - 1]);
+  std::push_heap(heap, heap + lane.size, later);
+}
+
+void Queues::refill(std::size_t station, Duration now) {
+  for (Lane& lane : lanes_of(station)) {
+    for (Source& source : std::span(sources_.data() + lane.first, lane.size)) {
+      if (!source.cyclic) continue;
+      source.next.queued = now;
+      ++polls_left_[station];
+    }
+    order(lane);
   }
-  lane.head = heap->next.queued;
-  return message;
 }
 
 void Queues::discard(std::size_t station, Duration now) {
   for (Lane& lane : lanes_of(station)) {
     for (Source& source : std::span(sources_.data() + lane.first, lane.size)) {
+      source.polled = now;
       if (source.next.queued < now) source.next.queued = now + first_gap(source);
     }
     order(lane);

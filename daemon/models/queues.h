@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "daemon/models/random.h"
@@ -43,7 +44,26 @@ class Queues {
   }
   std::size_t index_of(const Lane& lane) const { return &lane - lanes_.data(); }
 
-  Message pop(Lane& lane);
+  // The lane's oldest message, which is sent at `now`.
+  Message pop(Lane& lane, Duration now) {
+    Source& front = sources_[lane.first];
+    Message message = front.next;
+    if (front.cyclic) {
+      message.queued = std::exchange(front.polled, now);
+      --polls_left_[lane.station];
+    }
+    if (lane.size == 1) {
+      advance(front);
+    } else {
+      advance_heap(lane);
+    }
+    lane.head = front.next.queued;
+    return message;
+  }
+  // The token has reached the station: starts its poll list again, if that is done.
+  void start_polls(std::size_t station, Duration now) {
+    if (!polls_left_.empty() && polls_left_[station] == 0) refill(station, now);
+  }
   // Drops what the station queued before `now`.
   void discard(std::size_t station, Duration now);
   // Applies the scenario's `load` faults.
@@ -56,6 +76,8 @@ class Queues {
     double fixed_ns;   // a gap is this
     double random_ns;  // plus this times a draw
     bool poisson;
+    bool cyclic;
+    Duration polled{};
   };
   struct Surge {
     Fault fault;
@@ -64,13 +86,26 @@ class Queues {
 
   static bool later(const Source& a, const Source& b);
   static Duration first_gap(Source& source);
-  void advance(Source& source) const;
+  void advance(Source& source) const {
+    if (source.cyclic) {
+      source.next.queued = Duration::max();
+      return;
+    }
+    const double draw = source.poisson ? source.random.exponential() : source.random.uniform();
+    double gap = source.fixed_ns + source.random_ns * draw;
+    if (!surges_.empty()) gap = surged(gap, source);
+    source.next.queued += Duration{static_cast<std::int64_t>(gap)};
+  }
+  double surged(double gap, const Source& source) const;
+  void advance_heap(const Lane& lane);
   void order(Lane& lane);
+  void refill(std::size_t station, Duration now);
 
   std::vector<Source> sources_;  // those of a lane form a heap
   std::vector<Lane> lanes_;
   std::vector<std::uint32_t> first_lane_;
   std::vector<Surge> surges_;
+  std::vector<std::uint32_t> polls_left_;  // by station; empty without cyclic queues
 };
 
 }  // namespace fieldtap::models

@@ -10,7 +10,7 @@ constexpr std::uint64_t kStepsBetweenChecks = 1 << 16;
 // Ends a run before its clock can overflow.
 constexpr Duration kLongestRun = std::chrono::years{50};
 
-void observe(Observations& seen, const Message& message, Duration start) {
+inline void observe(Observations& seen, const Message& message, Duration start) {
   Observations::OfQueue& queue = seen.queues[message.stream];
   const Duration wait = start - message.queued;
   queue.wait.add(wait);

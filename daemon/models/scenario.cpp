@@ -16,6 +16,16 @@ Duration Scenario::idle_rotation() const {
   return sum;
 }
 
+Duration Scenario::cyclic_time() const {
+  Duration sum{};
+  for (const Station& station : stations) {
+    for (const Queue& queue : station.queues) {
+      if (queue.arrivals.cyclic) sum += queue.service;
+    }
+  }
+  return sum;
+}
+
 double Scenario::load() const {
   double sum = 0;
   for (const Station& station : stations) {

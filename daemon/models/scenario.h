@@ -28,9 +28,15 @@ struct Arrivals {
     return {.shortest = low, .longest = high};
   }
 
+  static Arrivals each_visit() { return {.cyclic = true}; }
+
   bool is_poisson() const { return rate.has_value(); }
-  bool is_periodic() const { return !rate && shortest == longest; }
-  double per_second() const { return rate ? *rate : 2 / to_seconds(shortest + longest); }
+  bool is_periodic() const { return !rate && !cyclic && shortest == longest; }
+  // Zero for a cyclic queue, which adds to the rotation and not to the load.
+  double per_second() const {
+    if (cyclic) return 0;
+    return rate ? *rate : 2 / to_seconds(shortest + longest);
+  }
 
   std::optional<double> rate;  // Poisson, per second; otherwise the gaps are uniform in:
   Duration shortest{};
@@ -39,6 +45,9 @@ struct Arrivals {
   // case, and others at a random time.
   std::optional<Duration> offset;
   bool random_offset = false;  // a periodic queue starts at a random time too
+  // PROFIBUS: a DP slave in its master's poll list. A token that finds the list done starts it
+  // again. The wait runs from the slave's previous poll, so it is the update interval.
+  bool cyclic = false;
 };
 
 // A stream of messages. A station serves its queues of one priority in order of arrival.
@@ -135,6 +144,8 @@ struct Scenario {
 
   // R: the rotation with no traffic.
   Duration idle_rotation() const;
+  // What one poll of every cyclic queue adds to that.
+  Duration cyclic_time() const;
   // G: the share of the bus's time that the queues ask for.
   double load() const;
   std::size_t queue_count() const;

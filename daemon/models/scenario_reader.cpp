@@ -47,6 +47,10 @@ double parse_rate(std::string text) {
 Arrivals read_arrivals(const Fields& fields, BitRate rate) {
   const toml::node* every = fields.find("every");
   const auto poisson = fields.text("rate");
+  if (fields.flag("cyclic")) {
+    if (!poisson && !every && !fields.find("offset")) return Arrivals::each_visit();
+    fields.fail("cyclic", "a cyclic queue follows the token; remove 'rate', 'every' and 'offset'");
+  }
   if (poisson.has_value() == (every != nullptr)) {
     fields.fail("rate", R"(a queue needs exactly one of rate = "20/s" and every = "50ms")");
   }
@@ -66,7 +70,7 @@ Queue read_queue(const Fields& fields, const Scenario& scenario) {
   std::vector<std::string_view> keys{"priority", "rate",   "every", "processing",
                                      "deadline", "offset", "to"};
   if (!mvb) keys.insert(keys.end(), {"service", "timer"});
-  if (scenario.protocol == Protocol::kProfibus) keys.emplace_back("ident");
+  if (scenario.protocol == Protocol::kProfibus) keys.insert(keys.end(), {"ident", "cyclic"});
   fields.allow(keys, fmt::format("a queue on {}", title(scenario.protocol)));
   if (!mvb) fields.require("service", "\"0.6ms\"");
 

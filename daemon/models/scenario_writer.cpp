@@ -40,7 +40,9 @@ std::string queue_toml(const Scenario& scenario, const Queue& queue) {
   TomlEntries out(scenario);
   out.add("priority", queue.priority);
   const Arrivals& arrivals = queue.arrivals;
-  if (arrivals.rate) {
+  if (arrivals.cyclic) {
+    out.add("cyclic", true);
+  } else if (arrivals.rate) {
     out.quote("rate", fmt::format("{}/s", *arrivals.rate));
   } else if (arrivals.is_periodic()) {
     out.add("every", arrivals.shortest);

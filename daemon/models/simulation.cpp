@@ -50,15 +50,15 @@ std::map<LaneKey, Stability> judge_lanes(const Scenario& scenario, const Observa
 // Several queues of one priority, taken together.
 class QueuePool {
  public:
-  void add(const Queue& queue, const Observations::OfQueue& seen, bool stable) {
+  void add(const Queue& queue, double rate, const Observations::OfQueue& seen, bool stable) {
     result_.priority = queue.priority;
     result_.stable = result_.stable && stable;
-    result_.offered_per_second += queue.arrivals.per_second();
+    result_.offered_per_second += rate;
     wait_.merge(seen.wait);
     delay_.merge(seen.wait, queue.service + queue.processing);
     if (!queue.deadline) return;
     result_.has_deadline = true;
-    (stable ? served_rate_ : starved_rate_) += queue.arrivals.per_second();
+    (stable ? served_rate_ : starved_rate_) += rate;
     if (stable) misses_.merge(seen.misses);
   }
 
@@ -113,9 +113,11 @@ Prediction summarise(const Scenario& scenario, const Observations& seen,
     std::map<int, QueuePool> of_station;
     for (const Queue& queue : scenario.stations[s].queues) {
       const bool stable = verdicts.at({s, queue.priority}) < Stability::kProbablyUnstable;
+      const double rate =
+          queue.arrivals.cyclic ? seen.cycles / seen.seconds : queue.arrivals.per_second();
       QueuePool alone;
       for (QueuePool* pool : {&alone, &of_station[queue.priority], &of_bus[queue.priority]}) {
-        pool->add(queue, *observed, stable);
+        pool->add(queue, rate, *observed, stable);
       }
       station.queues.push_back(alone.finish(seen.seconds));
       ++observed;

@@ -77,7 +77,8 @@ TimerSpace::TimerSpace(const Scenario& scenario, bool common)
   least_bits_ = std::max(1.0, 0.95 * idle);
   most_bits_ = 1.01 * (idle + services);
   if (scenario.protocol == Protocol::kProfibus) {
-    const double mean = idle / (1 - std::min(scenario.load(), 0.99));
+    const double mean =
+        (idle + rate.bits_in(scenario.cyclic_time())) / (1 - std::min(scenario.load(), 0.99));
     least_bits_ = std::max(least_bits_, kLeastTtrBits);
     most_bits_ = std::min({6 * mean + 3 * services, kMostTtrBits, 1e5 * shortest});
   }

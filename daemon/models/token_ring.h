@@ -83,6 +83,7 @@ class TokenRing {
   template <bool kGated, typename Send>
   Duration hold(std::size_t station, Duration now, Send& send) {
     const std::span<Lane> lanes = queues_.lanes_of(station);
+    queues_.start_polls(station, now);
     const Duration arrived = now;
     const Duration ends = hold_ends(station);
     for (bool first = true; first || now < ends; first = false) {
@@ -93,7 +94,7 @@ class TokenRing {
         break;
       }
       if (!next || (!kGated && next->priority > 0 && now >= ends)) break;
-      now = send(queues_.pop(*next), now);
+      now = send(queues_.pop(*next, now), now);
     }
     return now;
   }
@@ -106,7 +107,8 @@ class TokenRing {
       token_priority_ = std::clamp(token_priority_ + (early ? 1 : -1), 0, lowest_priority_);
     }
     for (Lane& lane : queues_.lanes_of(station)) {
-      if (lane.priority <= token_priority_ && lane.waiting(now)) now = send(queues_.pop(lane), now);
+      if (lane.priority <= token_priority_ && lane.waiting(now))
+        now = send(queues_.pop(lane, now), now);
     }
     return now;
   }
@@ -116,7 +118,7 @@ class TokenRing {
     for (Lane& lane : queues_.lanes_of(station)) {
       Timer& timer = timers_[queues_.index_of(lane)];
       const bool in_time = now - std::exchange(timer.started, now) <= timer.limit;
-      if (in_time && lane.waiting(now)) now = send(queues_.pop(lane), now);
+      if (in_time && lane.waiting(now)) now = send(queues_.pop(lane, now), now);
     }
     return now;
   }

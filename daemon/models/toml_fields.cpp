@@ -92,6 +92,13 @@ std::optional<std::uint64_t> Fields::whole(std::string_view key, std::uint64_t l
   return *value;
 }
 
+bool Fields::flag(std::string_view key) const {
+  const toml::node* node = find(key);
+  if (node && !node->is_boolean())
+    fail(key, fmt::format("'{}' must be true or false, without quotes", key));
+  return node && node->value_or(false);
+}
+
 std::optional<double> Fields::real(std::string_view key) const {
   const toml::node* node = find(key);
   if (!node) return std::nullopt;

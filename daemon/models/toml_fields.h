@@ -35,6 +35,8 @@ class Fields {
                                     std::span<const std::string_view> names) const;
   std::optional<std::uint64_t> whole(std::string_view key, std::uint64_t least,
                                      std::uint64_t most) const;
+  // False where absent.
+  bool flag(std::string_view key) const;
   std::optional<double> real(std::string_view key) const;
   std::optional<Duration> time(std::string_view key, BitRate rate) const;
   Duration time(std::string_view key, const toml::node& node, BitRate rate) const;

@@ -54,7 +54,8 @@ TuningGoal::TuningGoal(const Scenario& scenario, const TuneOptions& options)
     : aim_(scenario.protocol == Protocol::kProfibus ? Aim::kFitness : Aim::kMissLimit),
       protocol_(scenario.protocol),
       top_priority_(scenario.priorities().front()),
-      scale_us_(to_microseconds(scenario.idle_rotation()) / (1 - std::min(scenario.load(), 0.99))),
+      scale_us_(to_microseconds(scenario.idle_rotation() + scenario.cyclic_time()) /
+                (1 - std::min(scenario.load(), 0.99))),
       allow_starvation_(options.allow_starvation),
       max_miss_(options.max_miss),
       max_mean_delay_(options.max_mean_delay) {

@@ -82,7 +82,12 @@ void check_queue(const Scenario& scenario, const Station& station, const Queue& 
   check.that(queue.priority >= 0 && queue.priority <= limits.lowest_priority, "priority",
              "{} has no priority {}; use 0 (highest) to {}", title(scenario.protocol),
              queue.priority, limits.lowest_priority);
-  check_arrivals(check, queue.arrivals);
+  if (queue.arrivals.cyclic) {
+    check.that(scenario.protocol == Protocol::kProfibus, "cyclic",
+               "only PROFIBUS has cyclic queues; use 'every'");
+  } else {
+    check_arrivals(check, queue.arrivals);
+  }
   check.time("service", queue.service, kMaxBusTime);
   check.time_or_zero("processing", queue.processing, kMaxInterval);
   check.time("deadline", queue.deadline, kMaxInterval);

@@ -153,7 +153,8 @@ ProfibusPlan plan_profibus(const models::Scenario& scenario) {
                       .high = queue.priority == 0,
                       .ident = queue.ident};
       const std::uint64_t slave = number(cycle.slave);
-      cycle.saps = !(queue.arrivals.is_periodic() || queue.ident) || exchanging[slave];
+      cycle.saps = !(queue.arrivals.is_periodic() || queue.arrivals.cyclic || queue.ident) ||
+                   exchanging[slave];
       if (cycle.saps && queue.ident) {
         refuse(queue.line, fmt::format("station {} is a master, or an earlier queue exchanges data "
                                        "with it; remove 'ident' here",

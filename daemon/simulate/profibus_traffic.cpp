@@ -76,7 +76,7 @@ class ProfibusTraffic final : public Generator {
       const auto lane =
           std::ranges::find_if(lanes, [&](const auto& each) { return each.waiting(now_); });
       now_ = lane != lanes.end()
-                 ? send(ring_.queues().pop(*lane), now_)
+                 ? send(ring_.queues().pop(*lane, now_), now_)
                  : link_.message_cycle(filler, scenario_.stations[holder_].queues.back().service,
                                        now_);
     }

@@ -53,6 +53,7 @@ token_pass = "100bit"
 weight = 2.5
 queue = [
   { priority = 0, every = "15000bit", offset = "1bit", service = "400bit", to = 20, ident = 0x80E0 },
+  { priority = 0, cyclic = true, service = "300bit" },
   { priority = 1, rate = "0.5/s", service = "900bit", processing = "30bit", deadline = "20s" },
   { priority = 1, every = ["100bit", "200000bit"], service = "900bit" },
 ]

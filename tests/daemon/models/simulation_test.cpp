@@ -87,6 +87,20 @@ TEST(Simulation, PeriodicQueuesStartTogetherUnlessToldOtherwise) {
   EXPECT_LT(low_wait(), 10500);
 }
 
+TEST(Simulation, ACyclicQueueIsPolledOnceAVisitOrAsOftenAsTheTtrAllows) {
+  Scenario scenario = scenario_from(R"(protocol = "profibus"
+    bit_rate = 500000
+    ttr = "50ms"
+    token_pass = "1ms"
+    station = [{ queue = [{ cyclic = true, service = "2ms" }, { cyclic = true, service = "3ms" }] }])");
+  const Prediction roomy = run_simulation(scenario, {.max_steps = 10'000});
+  EXPECT_DOUBLE_EQ(roomy.rotation->mean_us, 6000);
+  EXPECT_DOUBLE_EQ(roomy.priorities[0].wait->mean_us, 6000);
+  set_common_ttr(scenario, 1ms);
+  const Prediction late = run_simulation(scenario, {.max_steps = 10'000});
+  EXPECT_DOUBLE_EQ(late.priorities[0].wait->mean_us, 7000);
+}
+
 TEST(Predict, SaysOverloadAndStarvationInWords) {
   const PredictOptions quick{.simulation = {.max_steps = 300'000}};
   EXPECT_THAT(predict(sample_scenario("profibus-starved"), quick).findings,
