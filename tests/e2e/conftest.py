@@ -35,3 +35,31 @@ def outside(relative):
     if not path.exists():
         pytest.skip(f"{path} is not there")
     return path
+
+
+@pytest.fixture
+def serve():
+    """Starts `fieldtap serve ARGS` as a serving.Daemon, which is killed after the test."""
+    from serving import Daemon
+
+    daemons = []
+
+    def start(*args, **options):
+        daemons.append(Daemon(*args, **options))
+        return daemons[-1].wait_until_ready()
+
+    yield start
+    for daemon in daemons:
+        daemon.process.kill()
+        daemon.process.wait()
+        print(daemon.log)
+
+
+@pytest.fixture
+def port(tmp_path):
+    """A serving.Port that is plugged in."""
+    from serving import Port
+
+    plugged = Port(tmp_path / "port").plug()
+    yield plugged
+    plugged.unplug()
