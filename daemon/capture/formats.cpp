@@ -1,3 +1,5 @@
+#include "daemon/capture/logic/formats.h"
+
 #include <array>
 
 #include <fmt/format.h>
@@ -74,12 +76,16 @@ bool is_pcapng_stub(Bytes head) {
 
 std::span<const Format> all_formats() {
   using Options = const InputOptions&;
-  static constexpr std::array kFormats{
+  static const std::array kFormats{
       Format{[](Bytes head, Options) { return starts_pcapng(head) || is_pcapng_stub(head); },
              open_pcapng},
       Format{[](Bytes head, Options) { return starts_pcap(head); }, open_pcap},
+      logic::sigrok_format(),
       Format{[](Bytes head, Options) { return foreign_type(head) != nullptr; },
              refuse_foreign_type},
+      logic::vcd_format(),
+      logic::csv_format(),
+      logic::raw_format(),
       Format{[](Bytes head, Options) { return is_hex_text(head); }, open_hex_text},
       Format{[](Bytes, Options) { return true; }, open_raw_bytes},
   };

@@ -23,7 +23,7 @@ void derive_figures(v1::MvbBus& own) {
   own.clear_cost_per_message();
   if (const auto found = static_cast<double>(own.found_by_event() + own.found_by_trailer());
       found > 0) {
-    v1::ArbitrationCost& cost = *own.mutable_cost_per_message();
+    v1::MessageCost& cost = *own.mutable_cost_per_message();
     cost.set_telegrams(static_cast<double>(own.search_telegrams()) / found);
     cost.set_collisions(static_cast<double>(own.collisions()) / found);
     cost.set_silences(static_cast<double>(own.silences()) / found);

@@ -15,6 +15,9 @@ constexpr int kLastDelimiterMiddle = 16;
 // frames a second chance to pass their check.
 constexpr double kCoarsestTrackable = 0.93;
 
+// In half bits from the middle of its last bit.
+constexpr double kRestAfterTrailer = 4.5;
+
 constexpr bool is_body_size(std::size_t size) {
   return size == 3 || size == 5 || size == 9 || size == 18 || size == 36;
 }
@@ -129,38 +132,63 @@ std::optional<TrailerReading> MvbReader::read_trailer(const MidBit& last) const 
   const double earliest = 0.9 + 1 - slack;
   const double latest = 4 + 9 + 1 + slack;
 
+  // An end delimiter can pass for a start bit, so every place is tried and the best fit wins.
+  std::optional<TrailerReading> best;
   bool high = last.bit == 0;
   for (const Tick* edge = last.edge + 1; edge < last.edge + 6 && place(edge) <= latest; ++edge) {
-    if (high && place(edge) >= earliest) {
-      if (const auto reading = read_trailer_from(edge)) return reading;
-    }
+    if (high && place(edge) >= earliest) read_trailer_from(edge, best);
     // Only an end delimiter and the rise into the start bit may come before the trailer.
     const bool ends_frame = place(edge) <= 4 + slack;
     const bool opens_trailer = !high && half_bits(edge[0], edge[1]) <= 1 + slack;
     if (!ends_frame && !opens_trailer) break;
     high = !high;
   }
-  return std::nullopt;
+  return best;
 }
 
-std::optional<TrailerReading> MvbReader::read_trailer_from(const Tick* sync) const {
-  const auto finish = [&](auto reader) -> std::optional<TrailerReading> {
+void MvbReader::read_trailer_from(const Tick* sync, std::optional<TrailerReading>& best) const {
+  const auto attempt = [&](auto reader) {
     MidBit at{sync, *sync, 1};
     const auto word = read_trailer_bits(reader, at);
-    if (!word || std::abs(half_bits(*sync, at.time) - 2 * (mvb::kTrailerBits - 1)) > 1.5) return {};
+    if (!word) return;
     // The line returns to idle, and rests for most of the 2 µs before the next master frame.
     const Tick* next = at.edge + 1;
-    if (half_bits(at.time, *next) < 1.9) ++next;
-    const auto trailer = mvb::Trailer::from_word(*word);
-    if (half_bits(at.time, *next) < 4.5) return {};
-    return TrailerReading{trailer, sync, next};
+    if (half_bits(at.time, *next) < kRestAfterTrailer) ++next;
+    if (half_bits(at.time, *next) < kRestAfterTrailer) return;
+    const double misfit = trailer_misfit(*word, {sync, next});
+    if (misfit > std::min(0.45 + sample_ / 2, 0.8) || (best && best->misfit <= misfit)) return;
+    best = {mvb::Trailer::from_word(*word), sync, next, misfit};
   };
-  auto reading = finish(intervals_);
-  if (sample_ > kCoarsestTrackable) return reading;
-  for (const double lateness : {0.0, 0.3, -0.3}) {
-    if (!reading) reading = finish(TrackingReader(half_, lateness));
+  attempt(intervals_);
+  if (sample_ > kCoarsestTrackable) return;
+  for (const double lateness : {0.0, 0.3, -0.3}) attempt(TrackingReader(half_, lateness));
+}
+
+double MvbReader::trailer_misfit(std::uint16_t word, Edges edges) const {
+  std::array<double, 2 * mvb::kTrailerBits> errors{};
+  std::size_t count = 1;
+  const auto expect_edge = [&](int place) {
+    errors[count] = half_bits(edges[0], edges[count]) - place;
+    ++count;
+  };
+  for (int bit = 1; bit < mvb::kTrailerBits; ++bit) {
+    const int pair = word >> (mvb::kTrailerBits - 1 - bit) & 3;
+    if (pair == 0 || pair == 3) expect_edge(2 * bit - 1);
+    expect_edge(2 * bit);
   }
-  return reading;
+  if (count < edges.size()) expect_edge(2 * mvb::kTrailerBits - 1);
+
+  // Rising and falling edges may each be late by an amount of their own.
+  double worst = 0;
+  for (std::size_t first = 0; first < 2; ++first) {
+    double sum = 0;
+    double terms = 0;
+    for (std::size_t i = first; i < count; i += 2, ++terms) sum += errors[i];
+    for (std::size_t i = first; i < count; i += 2) {
+      worst = std::max(worst, std::abs(errors[i] - sum / terms));
+    }
+  }
+  return worst;
 }
 
 }  // namespace fieldtap::line

@@ -26,6 +26,7 @@ struct TrailerReading {
   mvb::Trailer trailer;
   const Tick* sync;
   const Tick* next;  // the first edge after it
+  double misfit;     // how far its worst edge is from its place, in half bits
 };
 
 // Reads frames and trailers at given edges. Only the distances between edges count, so it needs no
@@ -50,7 +51,8 @@ class MvbReader {
 
   bool matches(const Tick* sync, const Offsets& offsets) const;
   void read_from_sync(const Tick* sync, MvbReading& out) const;
-  std::optional<TrailerReading> read_trailer_from(const Tick* sync) const;
+  void read_trailer_from(const Tick* sync, std::optional<TrailerReading>& best) const;
+  double trailer_misfit(std::uint16_t word, Edges edges) const;
   double half_bits(Tick from, Tick to) const { return static_cast<double>(to - from) / half_; }
 
   double half_;    // in ticks

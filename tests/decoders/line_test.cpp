@@ -41,7 +41,8 @@ struct Wire {
 };
 
 // `end` replaces the renderer's own end delimiter.
-Wire mvb_wire(std::span<const Frame> frames, RenderOptions options = {}, const Cells& end = {0, 0}) {
+Wire mvb_wire(std::span<const Frame> frames, RenderOptions options = {},
+              const Cells& end = {0, 0}) {
   Renderer renderer(Protocol::kMvb, mvb::kBitRate, options);
   Wire wire{.starts_high = renderer.starts_high()};
   for (const Frame& frame : frames) {
@@ -60,17 +61,19 @@ Wire mvb_wire(std::span<const Frame> frames, RenderOptions options = {}, const C
 std::vector<std::string> listing(std::span<const Frame> frames) {
   std::vector<std::string> lines;
   for (const Frame& frame : frames) {
-    lines.push_back(fmt::format("{} {}", frame.kind == FrameKind::kJunk ? "junk" : name(frame.damage),
+    lines.push_back(fmt::format("{} {}",
+                                frame.kind == FrameKind::kJunk ? "junk" : name(frame.damage),
                                 to_hex(frame.bytes)));
   }
   return lines;
 }
 
 void expect_same(std::span<const Frame> heard, std::span<const Frame> sent, Duration tolerance) {
-  ASSERT_EQ(listing(heard), listing(sent));
-  for (std::size_t i = 0; i < sent.size(); ++i) {
+  for (std::size_t i = 0; i < std::min(heard.size(), sent.size()); ++i) {
+    ASSERT_EQ(listing(heard.subspan(i, 1)), listing(sent.subspan(i, 1))) << i;
     ASSERT_LE(std::chrono::abs(heard[i].time - sent[i].time).count(), tolerance.count()) << i;
   }
+  EXPECT_EQ(heard.size(), sent.size());
 }
 
 std::ptrdiff_t trailers_in(const FrameBatch& batch) {

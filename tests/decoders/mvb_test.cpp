@@ -156,11 +156,10 @@ TEST(MvbDescriber, ReadsAReplyByItsRequest) {
     for (const Field& field : description.fields) line += " " + std::string(field.name);
   }
   using testing::HasSubstr;
-  EXPECT_THAT(lines,
-              testing::ElementsAre("collision", "slave from 4 identifier data", HasSubstr("completes"),
-                                   "slave port data", "trailer from 9 priority gap_us",
-                                   "slave port error expected_bits data",
-                                   "slave from 2 accepted key data"));
+  EXPECT_THAT(lines, testing::ElementsAre(
+                         "collision", "slave from 4 identifier data", HasSubstr("completes"),
+                         "slave port data", "trailer from 9 priority gap_us",
+                         "slave port error expected_bits data", "slave from 2 accepted key data"));
 }
 
 }  // namespace

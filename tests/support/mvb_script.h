@@ -27,7 +27,9 @@ class MvbScript {
   // Whole telegrams.
   MvbScript& port(std::uint16_t address, std::uint16_t value = 0);
   MvbScript& status(std::uint16_t device, std::uint16_t bits);
-  MvbScript& poll_message(std::uint16_t device) { return master({mvb::FCode::kMessageData, device}); }
+  MvbScript& poll_message(std::uint16_t device) {
+    return master({mvb::FCode::kMessageData, device});
+  }
   // A message in one packet.
   MvbScript& message(std::uint16_t from, std::uint16_t to = 1, bool is_call = true,
                      std::uint16_t reference = 0);

@@ -185,10 +185,17 @@ class SigrokSource final : public Source {
 }  // namespace
 
 Format sigrok_format() {
-  return {[](Bytes head, const InputOptions&) { return text_of(head).starts_with("PK\x03\x04"); },
-          [](OpenFile& file) -> std::unique_ptr<Source> {
-            return std::make_unique<SigrokSource>(file);
-          }};
+  return {
+      [](Bytes head, const InputOptions&) {
+        // Any of these may be the first member.
+        const std::string_view text = text_of(head);
+        const auto has = [&](std::string_view name) { return text.find(name) != text.npos; };
+        return text.starts_with("PK\x03\x04") &&
+               (has("metadata") || has("logic-1") || has("analog-1") || text.find("version") == 30);
+      },
+      [](OpenFile& file) -> std::unique_ptr<Source> {
+        return std::make_unique<SigrokSource>(file);
+      }};
 }
 
 }  // namespace fieldtap::logic

@@ -30,7 +30,9 @@ class MvbTracker : public testing::Test {
   }
 
   const TrafficStats& traffic() const { return result.statistics.mvb.traffic; }
-  const PortStats& port(std::uint64_t address) { return result.statistics.mvb.ports[Address{address}]; }
+  const PortStats& port(std::uint64_t address) {
+    return result.statistics.mvb.ports[Address{address}];
+  }
   const DeviceStats& device(std::uint64_t address) {
     return result.statistics.mvb.devices[Address{address}];
   }
@@ -259,7 +261,8 @@ TEST_F(MvbTracker, FollowsDevicesAndTheMaster) {
 }
 
 TEST_F(MvbTracker, ReportsASpellOfDamageOnce) {
-  for (std::uint16_t i = 0; i < 20; ++i) script.master({FCode::kProcessData16, i}).garble().wait(1ms);
+  for (std::uint16_t i = 0; i < 20; ++i)
+    script.master({FCode::kProcessData16, i}).garble().wait(1ms);
   measure();
   EXPECT_THAT(events(), ElementsAre("LINE_DISTURBED"));
   EXPECT_EQ(port(3).damaged_frames, 1U);
@@ -280,8 +283,8 @@ TEST_F(MvbTracker, GivesWindowsThatAddUpToTheWhole) {
   measure();
   const Statistics whole = result.statistics;
   Statistics sum;
-  measure({.on_window = [&](const Measurements& window) { sum += window.statistics; },
-           .window = 1ms});
+  measure(
+      {.on_window = [&](const Measurements& window) { sum += window.statistics; }, .window = 1ms});
   EXPECT_TRUE(sum == whole);
   std::size_t bytes = 0;
   for (const Frame& frame : script.frames()) bytes += frame.bytes.size();
