@@ -1,10 +1,14 @@
 #include "decoders/sniffer/telegram_frames.h"
 
+#include <algorithm>
+
 namespace fieldtap::sniffer {
 
 void TelegramFrames::add(const Telegram& telegram, FrameBatch& out) {
-  // A stream without stamps stays at time zero.
-  const Time start = telegram.time == Time{} ? Time{} : telegram.time - kMasterLead;
+  // The estimate must not put it before the frame before, nor a stream without stamps before zero.
+  const Time estimate = telegram.data.empty() ? telegram.time : telegram.time - kMasterLead;
+  const Time start = std::max(estimate, std::min(last_, telegram.time));
+  last_ = telegram.time;
   bytes_.clear();
   mvb::append_master(bytes_, telegram.request, {.checks = false, .own_stamp = false});
   mvb::decode_packet({.time = start, .bytes = bytes_, .line = telegram.line}, out);

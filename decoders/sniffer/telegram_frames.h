@@ -10,7 +10,7 @@ inline constexpr Duration kMasterLead = mvb::kMasterFrameTime + std::chrono::mic
 
 // A poll and its reply from a device that gives neither check bytes nor a stamp for each.
 struct Telegram {
-  Time time;  // the start of the reply
+  Time time;  // the start of the reply, if there was one
   bool stamped = false;
   mvb::Request request;
   Bytes data;  // empty where there was no reply
@@ -23,6 +23,7 @@ class TelegramFrames {
 
  private:
   ByteVector bytes_;
+  Time last_;
 };
 
 }  // namespace fieldtap::sniffer

@@ -1,0 +1,112 @@
+#include "daemon/capture/live/io4edge.h"
+
+#include <algorithm>
+#include <charconv>
+
+#include <boost/asio/connect.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/write.hpp>
+#include <fmt/format.h>
+
+#include "daemon/capture/live/host_clock.h"
+#include "daemon/capture/live/timed_reader.h"
+#include "daemon/capture/outlet.h"
+#include "decoders/error.h"
+#include "decoders/sniffer/io4edge.h"
+#include "decoders/text.h"
+
+namespace fieldtap {
+namespace {
+
+constexpr std::chrono::seconds kConnectWithin{2};
+// The device is asked for a message ten times a second, even on a silent bus.
+constexpr std::chrono::seconds kDeadAfter{5};
+
+class Io4edgeSource : public Source {
+ public:
+  explicit Io4edgeSource(const std::string& address) : name_(printable(address)) {
+    connect(Io4edgeAddress::parse(address));
+    reader_.emplace(socket_.native_handle());
+  }
+
+  bool pump(FrameSink& sink) override {
+    if (!fault_.empty()) fail(fault_);
+    outlet_.attach(sink);
+    if (!std::exchange(announced_, true)) {
+      outlet_.announce({.protocol = Protocol::kMvb, .name = name_, .bit_rate = mvb::kBitRate,
+                        .timing = Timing::kExact, .resolution = std::chrono::microseconds{1}});
+    }
+    const Bytes bytes = reader_->read();
+    if (clock_.follow_step()) decoder_.reset_clock();
+    const auto now = std::chrono::steady_clock::now();
+    FrameBatch& frames = outlet_.frames(0);
+    decoder_.feed(bytes, clock_.now(), frames);
+    if (!bytes.empty()) last_heard_ = now;
+    if (!bytes.empty() && frames.empty()) outlet_.heartbeat(0, clock_.now());
+    outlet_.flush();
+
+    if (now - last_heard_ > kDeadAfter) fault_ = fmt::format("has sent nothing for {} s", kDeadAfter.count());
+    if (reader_->error()) fault_ = "closed the connection";
+    if (!decoder_.fault().empty()) fault_ = decoder_.fault();
+    return true;
+  }
+
+ private:
+  using Tcp = boost::asio::ip::tcp;
+
+  void connect(const Io4edgeAddress& address) {
+    boost::system::error_code error;
+    const auto places = Tcp::resolver(context_).resolve(address.host, std::to_string(address.port), error);
+    if (!error) {
+      error = boost::asio::error::timed_out;
+      boost::asio::async_connect(socket_, places, [&error](const auto& result, const auto&) { error = result; });
+      context_.run_for(kConnectWithin);
+    }
+    if (!error) boost::asio::write(socket_, boost::asio::buffer(sniffer::io4edge_start_command()), error);
+    if (error) fail(fmt::format("cannot be reached ({})", to_lower(error.message())));
+  }
+
+  [[noreturn]] void fail(const std::string& what) const {
+    throw UserError(fmt::format("the io4edge sniffer at {} {}; check its address, port and cable", name_, what));
+  }
+
+  std::string name_;
+  boost::asio::io_context context_{1};
+  Tcp::socket socket_{context_};
+  std::optional<TimedReader> reader_;
+  sniffer::Io4edgeDecoder decoder_;
+  HostClock clock_;
+  std::chrono::steady_clock::time_point last_heard_ = std::chrono::steady_clock::now();
+  Outlet outlet_;
+  bool announced_ = false;
+  std::string fault_;
+};
+
+}  // namespace
+
+Io4edgeAddress Io4edgeAddress::parse(std::string_view text) {
+  std::string_view host = text;
+  Io4edgeAddress address;
+  bool sound = true;
+  const std::size_t colon = text.rfind(':');
+  if (colon != std::string_view::npos && (text.find(':') == colon || text.substr(0, colon).ends_with(']'))) {
+    host = text.substr(0, colon);
+    const auto [rest, error] = std::from_chars(text.data() + colon + 1, text.end(), address.port);
+    sound = error == std::errc{} && rest == text.end() && address.port != 0;
+  }
+  if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
+  if (!sound || host.empty() || host.find_first_of("/ ") != std::string_view::npos) {
+    throw UserError(fmt::format("'{}' is not an address; write it like 192.168.201.1 or sniffer:10000", printable(text)));
+  }
+  address.host = host;
+  return address;
+}
+
+std::unique_ptr<Source> open_io4edge(const std::string& address, const InputOptions& options) {
+  if (options.bus.value_or(Protocol::kMvb) != Protocol::kMvb) {
+    throw UserError("an io4edge sniffer hears MVB only; leave out --bus");
+  }
+  return std::make_unique<Io4edgeSource>(address);
+}
+
+}  // namespace fieldtap

@@ -1,0 +1,140 @@
+#include "daemon/capture/live/serial.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include "daemon/capture/live/error_marks.h"
+#include "daemon/capture/live/host_clock.h"
+#include "daemon/capture/live/port_listener.h"
+#include "daemon/capture/live/timed_reader.h"
+#include "daemon/capture/live/tty.h"
+#include "decoders/error.h"
+#include "decoders/profibus/timing.h"
+
+namespace fieldtap {
+namespace {
+
+// PROFIBUS's ten, the commonest first, and the usual rate of 7E 21 gateways.
+constexpr std::array<std::uint32_t, 11> kRatesToTry{1'500'000, 500'000, 187'500,   12'000'000,
+                                                    93'750,    19'200,  45'450,    9'600,
+                                                    3'000'000, 6'000'000, 115'200};
+// A UART loses the stop bit at about 4 %, and the sender has its share of that.
+constexpr double kRateTolerance = 0.015;
+// Far too slow a receiver may hear nothing at all.
+constexpr Duration kTryNextRateAfter = std::chrono::seconds{1};
+
+class SerialSource : public Source {
+ public:
+  SerialSource(const std::string& path, InputOptions options)
+      : options_(std::move(options)),
+        tty_(path),
+        reader_(tty_.descriptor()),
+        marks_(tty_.unmarked_bytes()),
+        overruns_(tty_.overruns()) {
+    if (options_.baud) {
+      require_rate(*options_.baud);
+      return;
+    }
+    // The rate that the port was left at is the best first guess.
+    const auto* const left_at = std::ranges::find(kRatesToTry, tty_.first_rate());
+    next_rate_ = left_at - kRatesToTry.begin();
+    try_next_rate();
+  }
+
+  bool pump(FrameSink& sink) override {
+    if (gone_) {
+      throw UserError(fmt::format("{} was unplugged or closed; connect it again", tty_.name()));
+    }
+    outlet_.attach(sink);
+    if (!listener_) {
+      listener_.emplace(StreamOrigin{tty_.name(), tty_.name(), rate_, options_.bus, true}, !options_.baud, outlet_);
+    }
+    Reading reading = marks_.undo(reader_.read());
+    if (clock_.follow_step()) listener_->interrupt(gap_at(clock_.now(), GapCause::kClockStep));
+    const Time now = clock_.now();
+    reading.arrival = now;
+    if (reading.bytes.empty()) {
+      listener_->wait(now);
+    } else {
+      listener_->feed(reading);
+      watch_overruns(now);
+    }
+    gone_ = reader_.error().failed();
+    if (gone_) {
+      listener_->finish();
+    } else if (should_try_next_rate(now)) {
+      try_next_rate();
+      listener_->set_rate(rate_);
+    }
+    outlet_.flush();
+    return true;
+  }
+
+ private:
+  // Returns the rate that the driver took.
+  std::uint32_t set_rate(BitRate rate) {
+    const bool even_parity = profibus::defaults_at(rate).rate == rate || options_.bus == Protocol::kProfibus;
+    rate_ = rate;
+    rate_set_at_ = clock_.now();
+    return tty_.set_line(rate, even_parity);
+  }
+
+  bool fits(std::uint32_t taken) const {
+    return std::abs(static_cast<double>(taken) / rate_.per_second() - 1) <= kRateTolerance;
+  }
+
+  void require_rate(BitRate rate) {
+    const std::uint32_t taken = set_rate(rate);
+    if (fits(taken)) return;
+    throw UserError(fmt::format("{} cannot run at {} (its driver {}); use an adapter that can, such "
+                                "as one with an FT232H",
+                                tty_.name(), to_string(rate),
+                                taken == 0 ? "refused" : "set " + to_string(BitRate{taken})));
+  }
+
+  void try_next_rate() {
+    for (std::size_t tried = 0; tried < kRatesToTry.size(); ++tried) {
+      if (fits(set_rate(BitRate{kRatesToTry[next_rate_++ % kRatesToTry.size()]}))) return;
+    }
+    throw UserError(fmt::format("{} takes none of the rates of PROFIBUS; use another adapter", tty_.name()));
+  }
+
+  bool should_try_next_rate(Time now) const {
+    // A pseudo-terminal hears the same at any rate.
+    const bool deaf = listener_->hears_nothing() && !tty_.is_pseudo_terminal() &&
+                      std::chrono::abs(now - rate_set_at_) > kTryNextRateAfter;
+    return deaf || listener_->wants_another_rate();
+  }
+
+  void watch_overruns(Time now) {
+    if (!overruns_) return;
+    const auto count = tty_.overruns();
+    if (!count || count == overruns_) return;
+    overruns_ = count;
+    listener_->interrupt(gap_at(now, GapCause::kDropped));
+  }
+
+  InputOptions options_;
+  Tty tty_;
+  TimedReader reader_;
+  ErrorMarks marks_;
+  std::optional<std::uint32_t> overruns_;
+  HostClock clock_;
+  BitRate rate_{kRatesToTry[0]};
+  Time rate_set_at_;
+  std::size_t next_rate_ = 0;
+  Outlet outlet_;
+  std::optional<PortListener> listener_;
+  bool gone_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Source> open_serial(const std::string& path, const InputOptions& options) {
+  return std::make_unique<SerialSource>(path, options);
+}
+
+}  // namespace fieldtap

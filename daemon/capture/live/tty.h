@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "daemon/capture/descriptor.h"
+#include "decoders/time.h"
+
+namespace fieldtap {
+
+// A serial port, open for reading only and to nobody else. It has a source file of its own because
+// termios2, which sets any rate, cannot be declared beside the termios that Asio uses.
+class Tty {
+ public:
+  // Throws UserError for a port that is absent, busy or not permitted.
+  explicit Tty(const std::string& path);
+  ~Tty();
+  Tty(const Tty&) = delete;
+  Tty& operator=(const Tty&) = delete;
+
+  const std::string& name() const { return name_; }
+  int descriptor() const { return file_.get(); }
+  bool is_pseudo_terminal() const { return pseudo_; }
+  // What it was set to when it was opened.
+  std::uint32_t first_rate() const { return first_rate_; }
+  // What a pseudo-terminal held then, and so has no error marks.
+  std::size_t unmarked_bytes() const { return unmarked_bytes_; }
+
+  // Returns the rate that the driver really took, or zero.
+  std::uint32_t set_line(BitRate rate, bool even_parity);
+  // Empty where the driver does not count them.
+  std::optional<std::uint32_t> overruns() const;
+
+ private:
+  void claim(bool left_by_us);
+
+  std::string name_;
+  Descriptor file_;
+  bool pseudo_ = false;
+  std::uint32_t first_rate_ = 0;
+  std::size_t unmarked_bytes_ = 0;
+};
+
+// For the program on the other end of a pseudo-terminal, to tell a listener its rate.
+void set_terminal_rate(int descriptor, BitRate rate);
+
+}  // namespace fieldtap
