@@ -11,9 +11,11 @@
 namespace fieldtap {
 
 void PcapWriter::on_stream(StreamId stream, const StreamInfo& info) {
-  if (stream > 0) throw UserError("the input has several buses, and a pcap holds one; write pcapng");
+  if (stream > 0)
+    throw UserError("the input has several buses, and a pcap holds one; write pcapng");
   if (link_type_ == pcapng::kLinkProfibus && info.protocol != Protocol::kProfibus) {
-    throw UserError(fmt::format("link type 257 is PROFIBUS, and this is {}; use 252", title(info.protocol)));
+    throw UserError(
+        fmt::format("link type 257 is PROFIBUS, and this is {}; use 252", title(info.protocol)));
   }
   info_ = info;
 }
@@ -21,7 +23,8 @@ void PcapWriter::on_stream(StreamId stream, const StreamInfo& info) {
 // pcap_dump is not used because it does not report a full disk.
 void PcapWriter::write_header() {
   const bool profibus = info_.protocol == Protocol::kProfibus;
-  const std::uint32_t type = link_type_.value_or(profibus ? pcapng::kLinkProfibus : pcapng::kLinkUpperPdu);
+  const std::uint32_t type =
+      link_type_.value_or(profibus ? pcapng::kLinkProfibus : pcapng::kLinkUpperPdu);
   if (type == pcapng::kLinkUpperPdu) prefix_ = pcapng::upper_pdu_header(info_.protocol);
   // The magic for nanoseconds, version 2.4, two unused words, and the snap length.
   for (const std::uint32_t word : {0xA1B23C4DU, 0x00040002U, 0U, 0U, 0x40000U, type}) {
@@ -34,7 +37,8 @@ void PcapWriter::on_frames(StreamId /*stream*/, std::span<const Frame> frames) {
   for (const Frame& frame : frames) {
     if (!std::exchange(started_, true)) {
       write_header();
-      shift_ = std::max(Duration{}, -frame.time.time_since_epoch());  // pcap has no time before zero
+      shift_ =
+          std::max(Duration{}, -frame.time.time_since_epoch());  // pcap has no time before zero
     }
     has_gaps_ = has_gaps_ || frame.kind == FrameKind::kGap;
     has_marks_ = has_marks_ || frame.kind == FrameKind::kDamaged || frame.kind == FrameKind::kJunk;

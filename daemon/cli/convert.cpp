@@ -33,8 +33,8 @@ bool is_same_file(const std::string& input, const std::string& output) {
   const auto examine = [](const std::string& path, int standard, struct stat& status) {
     return (path == "-" ? ::fstat(standard, &status) : ::stat(path.c_str(), &status)) == 0;
   };
-  struct stat in {};
-  struct stat out {};
+  struct stat in{};
+  struct stat out{};
   return examine(input, STDIN_FILENO, in) && examine(output, STDOUT_FILENO, out) &&
          S_ISREG(in.st_mode) && in.st_dev == out.st_dev && in.st_ino == out.st_ino;
 }
@@ -45,7 +45,8 @@ class StagedOutput {
   explicit StagedOutput(const std::string& path) : target_(path), path_(path) {
     std::error_code ignored;
     const auto status = std::filesystem::symlink_status(path, ignored);
-    if (path != "-" && std::filesystem::is_regular_file(status)) path_ += fmt::format(".{}.part", ::getpid());
+    if (path != "-" && std::filesystem::is_regular_file(status))
+      path_ += fmt::format(".{}.part", ::getpid());
     ours_ = path != "-" && (path_ != target_ || !std::filesystem::exists(status));
   }
   ~StagedOutput() {
@@ -58,7 +59,8 @@ class StagedOutput {
 
   void keep() {
     if (path_ != target_ && ::rename(path_.c_str(), target_.c_str()) != 0) {
-      throw UserError(fmt::format("cannot replace {}: {}; write elsewhere", printable(target_), describe_errno(errno)));
+      throw UserError(fmt::format("cannot replace {}: {}; write elsewhere", printable(target_),
+                                  describe_errno(errno)));
     }
     ours_ = false;
   }
@@ -85,7 +87,8 @@ class Convert final : public Command, private FileSink {
 
   ExitStatus run() override {
     if (is_same_file(in_, out_)) {
-      throw UserError(fmt::format("{} is the input too, and would be overwritten; choose another name", printable(out_)));
+      throw UserError(fmt::format(
+          "{} is the input too, and would be overwritten; choose another name", printable(out_)));
     }
     const Container container = container_ ? *container_ : container_by_name();
     if (container == Container::kPcapng && link_type_ == pcapng::kLinkProfibus) {
@@ -111,7 +114,8 @@ class Convert final : public Command, private FileSink {
     const std::string extension = to_lower(std::filesystem::path(out_).extension().string());
     if (extension == ".pcap" || extension == ".cap") return Container::kPcap;
     if (extension == ".pcapng" || extension.empty()) return Container::kPcapng;
-    throw UserError(fmt::format("convert writes pcapng or pcap; name {} accordingly, or give --format", printable(out_)));
+    throw UserError(fmt::format(
+        "convert writes pcapng or pcap; name {} accordingly, or give --format", printable(out_)));
   }
 
   template <typename Writer>

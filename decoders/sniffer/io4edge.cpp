@@ -42,7 +42,8 @@ bool take_field(Bytes& message, WireField& field) {
   const auto type = static_cast<WireType>(key & 7);
   if (type == kVarint) return take_varint(message, field.value);
   std::uint64_t size = type == kFixed64 ? 8 : 4;
-  const bool sized = type == kDelimited ? take_varint(message, size) : type == kFixed64 || type == kFixed32;
+  const bool sized =
+      type == kDelimited ? take_varint(message, size) : type == kFixed64 || type == kFixed32;
   if (!sized || size > message.size()) return false;
   if (type == kDelimited) field.bytes = message.first(size);
   if (type == kFixed64) field.value = load_little_endian<std::uint64_t>(message);
@@ -107,7 +108,10 @@ ByteVector io4edge_start_command() {
   any.delimited(1, bytes_of("type.googleapis.com/mvbSniffer.StreamControlStart"))
       .delimited(2, WireMessage().delimited(1, filter.bytes()).bytes());
   WireMessage start;
-  start.fixed32(1, kBucketSamples).fixed32(2, kKeepaliveMs).fixed32(3, kBufferedSamples).delimited(4, any.bytes());
+  start.fixed32(1, kBucketSamples)
+      .fixed32(2, kKeepaliveMs)
+      .fixed32(3, kBufferedSamples)
+      .delimited(4, any.bytes());
   WireMessage command;
   command.delimited(1, WireMessage().delimited(1, bytes_of("1")).bytes())
       .delimited(4, WireMessage().delimited(1, start.bytes()).bytes());
@@ -128,7 +132,8 @@ void Io4edgeDecoder::feed(Bytes bytes, Time arrival, FrameBatch& out) {
     if (load_big_endian<std::uint16_t>(rest) != kIo4edgeMagic) {
       fault_ = "does not speak io4edge";
     } else if (size > kMaxMessageSize) {
-      fault_ = fmt::format("sent a message of {} bytes, and the limit is {}", size, kMaxMessageSize);
+      fault_ =
+          fmt::format("sent a message of {} bytes, and the limit is {}", size, kMaxMessageSize);
     } else if (rest.size() < kIo4edgeHeaderSize + size) {
       break;
     } else if (read_response(rest.subspan(kIo4edgeHeaderSize, size), arrival, out)) {
@@ -150,7 +155,8 @@ bool Io4edgeDecoder::read_response(Bytes message, Time arrival, FrameBatch& out)
   if (!response) return false;
   if (const std::uint64_t status = (*response)[2].value; status != 0) {
     const WireFields error = fields_of((*response)[3].bytes).value_or(WireFields{});
-    fault_ = fmt::format("refused the stream (status {}, '{}')", status, printable(text_of(error[1].bytes)));
+    fault_ = fmt::format("refused the stream (status {}, '{}')", status,
+                         printable(text_of(error[1].bytes)));
     return true;
   }
   return (*response)[7].number == 0 || read_stream_data((*response)[7].bytes, arrival, out);
@@ -161,7 +167,8 @@ bool Io4edgeDecoder::read_stream_data(Bytes message, Time arrival, FrameBatch& o
   const auto any = stream ? fields_of((*stream)[10].bytes) : std::nullopt;
   if (!any) return false;
   const std::string_view type = text_of((*any)[1].bytes);
-  if (!type.empty() && !type.ends_with("TelegramCollection") && !(*any)[2].bytes.empty()) return false;
+  if (!type.empty() && !type.ends_with("TelegramCollection") && !(*any)[2].bytes.empty())
+    return false;
   const std::uint64_t bucket = (*stream)[2].value;
   bucket_lost_ = bucket_lost_ || (bucket_ && bucket > *bucket_ + 1);
   bucket_ = bucket;
@@ -180,7 +187,8 @@ bool Io4edgeDecoder::read_telegram(Bytes message, Time arrival, FrameBatch& out)
   const auto parsed = fields_of(message);
   if (!parsed) return false;
   const WireFields& fields = *parsed;
-  const Duration device_time = std::chrono::microseconds(std::min(fields[1].value, kLatestMicrosecond));
+  const Duration device_time =
+      std::chrono::microseconds(std::min(fields[1].value, kLatestMicrosecond));
   const std::uint64_t state = fields[2].value;
   const std::uint64_t number = fields[6].value;
 
@@ -199,7 +207,8 @@ bool Io4edgeDecoder::read_telegram(Bytes message, Time arrival, FrameBatch& out)
   device_time_ = device_time;
   bucket_lost_ = false;
 
-  const auto word = static_cast<std::uint16_t>(fields[3].value << 12 | (fields[4].value & mvb::kMaxAddress));
+  const auto word =
+      static_cast<std::uint16_t>(fields[3].value << 12 | (fields[4].value & mvb::kMaxAddress));
   frames_.add({.time = time,
                .stamped = true,
                .request = mvb::Request::from_word(word),

@@ -26,7 +26,8 @@ class InterfaceSource : public Source {
   InterfaceSource(const std::string& name, InputOptions options)
       : name_(printable(name)), options_(std::move(options)) {
     if (options_.bus.value_or(Protocol::kMvb) != Protocol::kMvb) {
-      throw UserError(fmt::format("{}: BusShark frames are read for MVB only; leave out --bus", name_));
+      throw UserError(
+          fmt::format("{}: BusShark frames are read for MVB only; leave out --bus", name_));
     }
     std::array<char, PCAP_ERRBUF_SIZE> error{};
     pcap_.reset(pcap_create(name.c_str(), error.data()));
@@ -38,7 +39,8 @@ class InterfaceSource : public Source {
 
   bool pump(FrameSink& sink) override {
     outlet_.attach(sink);
-    if (!link_) link_ = make_busshark_link(link_type_, name_, true, {options_, outlet_, passed_over_});
+    if (!link_)
+      link_ = make_busshark_link(link_type_, name_, true, {options_, outlet_, passed_over_});
     pollfd waiting{.fd = pcap_get_selectable_fd(pcap_.get()), .events = POLLIN};
     ::poll(&waiting, 1, 50);
     if (clock_.follow_step()) link_->add(gap_at(clock_.now(), GapCause::kClockStep));
@@ -46,9 +48,12 @@ class InterfaceSource : public Source {
     int result = 0;
     pcap_pkthdr* header = nullptr;
     const std::uint8_t* data = nullptr;
-    while (packets++ < kPacketsPerPump && (result = pcap_next_ex(pcap_.get(), &header, &data)) == 1) {
-      const Time time{std::chrono::seconds{header->ts.tv_sec} + std::chrono::microseconds{header->ts.tv_usec}};
-      link_->add({.time = time, .bytes = {data, header->caplen},
+    while (packets++ < kPacketsPerPump &&
+           (result = pcap_next_ex(pcap_.get(), &header, &data)) == 1) {
+      const Time time{std::chrono::seconds{header->ts.tv_sec} +
+                      std::chrono::microseconds{header->ts.tv_usec}};
+      link_->add({.time = time,
+                  .bytes = {data, header->caplen},
                   .kind = header->caplen < header->len ? FrameKind::kDamaged : FrameKind::kValid});
     }
     if (packets == 1 || result < 0) link_->pause();
@@ -69,30 +74,36 @@ class InterfaceSource : public Source {
       throw UserError(fmt::format("there is no interface {}; 'ip link' lists them", name_));
     }
     if (result == PCAP_ERROR_IFACE_NOT_UP) {
-      throw UserError(fmt::format("{0} is down; bring it up with 'sudo ip link set {0} up'", name_));
+      throw UserError(
+          fmt::format("{0} is down; bring it up with 'sudo ip link set {0} up'", name_));
     }
     if (result == PCAP_ERROR_PERM_DENIED || result == PCAP_ERROR_PROMISC_PERM_DENIED) {
-      throw UserError(fmt::format("{}: permission denied; run as root, or give fieldtap the right "
-                                  "with 'sudo setcap cap_net_raw+ep' and its path", name_));
+      throw UserError(
+          fmt::format("{}: permission denied; run as root, or give fieldtap the right "
+                      "with 'sudo setcap cap_net_raw+ep' and its path",
+                      name_));
     }
     if (result < 0) fail("cannot be opened");
     link_type_ = static_cast<std::uint16_t>(pcap_datalink(pcap_.get()));
     if (!may_carry_busshark(link_type_)) {
-      throw UserError(fmt::format("{} has {}; BusShark needs Ethernet", name_, describe_link_type(link_type_)));
+      throw UserError(
+          fmt::format("{} has {}; BusShark needs Ethernet", name_, describe_link_type(link_type_)));
     }
   }
 
   // The kernel has taken any VLAN tag off by the time that it filters.
   void set_filter() {
     bpf_program program{};
-    const bool compiled = pcap_compile(pcap_.get(), &program, "ether proto 0xC001", 1, PCAP_NETMASK_UNKNOWN) == 0;
+    const bool compiled =
+        pcap_compile(pcap_.get(), &program, "ether proto 0xC001", 1, PCAP_NETMASK_UNKNOWN) == 0;
     const bool set = compiled && pcap_setfilter(pcap_.get(), &program) == 0;
     pcap_freecode(&program);
     if (!set) fail("takes no filter");
   }
 
   [[noreturn]] void fail(std::string_view what) const {
-    throw UserError(fmt::format("{} {} ({}); check it with 'ip link'", name_, what, pcap_geterr(pcap_.get())));
+    throw UserError(
+        fmt::format("{} {} ({}); check it with 'ip link'", name_, what, pcap_geterr(pcap_.get())));
   }
 
   std::string name_;

@@ -15,7 +15,9 @@ class HostClock {
 
   // Follows a wall clock that has been set, or has run on while the machine slept, and says so.
   bool follow_step() {
-    const auto stepped = [this] { return std::chrono::abs(present_offset() - offset_) > std::chrono::seconds{1}; };
+    const auto stepped = [this] {
+      return std::chrono::abs(present_offset() - offset_) > std::chrono::seconds{1};
+    };
     // The thread may have been held up between reading the two clocks.
     for (int look = 0; look < 2; ++look) {
       if (!stepped()) return false;

@@ -33,8 +33,11 @@ class Io4edgeSource : public Source {
     if (!fault_.empty()) fail(fault_);
     outlet_.attach(sink);
     if (!std::exchange(announced_, true)) {
-      outlet_.announce({.protocol = Protocol::kMvb, .name = name_, .bit_rate = mvb::kBitRate,
-                        .timing = Timing::kExact, .resolution = std::chrono::microseconds{1}});
+      outlet_.announce({.protocol = Protocol::kMvb,
+                        .name = name_,
+                        .bit_rate = mvb::kBitRate,
+                        .timing = Timing::kExact,
+                        .resolution = std::chrono::microseconds{1}});
     }
     const Bytes bytes = reader_->read();
     if (clock_.follow_step()) decoder_.reset_clock();
@@ -45,7 +48,8 @@ class Io4edgeSource : public Source {
     if (!bytes.empty() && frames.empty()) outlet_.heartbeat(0, clock_.now());
     outlet_.flush();
 
-    if (now - last_heard_ > kDeadAfter) fault_ = fmt::format("has sent nothing for {} s", kDeadAfter.count());
+    if (now - last_heard_ > kDeadAfter)
+      fault_ = fmt::format("has sent nothing for {} s", kDeadAfter.count());
     if (reader_->error()) fault_ = "closed the connection";
     if (!decoder_.fault().empty()) fault_ = decoder_.fault();
     return true;
@@ -56,18 +60,22 @@ class Io4edgeSource : public Source {
 
   void connect(const Io4edgeAddress& address) {
     boost::system::error_code error;
-    const auto places = Tcp::resolver(context_).resolve(address.host, std::to_string(address.port), error);
+    const auto places =
+        Tcp::resolver(context_).resolve(address.host, std::to_string(address.port), error);
     if (!error) {
       error = boost::asio::error::timed_out;
-      boost::asio::async_connect(socket_, places, [&error](const auto& result, const auto&) { error = result; });
+      boost::asio::async_connect(socket_, places,
+                                 [&error](const auto& result, const auto&) { error = result; });
       context_.run_for(kConnectWithin);
     }
-    if (!error) boost::asio::write(socket_, boost::asio::buffer(sniffer::io4edge_start_command()), error);
+    if (!error)
+      boost::asio::write(socket_, boost::asio::buffer(sniffer::io4edge_start_command()), error);
     if (error) fail(fmt::format("cannot be reached ({})", to_lower(error.message())));
   }
 
   [[noreturn]] void fail(const std::string& what) const {
-    throw UserError(fmt::format("the io4edge sniffer at {} {}; check its address, port and cable", name_, what));
+    throw UserError(fmt::format("the io4edge sniffer at {} {}; check its address, port and cable",
+                                name_, what));
   }
 
   std::string name_;
@@ -89,14 +97,16 @@ Io4edgeAddress Io4edgeAddress::parse(std::string_view text) {
   Io4edgeAddress address;
   bool sound = true;
   const std::size_t colon = text.rfind(':');
-  if (colon != std::string_view::npos && (text.find(':') == colon || text.substr(0, colon).ends_with(']'))) {
+  if (colon != std::string_view::npos &&
+      (text.find(':') == colon || text.substr(0, colon).ends_with(']'))) {
     host = text.substr(0, colon);
     const auto [rest, error] = std::from_chars(text.data() + colon + 1, text.end(), address.port);
     sound = error == std::errc{} && rest == text.end() && address.port != 0;
   }
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
   if (!sound || host.empty() || host.find_first_of("/ ") != std::string_view::npos) {
-    throw UserError(fmt::format("'{}' is not an address; write it like 192.168.201.1 or sniffer:10000", printable(text)));
+    throw UserError(fmt::format(
+        "'{}' is not an address; write it like 192.168.201.1 or sniffer:10000", printable(text)));
   }
   address.host = host;
   return address;

@@ -76,7 +76,8 @@ void PortListener::wait(Time now) {
 
 bool PortListener::has_held_enough(Time now) const {
   const Duration waited = now - held_reads_.front().arrival;
-  return held_.size() >= kMaxHeldPortBytes || waited > (held_.size() < kFewBytes ? kJudgeFewAfter : kJudgeAfter);
+  return held_.size() >= kMaxHeldPortBytes ||
+         waited > (held_.size() < kFewBytes ? kJudgeFewAfter : kJudgeAfter);
 }
 
 void PortListener::judge(bool enough) {
@@ -104,7 +105,8 @@ void PortListener::adopt(StreamContent content) {
   if (!after_others) return;
   // Before any stamp that is worked back from the first read.
   const auto [size, arrival] = held_reads_.front();
-  slot_.frames().add(gap_at(arrival - profibus::wire_time(size, *origin_.baud), GapCause::kDisconnected));
+  slot_.frames().add(
+      gap_at(arrival - profibus::wire_time(size, *origin_.baud), GapCause::kDisconnected));
 }
 
 void PortListener::reject() {
@@ -112,13 +114,13 @@ void PortListener::reject() {
   senseless_ += held_.size();
   const bool due = !guessing_ || last_arrival_ - senseless_since_ > kWarnOfGuessingAfter;
   if (due && senseless_ >= kWarnAfterBytes && !std::exchange(warned_, true)) {
-    slot_.warn(guessing_
-                   ? fmt::format("{} gives bytes but no frames at any rate; check the polarity of A "
-                                 "and B, and that the adapter can run at the bus's rate",
-                                 origin_.place)
-                   : fmt::format("{} gives bytes but no frames at {}; check the baud rate (or use "
-                                 "--baud auto) and the polarity of A and B",
-                                 origin_.place, to_string(*origin_.baud)));
+    slot_.warn(
+        guessing_ ? fmt::format("{} gives bytes but no frames at any rate; check the polarity of A "
+                                "and B, and that the adapter can run at the bus's rate",
+                                origin_.place)
+                  : fmt::format("{} gives bytes but no frames at {}; check the baud rate (or use "
+                                "--baud auto) and the polarity of A and B",
+                                origin_.place, to_string(*origin_.baud)));
   }
   rate_failed_ = guessing_;
   if (guessing_) {

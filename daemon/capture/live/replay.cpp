@@ -13,7 +13,8 @@ namespace {
 
 class PacedSource : public Source, private FrameSink {
  public:
-  PacedSource(std::unique_ptr<Source> source, double speed) : source_(std::move(source)), speed_(speed) {}
+  PacedSource(std::unique_ptr<Source> source, double speed)
+      : source_(std::move(source)), speed_(speed) {}
 
   bool pump(FrameSink& sink) override {
     sink_ = &sink;
@@ -62,7 +63,8 @@ class PacedSource : public Source, private FrameSink {
   void on_frames(StreamId stream, std::span<const Frame> frames) override {
     Stream& entry = streams_.at(stream);
     for (const Frame& frame : frames) {
-      const bool skipped = frame.gap == GapCause::kDisconnected || frame.gap == GapCause::kClockStep;
+      const bool skipped =
+          frame.gap == GapCause::kDisconnected || frame.gap == GapCause::kClockStep;
       if (!entry.last || skipped || frame.time < *entry.last) {
         entry.last_due = latest_due_;
       } else if (entry.info.timing != Timing::kNone) {
@@ -91,7 +93,9 @@ class PacedSource : public Source, private FrameSink {
 
   void deliver_due() {
     const double now = played();
-    const auto is_due = [&](std::size_t index) { return index < waiting_.size() && !(waiting_[index].due > now); };
+    const auto is_due = [&](std::size_t index) {
+      return index < waiting_.size() && !(waiting_[index].due > now);
+    };
     if (!is_due(next_)) return beat(now);
     while (is_due(next_)) {
       const std::size_t first = next_;
@@ -108,8 +112,10 @@ class PacedSource : public Source, private FrameSink {
     const StreamId id = waiting_[next_].stream;
     const Stream& stream = streams_[id];
     const Frame& coming = frames_.frames()[next_];
-    if (!stream.delivered || stream.info.timing == Timing::kNone || coming.kind == FrameKind::kGap) return;
-    sink_->on_heartbeat(id, std::min(coming.time, *stream.delivered + from_seconds(now - stream.delivered_due)));
+    if (!stream.delivered || stream.info.timing == Timing::kNone || coming.kind == FrameKind::kGap)
+      return;
+    sink_->on_heartbeat(
+        id, std::min(coming.time, *stream.delivered + from_seconds(now - stream.delivered_due)));
   }
 
   std::unique_ptr<Source> source_;

@@ -18,8 +18,8 @@ namespace fieldtap {
 namespace {
 
 // PROFIBUS's ten, the commonest first, and the usual rate of 7E 21 gateways.
-constexpr std::array<std::uint32_t, 11> kRatesToTry{1'500'000, 500'000, 187'500,   12'000'000,
-                                                    93'750,    19'200,  45'450,    9'600,
+constexpr std::array<std::uint32_t, 11> kRatesToTry{1'500'000, 500'000,   187'500, 12'000'000,
+                                                    93'750,    19'200,    45'450,  9'600,
                                                     3'000'000, 6'000'000, 115'200};
 // A UART loses the stop bit at about 4 %, and the sender has its share of that.
 constexpr double kRateTolerance = 0.015;
@@ -50,7 +50,8 @@ class SerialSource : public Source {
     }
     outlet_.attach(sink);
     if (!listener_) {
-      listener_.emplace(StreamOrigin{tty_.name(), tty_.name(), rate_, options_.bus, true}, !options_.baud, outlet_);
+      listener_.emplace(StreamOrigin{tty_.name(), tty_.name(), rate_, options_.bus, true},
+                        !options_.baud, outlet_);
     }
     Reading reading = marks_.undo(reader_.read());
     if (clock_.follow_step()) listener_->interrupt(gap_at(clock_.now(), GapCause::kClockStep));
@@ -76,7 +77,8 @@ class SerialSource : public Source {
  private:
   // Returns the rate that the driver took.
   std::uint32_t set_rate(BitRate rate) {
-    const bool even_parity = profibus::defaults_at(rate).rate == rate || options_.bus == Protocol::kProfibus;
+    const bool even_parity =
+        profibus::defaults_at(rate).rate == rate || options_.bus == Protocol::kProfibus;
     rate_ = rate;
     rate_set_at_ = clock_.now();
     return tty_.set_line(rate, even_parity);
@@ -89,17 +91,18 @@ class SerialSource : public Source {
   void require_rate(BitRate rate) {
     const std::uint32_t taken = set_rate(rate);
     if (fits(taken)) return;
-    throw UserError(fmt::format("{} cannot run at {} (its driver {}); use an adapter that can, such "
-                                "as one with an FT232H",
-                                tty_.name(), to_string(rate),
-                                taken == 0 ? "refused" : "set " + to_string(BitRate{taken})));
+    throw UserError(fmt::format(
+        "{} cannot run at {} (its driver {}); use an adapter that can, such "
+        "as one with an FT232H",
+        tty_.name(), to_string(rate), taken == 0 ? "refused" : "set " + to_string(BitRate{taken})));
   }
 
   void try_next_rate() {
     for (std::size_t tried = 0; tried < kRatesToTry.size(); ++tried) {
       if (fits(set_rate(BitRate{kRatesToTry[next_rate_++ % kRatesToTry.size()]}))) return;
     }
-    throw UserError(fmt::format("{} takes none of the rates of PROFIBUS; use another adapter", tty_.name()));
+    throw UserError(
+        fmt::format("{} takes none of the rates of PROFIBUS; use another adapter", tty_.name()));
   }
 
   bool should_try_next_rate(Time now) const {

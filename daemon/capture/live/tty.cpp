@@ -22,15 +22,21 @@ constexpr tcflag_t kMarkErrors = INPCK | PARMRK;
 
 [[noreturn]] void refuse_port(const std::string& name, int error) {
   if (error == EBUSY || error == EWOULDBLOCK) {
-    throw UserError(fmt::format("{0} is busy; stop the program that has it ('fuser {0}' names it)", name));
+    throw UserError(
+        fmt::format("{0} is busy; stop the program that has it ('fuser {0}' names it)", name));
   }
   if (error == EACCES || error == EPERM) {
-    throw UserError(fmt::format("{}: permission denied; join its group ('sudo usermod -aG dialout $USER') and log in again", name));
+    throw UserError(fmt::format(
+        "{}: permission denied; join its group ('sudo usermod -aG dialout $USER') and log in again",
+        name));
   }
   if (error == ENOTTY) {
-    throw UserError(fmt::format("{} is not a serial port; read a file with analyze or --replay", name));
+    throw UserError(
+        fmt::format("{} is not a serial port; read a file with analyze or --replay", name));
   }
-  throw UserError(fmt::format("{}: {}; plug the adapter in, and look for its name in /dev/serial/by-id", name, describe_errno(error)));
+  throw UserError(
+      fmt::format("{}: {}; plug the adapter in, and look for its name in /dev/serial/by-id", name,
+                  describe_errno(error)));
 }
 
 void put_rate(termios2& settings, BitRate rate) {
@@ -64,7 +70,7 @@ void drop_rts(int descriptor) {
 }
 
 bool is_pseudo(int descriptor) {
-  struct stat status {};
+  struct stat status{};
   return ::fstat(descriptor, &status) == 0 && major(status.st_rdev) >= UNIX98_PTY_SLAVE_MAJOR &&
          major(status.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
 }
@@ -72,7 +78,8 @@ bool is_pseudo(int descriptor) {
 }  // namespace
 
 Tty::Tty(const std::string& path)
-    : name_(printable(path)), file_(::open(path.c_str(), O_RDONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)) {
+    : name_(printable(path)),
+      file_(::open(path.c_str(), O_RDONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)) {
   termios2 settings{};
   if (!file_ || ::ioctl(descriptor(), TCGETS2, &settings) != 0) refuse_port(name_, errno);
   const bool left_by_us = settings.c_iflag == kMarkErrors && settings.c_lflag == 0;
@@ -92,7 +99,8 @@ Tty::Tty(const std::string& path)
 
 // The exclusive flag does not stop root, and the lock stops only those who ask for it.
 void Tty::claim(bool left_by_us) {
-  if (::flock(descriptor(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) refuse_port(name_, EBUSY);
+  if (::flock(descriptor(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+    refuse_port(name_, EBUSY);
   int exclusive = 0;
   // On a pseudo-terminal, the flag outlives a fieldtap that was killed.
   if (::ioctl(descriptor(), TIOCGEXCL, &exclusive) == 0 && exclusive != 0 && !left_by_us) {
@@ -110,7 +118,8 @@ std::uint32_t Tty::set_line(BitRate rate, bool even_parity) {
   make_raw(settings);
   if (even_parity) settings.c_cflag |= PARENB;
   put_rate(settings, rate);
-  if (::ioctl(descriptor(), TCSETS2, &settings) != 0 || ::ioctl(descriptor(), TCGETS2, &settings) != 0) {
+  if (::ioctl(descriptor(), TCSETS2, &settings) != 0 ||
+      ::ioctl(descriptor(), TCGETS2, &settings) != 0) {
     return 0;
   }
   drop_rts(descriptor());  // leaving a rate of zero raises it again
@@ -121,7 +130,8 @@ std::uint32_t Tty::set_line(BitRate rate, bool even_parity) {
 std::optional<std::uint32_t> Tty::overruns() const {
   serial_icounter_struct counts{};
   if (pseudo_ || ::ioctl(descriptor(), TIOCGICOUNT, &counts) != 0) return std::nullopt;
-  return static_cast<std::uint32_t>(counts.overrun) + static_cast<std::uint32_t>(counts.buf_overrun);
+  return static_cast<std::uint32_t>(counts.overrun) +
+         static_cast<std::uint32_t>(counts.buf_overrun);
 }
 
 void set_terminal_rate(int descriptor, BitRate rate) {
