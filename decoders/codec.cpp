@@ -3,8 +3,10 @@
 #include <array>
 
 #include "decoders/error.h"
+#include "decoders/h1/codec.h"
 #include "decoders/mvb/codec.h"
 #include "decoders/profibus/codec.h"
+#include "decoders/token_bus/codec.h"
 
 namespace fieldtap {
 
@@ -12,6 +14,8 @@ std::span<const Codec* const> all_codecs() {
   static const std::array codecs{
       &profibus::codec(),
       &mvb::codec(),
+      &h1::codec(),
+      &token_bus::codec(),
   };
   return codecs;
 }

@@ -70,8 +70,8 @@ struct LineCode {
 };
 
 std::span<const LineCode* const> all_line_codes();
-// Throws UserError for a bus that has none.
-const LineCode& line_code_for(Protocol protocol);
+// The rate chooses where a bus has several. Throws UserError for a bus that has none.
+const LineCode& line_code_for(Protocol protocol, std::optional<BitRate> rate = std::nullopt);
 
 // Whether so low a sample rate damages frames by itself. False for frames not made from samples.
 bool is_undersampled(const StreamInfo& stream);

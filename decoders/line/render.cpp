@@ -6,7 +6,7 @@
 namespace fieldtap::line {
 
 Renderer::Renderer(Protocol protocol, BitRate rate, RenderOptions options)
-    : code_(line_code_for(protocol)),
+    : code_(line_code_for(protocol, rate)),
       options_(options),
       cell_seconds_((1 + options.clock_error) / code_.cell_rate(rate)),
       idle_high_(options.idle_high.value_or(code_.idles_high)),

@@ -76,7 +76,7 @@ std::optional<Reading> best_reading(const Excerpt& excerpt, const line::Clock& c
 
 std::optional<Reading> stated_reading(const InputOptions& options) {
   if (!options.bus) return std::nullopt;
-  const line::LineCode& code = line::line_code_for(*options.bus);
+  const line::LineCode& code = line::line_code_for(*options.bus, options.baud);
   const auto rates = rates_to_try(code, options);
   if (rates.size() != 1) return std::nullopt;
   return Reading{&code, rates.front()};

@@ -5,6 +5,7 @@
 #include "daemon/measure/profibus/message_cycles.h"
 #include "daemon/measure/profibus/stamp_check.h"
 #include "daemon/measure/profibus/token_ring.h"
+#include "decoders/profibus/pa.h"
 #include "decoders/profibus/timing.h"
 
 namespace fieldtap::profibus {
@@ -29,7 +30,7 @@ class FdlTracker final : public Tracker {
   }
 
   void on_frame(const Frame& frame) override {
-    const Duration length = rate_ ? wire_time(frame.bytes.size(), *rate_) : Duration{};
+    const Duration length = rate_ ? telegram_time(frame.bytes.size(), *rate_) : Duration{};
     collector_.bus().busy += length;
     if (frame.kind == FrameKind::kValid) [[likely]] {
       on_valid(frame, frame.time + length);
