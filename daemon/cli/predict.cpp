@@ -1,0 +1,84 @@
+#include "daemon/models/predict.h"
+
+#include <fmt/format.h>
+
+#include "daemon/cli/command.h"
+#include "daemon/cli/scenario_input.h"
+#include "daemon/report/json.h"
+#include "daemon/report/prediction/build.h"
+#include "daemon/report/prediction/text.h"
+
+namespace fieldtap::cli {
+namespace {
+
+class Predict final : public Command {
+ public:
+  void declare(Arguments& arguments) override {
+    arguments.positional("SCENARIO", path_, "A scenario file; - is standard input");
+    arguments.flag("--json", json_, "Write JSON");
+    arguments.flag("--csv", csv_, "Write CSV");
+    arguments.option("--sweep", "NAME=RANGE", store(sweep_),
+                     "Vary load, ttr, timer or timerN over FROM:TO[:STEP] or A,B,C");
+    arguments.option(
+        "--model", "NAME", [this](const std::string& name) { options_.models.push_back(name); },
+        "Run only this model; may be repeated");
+    arguments.option("--ttr", "TIME", store(ttr_, TimeSpec::parse),
+                     "Give every station this TTR instead of the scenario's");
+    arguments.option("--seed", "N", store(options_.simulation.seed, parse_unsigned),
+                     "The seed of the simulation (1)");
+    arguments.option("--precision", "SHARE", store(options_.simulation.precision, parse_share),
+                     "Simulate until each mean is known this well (0.5%)");
+    arguments.option("--steps", "N", store(steps_, parse_steps),
+                     "Simulate at most this many steps (40M; 8M for each point of a sweep)");
+    arguments.flag("--all-stations", all_stations_, "List the stations under every model");
+    arguments.flag("--distributions", distributions_, "Put whole distributions into the JSON");
+    arguments.flag("--as-printed", options_.as_printed,
+                   "H1: also show the paper's equation 25 as printed, which is wrong");
+    arguments.footer(
+        "Examples:\n"
+        "  fieldtap predict captures/scenarios/profibus-four-masters.toml\n"
+        "  fieldtap predict captures/scenarios/h1-35.toml --sweep ttr=40ms:70ms:5ms --csv");
+  }
+
+  ExitStatus run() override {
+    constexpr std::uint64_t kStepsPerSweepPoint = 8'000'000;
+    if (json_ && csv_) throw UserError("--json and --csv exclude each other; give one");
+    models::Scenario scenario = load_scenario(path_);
+    if (ttr_) {
+      if (scenario.protocol != Protocol::kProfibus && scenario.protocol != Protocol::kH1) {
+        throw UserError(fmt::format("{} has no TTR; leave out --ttr", title(scenario.protocol)));
+      }
+      models::set_common_ttr(scenario, *ttr_->at(scenario.bit_rate));
+    }
+    std::uint64_t& steps = options_.simulation.max_steps;
+    steps = steps_.value_or(sweep_ ? kStepsPerSweepPoint : steps);
+    const auto distributions = distributions_ ? Distributions::kAll : Distributions::kNone;
+    if (sweep_) {
+      const v1::Sweep sweep = to_proto(models::sweep(scenario, *sweep_, options_), distributions);
+      fmt::print("{}", json_ ? to_json(sweep) : csv_ ? to_csv(sweep) : to_text(sweep));
+    } else {
+      const v1::Forecast forecast = to_proto(models::predict(scenario, options_), distributions);
+      fmt::print("{}", json_  ? to_json(forecast)
+                       : csv_ ? to_csv(forecast)
+                              : to_text(forecast, all_stations_));
+    }
+    return ExitStatus::kDone;
+  }
+
+ private:
+  std::string path_;
+  models::PredictOptions options_;
+  std::optional<std::string> sweep_;
+  std::optional<TimeSpec> ttr_;
+  std::optional<std::uint64_t> steps_;
+  bool json_ = false;
+  bool csv_ = false;
+  bool all_stations_ = false;
+  bool distributions_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> make_predict() { return std::make_unique<Predict>(); }
+
+}  // namespace fieldtap::cli

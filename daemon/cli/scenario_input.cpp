@@ -1,0 +1,57 @@
+#include "daemon/cli/scenario_input.h"
+
+#include <cerrno>
+#include <charconv>
+#include <cstdio>
+#include <memory>
+
+#include <fmt/format.h>
+
+#include "daemon/capture/descriptor.h"
+#include "daemon/models/scenario_file.h"
+#include "decoders/text.h"
+
+namespace fieldtap::cli {
+
+models::Scenario load_scenario(const std::string& path) {
+  const bool piped = path == "-";
+  const std::string source = piped ? "standard input" : printable(path);
+  const auto close = [](std::FILE* file) { std::fclose(file); };
+  const std::unique_ptr<std::FILE, decltype(close)> opened(
+      piped ? nullptr : std::fopen(path.c_str(), "rb"), close);
+  std::FILE* const file = piped ? stdin : opened.get();
+  std::string bytes(models::kMaxScenarioBytes + 1, '\0');
+  if (file) bytes.resize(std::fread(bytes.data(), 1, bytes.size(), file));
+  if (!file || std::ferror(file) != 0) {
+    throw UserError(fmt::format("cannot read {}: {}; give the path of a scenario file", source,
+                                describe_errno(errno)));
+  }
+  return models::read_scenario(bytes, source);
+}
+
+double parse_share(std::string_view text) {
+  double value = 0;
+  const auto [rest, error] = std::from_chars(text.begin(), text.end(), value);
+  const std::string_view unit(rest, text.end());
+  const bool percent = unit == "%" || unit == " %";
+  if (percent) value /= 100;
+  if (error != std::errc{} || !(percent || unit.empty()) || !(value > 0 && value < 1)) {
+    throw UserError(
+        fmt::format("'{}' is not a share between 0 and 1; write it like 0.01 or 1%", text));
+  }
+  return value;
+}
+
+std::uint64_t parse_steps(std::string_view text) {
+  double value = 0;
+  const auto [rest, error] = std::from_chars(text.begin(), text.end(), value);
+  const std::string_view unit(rest, text.end());
+  value *= unit.empty() ? 1 : unit == "k" ? 1e3 : unit == "M" ? 1e6 : unit == "G" ? 1e9 : 0;
+  if (error != std::errc{} || !(value >= 1 && value < 1e18)) {
+    throw UserError(
+        fmt::format("'{}' is not a number of steps; write it like 5000000 or 5M", text));
+  }
+  return static_cast<std::uint64_t>(value);
+}
+
+}  // namespace fieldtap::cli
