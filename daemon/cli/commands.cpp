@@ -8,6 +8,9 @@ std::unique_ptr<Command> make_decode();
 std::unique_ptr<Command> make_predict();
 std::unique_ptr<Command> make_simulate();
 std::unique_ptr<Command> make_tune();
+std::unique_ptr<Command> make_serve();
+std::unique_ptr<Command> make_status();
+std::unique_ptr<Command> make_watch();
 
 std::vector<CommandEntry> all_commands() {
   std::vector<CommandEntry> commands;
@@ -16,6 +19,9 @@ std::vector<CommandEntry> all_commands() {
   commands.push_back({"predict", "Predict the rotation and delays of a scenario", make_predict()});
   commands.push_back({"simulate", "Turn a scenario into wire traffic", make_simulate()});
   commands.push_back({"tune", "Find the timers that meet the deadlines", make_tune()});
+  commands.push_back({"serve", "Watch buses, and answer over gRPC and HTTP", make_serve()});
+  commands.push_back({"status", "Show a running daemon's state and report", make_status()});
+  commands.push_back({"watch", "Follow a running daemon's events, frames or report", make_watch()});
   return commands;
 }
 

@@ -1,0 +1,71 @@
+#include "daemon/monitor/backlog.h"
+
+#include <algorithm>
+
+namespace fieldtap {
+
+void ChunkBuilder::add(const Frame& frame) {
+  frames_.push_back(frame);
+  bytes_.insert(bytes_.end(), frame.bytes.begin(), frame.bytes.end());
+}
+
+ChunkPointer ChunkBuilder::seal(const StreamInfo& stream) {
+  auto chunk = std::make_shared<Chunk>(Chunk{chunks_++, stream, frames_, bytes_, valid_, counted_});
+  Bytes rest = chunk->bytes;
+  for (Frame& frame : chunk->frames) {
+    frame.bytes = rest.first(frame.bytes.size());
+    rest = rest.subspan(frame.bytes.size());
+    valid_ += frame.kind == FrameKind::kValid ? 1 : 0;
+    chunk->counted += is_counted(frame) ? 1 : 0;
+  }
+  counted_ += chunk->counted;
+  frames_.clear();
+  bytes_.clear();
+  return chunk;
+}
+
+void Backlog::add(ChunkPointer chunk) {
+  const std::scoped_lock lock(mutex_);
+  present_ = {chunk->serial + 1, chunk->counted_before + chunk->counted};
+  memory_ += chunk->memory();
+  chunks_.push_back(std::move(chunk));
+  while (memory_ > limit_ && chunks_.size() > 1) {
+    memory_ -= chunks_.front()->memory();
+    chunks_.pop_front();
+  }
+}
+
+void Backlog::end() {
+  const std::scoped_lock lock(mutex_);
+  ended_ = true;
+}
+
+std::vector<ChunkPointer> Backlog::chunks() const {
+  const std::scoped_lock lock(mutex_);
+  return {chunks_.begin(), chunks_.end()};
+}
+
+Backlog::Place Backlog::present() const {
+  const std::scoped_lock lock(mutex_);
+  return present_;
+}
+
+Backlog::Place Backlog::place_of(Time time) const {
+  const std::scoped_lock lock(mutex_);
+  for (const ChunkPointer& chunk : chunks_) {
+    if (chunk->frames.back().time >= time) return {chunk->serial, chunk->counted_before};
+  }
+  return present_;
+}
+
+Backlog::Next Backlog::read(Place& place) const {
+  const std::scoped_lock lock(mutex_);
+  if (place.serial >= present_.serial) return {.ended = ended_};
+  const Count oldest = chunks_.front()->serial;
+  const ChunkPointer& chunk = chunks_[std::max(place.serial, oldest) - oldest];
+  Next next{chunk, place.serial < oldest, chunk->counted_before - place.counted};
+  place = {chunk->serial + 1, chunk->counted_before + chunk->counted};
+  return next;
+}
+
+}  // namespace fieldtap

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "daemon/compare/assessment.h"
+#include "daemon/monitor/config.h"
+#include "daemon/monitor/log.h"
+
+namespace fieldtap {
+
+// What the models keep and do for one bus. Only the daemon's Worker calls it, so it may be slow and
+// needs no locks.
+class BusModels {
+ public:
+  // Each window of the bus as it closes, in order. Returns the events that it gives rise to, which
+  // go to the streams, the history and the triggers.
+  std::vector<Event> add_window(const Measurements& window);
+
+  // Of everything since the start. Empty if the last is recent enough, which a `final` one never
+  // is.
+  std::optional<Assessment> assess_total(const Measurements& total, bool final);
+  // Of one minute, for the history.
+  static Assessment assess_minute(const Measurements& minute) { return assess(minute); }
+
+ private:
+  SteadyTime due_;
+};
+
+}  // namespace fieldtap

@@ -1,0 +1,308 @@
+#include "daemon/monitor/bus_monitor.h"
+
+#include <fmt/format.h>
+
+#include "daemon/monitor/sources.h"
+#include "daemon/report/build.h"
+
+namespace fieldtap {
+namespace {
+
+constexpr EventKind kSourceLost{"SOURCE_LOST", Severity::kFault};
+constexpr EventKind kSourceResumed{"SOURCE_RESUMED", Severity::kInfo};
+constexpr EventKind kRecordingStopped{"RECORDING_STOPPED", Severity::kWarning};
+constexpr EventKind kRecordingResumed{"RECORDING_RESUMED", Severity::kInfo};
+
+// Bounds both the age of a report and what `kill -9` loses.
+constexpr std::chrono::milliseconds kPublishEvery{100};
+constexpr std::chrono::seconds kFirstFrameWithin{3};
+
+bool triggers(const EventKind& kind) {
+  return kind.severity == Severity::kFault ||
+         (kind.severity == Severity::kWarning && kind.name.starts_with("DEPART"));
+}
+
+bool measures_alike(const StreamInfo& a, const StreamInfo& b) {
+  return a.protocol == b.protocol && a.bit_rate == b.bit_rate && a.timing == b.timing;
+}
+
+Time minute_of(Time time) { return std::chrono::floor<std::chrono::minutes>(time); }
+
+// The state is the later window's, and the statistics are those of both.
+void extend(std::optional<Measurements>& minute, Measurements window) {
+  if (minute) {
+    window.start = minute->start;
+    minute->statistics += window.statistics;
+    window.statistics = std::move(minute->statistics);
+  }
+  window.events.clear();
+  minute = std::move(window);
+}
+
+}  // namespace
+
+BusMonitor::BusMonitor(std::string name, const BusConfig& config, const RecordingConfig& recording,
+                       Services& services)
+    : name_(std::move(name)),
+      config_(config),
+      when_full_(is_live(config) ? WhenFull::kDrop : WhenFull::kWait),
+      services_(services),
+      backlog_(config.backlog),
+      recorder_(config.record && !recording.directory.empty() ? Recorder::start(recording, name_)
+                                                              : nullptr),
+      announced_{.protocol = config.input.bus.value_or(Protocol::kProfibus),
+                 .name = name_,
+                 .bit_rate = config.input.baud} {
+  start_analysis();
+  view_ = {take_snapshot(), std::make_shared<Assessment>()};
+  status_.set_name(name_);
+  status_.set_source(printable(config.source));
+  set_state(is_live(config) ? v1::SOURCE_STATE_WAITING : v1::SOURCE_STATE_LISTENING,
+            is_live(config) ? "it is being opened" : "");
+}
+
+void BusMonitor::start_analysis() {
+  stream_ = announced_;
+  sequences_.clear();
+  chunk_.restart_numbers();
+  analysis_ = std::make_unique<Analysis>(
+      stream_,
+      AnalysisOptions{.ttr = config_.ttr,
+                      .on_event =
+                          [this](const Event& event) {
+                            if (when_full_ == WhenFull::kWait) services_.history.wait_for_room();
+                            sequences_[event.sequence] = raise(event, stream_.timing);
+                          },
+                      .on_window = [this](Measurements window) { on_window(std::move(window)); }});
+  changed_ = true;
+}
+
+void BusMonitor::announce(StreamInfo stream) {
+  announced_ = std::move(stream);
+  announced_.name = name_;
+  if (!heard_ && announced_ != stream_) start_analysis();
+}
+
+void BusMonitor::add(std::span<const Frame> frames) {
+  if (frames.empty()) return;
+  // A port may guess before its first frame, so only frames prove that the bus has changed.
+  if (is_live(config_) && !measures_alike(announced_, stream_)) {
+    log_warning(name_, "the bus came back with another rate or kind, so its report starts anew");
+    seal();
+    analysis_->finish();
+    close_minute();
+    start_analysis();
+  }
+  now_ = frames.front().time;
+  if (std::exchange(mute_, std::nullopt)) raise_own(kBusResumed, "There is traffic.");
+  heard_ = true;
+  mark_gap(now_);
+  accept(frames);
+}
+
+void BusMonitor::accept(std::span<const Frame> frames) {
+  analysis_->add(frames);
+  for (const Frame& frame : frames) {
+    counted_ += is_counted(frame) ? 1 : 0;
+    chunk_.add(frame);
+    if (chunk_.full()) seal();
+  }
+  now_ = frames.back().time;
+  changed_ = true;
+}
+
+void BusMonitor::mark_gap(Time now) {
+  if (!std::exchange(gap_due_, false)) return;
+  const Frame gap = gap_at(now, GapCause::kDisconnected);
+  accept({&gap, 1});
+}
+
+// The analysis starts with the first frame, as that of the recording will.
+void BusMonitor::heartbeat(Time now) {
+  now_ = now;
+  changed_ = true;
+  if (heard_) {
+    mark_gap(now);
+    analysis_->heartbeat(now);
+  } else if (!waiting_since_ || now < *waiting_since_) {
+    waiting_since_ = now;
+  } else if (!mute_ && now - *waiting_since_ > kFirstFrameWithin) {
+    mute_ = raise_own(kBusSilent, "Nothing has been heard since the source was opened.");
+  }
+}
+
+void BusMonitor::source_lost(const std::string& reason) {
+  set_state(v1::SOURCE_STATE_WAITING, reason);
+  if (std::exchange(away_, true)) return;
+  gap_due_ = true;
+  waiting_since_.reset();
+  raise_own(kSourceLost, fmt::format("Not listening, and trying again: {}.", reason));
+}
+
+void BusMonitor::source_opened() {
+  set_state(v1::SOURCE_STATE_LISTENING, "");
+  if (std::exchange(away_, false)) raise_own(kSourceResumed, "Listening again.");
+}
+
+void BusMonitor::set_state(v1::SourceState state, const std::string& error) {
+  const std::scoped_lock lock(mutex_);
+  status_.set_state(state);
+  status_.set_error(error);
+}
+
+void BusMonitor::seal() {
+  if (chunk_.empty()) return;
+  const ChunkPointer chunk = chunk_.seal(stream_);
+  backlog_.add(chunk);
+  if (recorder_) recorder_->add(chunk, when_full_);
+}
+
+void BusMonitor::tick() {
+  if (steady_now() < next_tick_) return;
+  next_tick_ = steady_now() + kPublishEvery;
+  seal();
+  if (recorder_) watch_recorder();
+  if (std::exchange(changed_, false)) publish();
+}
+
+void BusMonitor::watch_recorder() {
+  const v1::RecordingStatus status = recorder_->status();
+  if (recording_stopped_ != status.error().empty()) return;
+  recording_stopped_ = !recording_stopped_;
+  if (recording_stopped_) {
+    raise_own(kRecordingStopped,
+              fmt::format("Recording has stopped, and analysis goes on: {}.", status.error()));
+  } else {
+    raise_own(kRecordingResumed,
+              fmt::format("Recording again; {} frames are missing from it so far.",
+                          status.lost_frames()));
+  }
+}
+
+void BusMonitor::finish(bool stopped, const std::string& error) {
+  stopped_ = stopped;
+  seal();
+  analysis_->finish();
+  close_minute();
+  auto snapshot = std::make_shared<const Snapshot>(Snapshot{take_snapshot()->total});
+  services_.models.post([self = shared_from_this(), snapshot] { self->run_models(snapshot, true); },
+                        WhenFull::kWait);
+  while (!services_.models.flush(std::chrono::seconds{1})) continue;
+  if (recorder_) {
+    recorder_->close();
+    watch_recorder();
+  }
+  backlog_.end();
+  const std::scoped_lock lock(mutex_);
+  view_.snapshot = std::move(snapshot);
+  status_.set_frames(counted_);
+  status_.set_state(error.empty() ? v1::SOURCE_STATE_FINISHED : v1::SOURCE_STATE_FAILED);
+  status_.set_error(error);
+}
+
+void BusMonitor::on_window(Measurements window) {
+  window.events.clear();
+  const bool posted = services_.models.post(
+      [self = shared_from_this(), window] {
+        for (const Event& event : self->models_.add_window(window))
+          self->raise(event, window.stream.timing);
+      },
+      when_full_);
+  if (!posted) log_warning("models", "too slow to keep up, so a window was left out");
+  if (!window.start) return;
+  if (minute_ && minute_of(*minute_->start) != minute_of(*window.start)) close_minute();
+  extend(minute_, std::move(window));
+  if (minute_of(*minute_->end) != minute_of(*minute_->start)) close_minute();
+}
+
+void BusMonitor::close_minute() {
+  if (!minute_) return;
+  const auto store = [self = shared_from_this(), minute = *std::exchange(minute_, std::nullopt)] {
+    self->services_.history.add(
+        build_bus_report(minute, BusModels::assess_minute(minute), {.histograms = true}));
+    --self->minutes_under_way_;
+  };
+  if (when_full_ == WhenFull::kWait) services_.history.wait_for_room();
+  ++minutes_under_way_;
+  if (services_.models.post(store, when_full_)) return;
+  --minutes_under_way_;
+  services_.history.count_loss();
+}
+
+std::shared_ptr<const BusMonitor::Snapshot> BusMonitor::take_snapshot() {
+  Snapshot snapshot{analysis_->snapshot(), minute_};
+  std::map<std::uint64_t, std::uint64_t> still_shown;
+  for (Event& event : snapshot.total.events) {
+    // An analysis that is still finding the rate shows events that it has not raised yet.
+    auto known = sequences_.extract(event.sequence);
+    if (!known) continue;
+    event.sequence = known.mapped();
+    still_shown.insert(std::move(known));
+  }
+  sequences_ = std::move(still_shown);
+  if (mute_) {
+    snapshot.total.silent = true;
+    snapshot.total.events = {*mute_};
+  }
+  if (snapshot.total.start) extend(snapshot.open_minute, analysis_->open_window());
+  return std::make_shared<const Snapshot>(std::move(snapshot));
+}
+
+void BusMonitor::publish() {
+  const auto snapshot = take_snapshot();
+  {
+    const std::scoped_lock lock(mutex_);
+    view_.snapshot = snapshot;
+    status_.set_frames(counted_);
+  }
+  if (assessing_.exchange(true)) {
+    changed_ = true;
+    return;
+  }
+  const auto task = [self = shared_from_this(), snapshot] {
+    self->assessing_ = false;
+    self->run_models(snapshot, false);
+  };
+  if (!services_.models.post(task, WhenFull::kDrop)) assessing_ = false;
+}
+
+void BusMonitor::run_models(const std::shared_ptr<const Snapshot>& snapshot, bool final) {
+  auto assessment = models_.assess_total(snapshot->total, final);
+  if (!assessment) return;
+  auto shared = std::make_shared<const Assessment>(std::move(*assessment));
+  const std::scoped_lock lock(mutex_);
+  view_.assessment = std::move(shared);
+}
+
+std::uint64_t BusMonitor::raise(const Event& event, Timing timing) {
+  if (recorder_ && timing != Timing::kNone && triggers(event.kind)) recorder_->trigger(event.time);
+  // A topic of their own, so that a storm of them hides nothing else about the bus.
+  (event.kind.severity == Severity::kInfo ? log_info : log_warning)(name_ + " event", event.text);
+  return services_.events.add(name_, to_proto(event, timing));
+}
+
+Event BusMonitor::raise_own(const EventKind& kind, std::string text) {
+  Event event{.kind = kind,
+              .time = is_live(config_) ? std::chrono::system_clock::now() : now_,
+              .text = std::move(text)};
+  (kind.severity == Severity::kInfo ? log_info : log_warning)(name_, event.text);
+  event.sequence = services_.events.add(
+      name_, to_proto(event, is_live(config_) ? Timing::kBatched : stream_.timing));
+  return event;
+}
+
+BusMonitor::View BusMonitor::view() const {
+  const std::scoped_lock lock(mutex_);
+  return view_;
+}
+
+v1::BusStatus BusMonitor::status() const {
+  std::unique_lock lock(mutex_);
+  v1::BusStatus status = status_;
+  status.set_silent(status.state() == v1::SOURCE_STATE_LISTENING && view_.snapshot->total.silent);
+  lock.unlock();
+  if (recorder_) *status.mutable_recording() = recorder_->status();
+  return status;
+}
+
+}  // namespace fieldtap

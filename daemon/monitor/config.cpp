@@ -1,0 +1,196 @@
+#include "daemon/monitor/config.h"
+
+#include <algorithm>
+#include <filesystem>
+#include <map>
+
+#include <fmt/format.h>
+#include <toml++/toml.h>
+
+#include "daemon/monitor/ring.h"
+#include "daemon/monitor/settings.h"
+#include "daemon/monitor/system.h"
+#include "decoders/error.h"
+#include "decoders/text.h"
+
+namespace fieldtap {
+namespace {
+
+constexpr std::int64_t kConfigVersion = 1;
+// toml++ nests a call for each dot of a key, and sets no limit itself.
+constexpr std::ptrdiff_t kMaxDotsInLine = 200;
+
+// Line ends become LF, and the spaces that come from pasting a web page become plain ones.
+std::string plain_toml(std::string_view bytes) {
+  std::string text = to_utf8(bytes);
+  for (const auto& [from, to] : {std::pair<std::string_view, char>{"\r\r\n", '\n'},
+                                 {"\r\n", '\n'},
+                                 {"\r", '\n'},
+                                 {"\xC2\xA0", ' '},
+                                 {"\x1A", ' '}}) {
+    std::string changed;
+    for (std::size_t i = 0; i < text.size();) {
+      const bool found = text.compare(i, from.size(), from) == 0;
+      changed += found ? to : text[i];
+      i += found ? from.size() : 1;
+    }
+    text = std::move(changed);
+  }
+  return text;
+}
+
+class ConfigReader {
+ public:
+  explicit ConfigReader(std::string path) : path_(std::move(path)) {}
+
+  Config read(std::string_view bytes) {
+    const toml::table root = parse(plain_toml(bytes));
+    if (const auto* version = root.get("version");
+        version && version->value<std::int64_t>() != kConfigVersion) {
+      fail(*version,
+           fmt::format("this fieldtap reads version {} only; upgrade it", kConfigVersion));
+    }
+    Config config;
+    read_table(root, daemon_settings(), config, {"version", "api", "recording", "history", "bus"});
+    read_section(root, "api", api_settings(), config.api);
+    read_section(root, "recording", recording_settings(), config.recording);
+    read_section(root, "history", history_settings(), config.history);
+    for (const toml::table* table : tables(root, "bus")) {
+      if (config.buses.size() == kMaxBuses)
+        fail(*table, fmt::format("a daemon watches {} buses at most", kMaxBuses));
+      config.buses.push_back(read_bus(*table));
+    }
+    if (config.buses.empty())
+      throw UserError(path_ + ": there is no bus; add a [[bus]] with a name and a source");
+    return config;
+  }
+
+ private:
+  [[noreturn]] void fail(std::size_t line, std::string_view cause) const {
+    throw UserError(fmt::format("{}, line {}: {}", path_, line, printable(cause, 500)));
+  }
+  [[noreturn]] void fail(const toml::node& node, std::string_view cause) const {
+    fail(node.source().begin.line, cause);
+  }
+
+  toml::table parse(const std::string& text) const {
+    std::size_t line = 1;
+    std::ptrdiff_t dots = 0;
+    for (const char c : text) {
+      line += c == '\n' ? 1 : 0;
+      dots = c == '\n' ? 0 : dots + (c == '.' ? 1 : 0);
+      if (dots > kMaxDotsInLine)
+        fail(line, fmt::format("a line may hold {} dots at most", kMaxDotsInLine));
+    }
+    try {
+      return toml::parse(text);
+    } catch (const toml::parse_error& error) {
+      fail(error.source().begin.line,
+           fmt::format("{}; in TOML, names, times and sizes go in quotes: ttr = \"20ms\"",
+                       error.description()));
+    }
+  }
+
+  // The tables of [[key]].
+  std::vector<const toml::table*> tables(const toml::table& parent, std::string_view key) const {
+    std::vector<const toml::table*> found;
+    const toml::node* const node = parent.get(key);
+    if (node == nullptr) return found;
+    if (!node->is_array_of_tables())
+      fail(*node, fmt::format("write [[{}]], with two brackets, above each", key));
+    for (const toml::node& item : *node->as_array()) found.push_back(item.as_table());
+    return found;
+  }
+
+  std::string text_of_value(const toml::node& node, std::string_view value_name) const {
+    if (value_name.empty()) {
+      if (!node.is_boolean()) throw UserError("it must be true or false, without quotes");
+      return **node.as_boolean() ? "true" : "false";
+    }
+    if (node.is_integer()) return std::to_string(**node.as_integer());
+    if (node.is_floating_point()) return fmt::format("{}", **node.as_floating_point());
+    if (!node.is_string()) throw UserError("it must be one number, or one text in quotes");
+    std::string text(trim(**node.as_string()));
+    if (text.empty() || text.find('\0') != std::string::npos)
+      throw UserError("it has no usable value; give one, or leave the key out");
+    const bool is_path =
+        value_name.starts_with("FILE") || value_name == "DIR" || value_name == "DEV";
+    if (!is_path || text == "-") return text;
+    return std::filesystem::path(path_).parent_path() / text;
+  }
+
+  template <typename Section>
+  void apply(const Setting<Section>& setting, const toml::node& node, Section& section) const {
+    try {
+      if (!node.is_array() || !setting.value_name.ends_with("...")) {
+        return setting.set(section, text_of_value(node, setting.value_name));
+      }
+      for (const toml::node& item : *node.as_array())
+        setting.set(section, text_of_value(item, setting.value_name));
+    } catch (const UserError& error) {
+      fail(node, fmt::format("{}: {}", setting.key, error.what()));
+    }
+  }
+
+  // `others` are the keys that the caller reads itself.
+  template <typename Section>
+  void read_table(const toml::table& table, std::span<const Setting<Section>> settings,
+                  Section& section, std::vector<std::string_view> others = {}) const {
+    for (const auto& [key, node] : table) {
+      const auto setting = std::ranges::find(settings, key.str(), &Setting<Section>::key);
+      if (setting != settings.end()) {
+        apply(*setting, node, section);
+      } else if (std::ranges::find(others, key.str()) == others.end()) {
+        for (const auto& known : settings) others.push_back(known.key);
+        fail(key.source().begin.line,
+             fmt::format("there is no key '{}' here; use {}", printable(key.str(), 60),
+                         fmt::join(others, ", ")));
+      }
+    }
+  }
+
+  template <typename Section>
+  void read_section(const toml::table& root, std::string_view key,
+                    std::span<const Setting<Section>> settings, Section& section) const {
+    const toml::node* const node = root.get(key);
+    if (node == nullptr) return;
+    if (!node->is_table()) fail(*node, fmt::format("write [{}] above its keys", key));
+    read_table(*node->as_table(), settings, section);
+  }
+
+  BusConfig read_bus(const toml::table& table) {
+    BusConfig bus;
+    read_table(table, bus_settings(), bus);
+    if (bus.name.empty()) fail(table, "the bus has no name; add one, as in name = \"line1\"");
+    try {
+      check_bus(bus);
+    } catch (const UserError& error) {
+      fail(table, error.what());
+    }
+    claim("name " + to_lower(file_stem(bus.name)), table, "name, or one too like it");
+    if (bus.kind == SourceKind::kSerial || bus.source == "-")
+      claim("source " + bus.source, table, "source");
+    return bus;
+  }
+
+  void claim(const std::string& thing, const toml::table& bus, std::string_view what) {
+    const auto [owner, is_new] = claimed_.emplace(thing, bus.source().begin.line);
+    if (!is_new)
+      fail(bus, fmt::format("the bus on line {} has the same {}; change one", owner->second, what));
+  }
+
+  std::string path_;
+  std::map<std::string, std::size_t> claimed_;
+};
+
+}  // namespace
+
+Config parse_config(std::string_view bytes, const std::string& path) {
+  return ConfigReader(path).read(bytes);
+}
+
+Config load_config(const std::string& path) {
+  return parse_config(read_small_file(path, kMaxConfigBytes), path);
+}
+
+}  // namespace fieldtap

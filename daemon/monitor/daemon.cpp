@@ -1,0 +1,277 @@
+#include "daemon/monitor/daemon.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include <fmt/format.h>
+
+#include "daemon/monitor/frame_queries.h"
+#include "daemon/monitor/past_reports.h"
+#include "daemon/monitor/sources.h"
+#include "daemon/monitor/system.h"
+#include "daemon/monitor/tap.h"
+#include "daemon/report/build.h"
+#include "daemon/report/findings.h"
+#include "daemon/report/merge.h"
+
+namespace fieldtap {
+namespace {
+
+// So that the first answer says whether the ports could be opened.
+constexpr std::chrono::seconds kWaitForPorts{2};
+
+HistoryConfig history_of(const Config& config) {
+  HistoryConfig history = config.history;
+  if (history.file.empty() && !config.recording.directory.empty()) {
+    history.file = std::filesystem::path(config.recording.directory) / "history.sqlite";
+  }
+  return history;
+}
+
+// A full disk is not refused: it stops the recording alone.
+void check_folder(const std::filesystem::path& folder) {
+  std::error_code ignored;
+  auto existing = std::filesystem::absolute(folder.empty() ? "." : folder);
+  while (!std::filesystem::exists(existing, ignored) && existing.has_relative_path())
+    existing = existing.parent_path();
+  if (!std::filesystem::is_directory(existing, ignored)) {
+    throw UserError(fmt::format("{}: it is not a folder; name another", existing.string()));
+  }
+  if (access(existing.c_str(), W_OK | X_OK) != 0) {
+    throw UserError(fmt::format("{}: {}; name a folder that this user may write to",
+                                existing.string(), describe_errno(errno)));
+  }
+}
+
+// Returns the buses' names.
+std::vector<std::string> examine(const Config& config) {
+  if (!config.recording.directory.empty()) check_folder(config.recording.directory);
+  if (!config.history.file.empty())
+    check_folder(std::filesystem::path(config.history.file).parent_path());
+  std::vector<std::string> names;
+  names.reserve(config.buses.size());
+  for (const BusConfig& bus : config.buses) names.push_back(examine_source(bus));
+  return names;
+}
+
+std::optional<std::string> source_problem(const v1::BusStatus& bus) {
+  if (bus.state() == v1::SOURCE_STATE_WAITING) return "Not listening: " + bus.error() + '.';
+  if (bus.state() == v1::SOURCE_STATE_FAILED) return "The replay failed: " + bus.error() + '.';
+  return std::nullopt;
+}
+
+std::optional<std::string> recording_problem(const v1::BusStatus& bus) {
+  if (bus.recording().error().empty()) return std::nullopt;
+  return "Not recording: " + bus.recording().error() + '.';
+}
+
+// A report that has stopped growing must not look healthy.
+void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text) {
+  if (!text) return;
+  add_finding(bus, severity, std::nullopt, *text);
+  for (int i = bus.findings_size() - 1; i > 0 && bus.findings(i - 1).severity() <= severity; --i) {
+    bus.mutable_findings()->SwapElements(i, i - 1);
+  }
+  bus.set_health(bus.findings(0).severity());
+}
+
+v1::Bus present_report(const BusMonitor& monitor, bool histograms) {
+  const BusMonitor::View view = monitor.view();
+  v1::Bus bus =
+      build_bus_report(view.snapshot->total, *view.assessment, {.histograms = histograms});
+  const v1::BusStatus status = monitor.status();
+  put_first(bus, v1::SEVERITY_WARNING, recording_problem(status));
+  put_first(bus, v1::SEVERITY_FAULT, source_problem(status));
+  return bus;
+}
+
+void stop_all(const std::vector<std::shared_ptr<Tap>>& taps) {
+  for (const auto& tap : taps) tap->request_stop();
+  for (const auto& tap : taps) tap->join();
+}
+
+}  // namespace
+
+void check_config(const Config& config) {
+  if (!config.user.empty()) check_user(config.user);
+  examine(config);
+}
+
+Daemon::Daemon(const Config& config, std::string version)
+    : version_(std::move(version)), history_(history_of(config)) {
+  const auto names = examine(config);
+  services_ = std::make_unique<Services>(history_);
+  start_buses(config, names);
+}
+
+Daemon::~Daemon() { stop_all(taps_); }
+
+void Daemon::reload(const Config& config) {
+  start_buses(config, examine(config));
+  if (history_of(config) != history_)
+    log_warning("history", "its settings change only at a restart");
+}
+
+void Daemon::start_buses(const Config& config, const std::vector<std::string>& names) {
+  auto leaving = taps();
+  std::vector<std::shared_ptr<Tap>> next(config.buses.size());
+  for (std::size_t i = 0; i < next.size(); ++i) {
+    const auto same = std::ranges::find_if(
+        leaving, [&](const auto& tap) { return tap->has(config.buses[i], config.recording); });
+    if (same == leaving.end()) continue;
+    next[i] = *same;
+    leaving.erase(same);
+  }
+  // They must let go of their ports and files first.
+  stop_all(leaving);
+  for (std::size_t i = 0; i < next.size(); ++i) {
+    if (!next[i])
+      next[i] = std::make_shared<Tap>(names[i], config.buses[i], config.recording, *services_);
+  }
+  const SteadyTime deadline = steady_now() + kWaitForPorts;
+  while (!std::ranges::all_of(next, &Tap::was_tried) && steady_now() < deadline) {
+    std::this_thread::sleep_for(std::chrono::milliseconds{5});
+  }
+  const std::scoped_lock lock(mutex_);
+  taps_ = std::move(next);
+}
+
+std::vector<std::shared_ptr<Tap>> Daemon::taps() const {
+  const std::scoped_lock lock(mutex_);
+  return taps_;
+}
+
+bool Daemon::is_responsive() const { return std::ranges::none_of(taps(), &Tap::is_stuck); }
+
+Daemon::Buses Daemon::find(const std::string& name) const {
+  Buses found;
+  for (const auto& tap : taps()) {
+    std::ranges::copy_if(tap->buses(), std::back_inserter(found),
+                         [&](const auto& bus) { return name.empty() || bus->name() == name; });
+  }
+  return found;
+}
+
+void Daemon::refuse_name(const std::string& name) const {
+  std::vector<std::string> names;
+  for (const auto& bus : find("")) names.push_back(bus->name());
+  if (name.empty()) throw UserError(fmt::format("say which bus: {}", fmt::join(names, ", ")));
+  throw ApiError(ApiError::Code::kNotFound, fmt::format("there is no bus '{}'; use {}",
+                                                        printable(name), fmt::join(names, ", ")));
+}
+
+std::shared_ptr<BusMonitor> Daemon::only(const std::string& name) const {
+  const Buses found = find(name);
+  if (found.size() != 1) refuse_name(name);
+  return found.front();
+}
+
+void Daemon::check_known(const std::string& name) const {
+  if (!name.empty() && find(name).empty() && !services_->events.knows(name)) refuse_name(name);
+}
+
+v1::Report Daemon::report(const v1::GetReportRequest& request) {
+  v1::Report report;
+  const Buses buses = find(request.bus());
+  if (request.has_start() || request.has_end()) {
+    check_known(request.bus());
+    if (buses.empty()) add_past_report(request.bus(), request, report);
+    for (const auto& bus : buses) add_past_report(bus->name(), request, report);
+    return report;
+  }
+  if (buses.empty()) refuse_name(request.bus());
+  for (const auto& bus : buses) *report.add_buses() = present_report(*bus, request.histograms());
+  for (const auto& tap : taps()) {
+    if (std::ranges::find_first_of(buses, tap->buses()) == buses.end()) continue;
+    for (const auto& warning : tap->warnings()) report.add_warnings(warning);
+  }
+  return report;
+}
+
+Minutes Daemon::minutes_of(const std::string& bus) {
+  Minutes minutes{services_->history, bus};
+  for (const auto& running : find(bus)) {
+    const auto snapshot = running->view().snapshot;
+    if (snapshot->open_minute)
+      minutes.open = build_bus_report(*snapshot->open_minute, {}, {.histograms = true});
+    if (running->has_minutes_under_way() && !services_->models.flush(std::chrono::seconds{30})) {
+      throw ApiError(ApiError::Code::kUnavailable,
+                     "the latest minutes are not stored yet; ask again");
+    }
+  }
+  services_->history.flush();
+  return minutes;
+}
+
+void Daemon::add_past_report(const std::string& bus, const v1::GetReportRequest& request,
+                             v1::Report& report) {
+  auto merged = merge_minutes(minutes_of(bus), span_of(request));
+  if (const auto problem = services_->history.problem(); !problem.empty()) {
+    report.add_warnings(
+        fmt::format("{}: minutes may be missing from the history: {}", bus, problem));
+  }
+  if (!merged) {
+    report.add_buses()->set_name(bus);
+    return report.add_warnings(bus + ": nothing is stored for that range");
+  }
+  v1::ListEventsRequest within;
+  within.set_bus(bus);
+  within.set_limit(kMaxEventsPerAnswer);
+  *within.mutable_start() = merged->start();
+  *within.mutable_end() = to_proto(from_proto(merged->end()) + Duration{1});
+  const v1::EventBatch batch = services_->events.list(within);
+  for (const auto& event : batch.events()) *merged->add_events() = event.event();
+  conclude(*merged);
+  if (!request.histograms()) strip_histograms(*merged);
+  *report.add_buses() = std::move(*merged);
+}
+
+v1::Status Daemon::status() {
+  v1::Status status;
+  status.set_version(version_);
+  *status.mutable_started() = to_proto(started_);
+  status.set_history_lost(services_->history.lost());
+  status.set_last_event_id(services_->events.last_id());
+  for (const auto& tap : taps()) {
+    for (const auto& monitor : tap->buses()) {
+      const v1::BusStatus& bus = *status.add_buses() = monitor->status();
+      const auto add = [&](const std::optional<std::string>& problem) {
+        if (problem) status.add_problems(bus.name() + ": " + *problem);
+      };
+      add(source_problem(bus));
+      if (bus.silent()) add("The bus is silent.");
+      if (tap->is_stuck()) add("Reading the source is stuck.");
+      add(recording_problem(bus));
+    }
+  }
+  if (const auto problem = services_->history.problem(); !problem.empty()) {
+    status.add_problems(printable("The history is not being stored: " + problem + '.', 1000));
+  }
+  status.set_healthy(status.problems().empty());
+  return status;
+}
+
+v1::EventBatch Daemon::events(const v1::ListEventsRequest& request) {
+  check_known(request.bus());
+  return services_->events.list(request);
+}
+
+v1::ListPeriodsResponse Daemon::periods(const v1::ListPeriodsRequest& request) {
+  check_known(request.bus());
+  return list_periods(minutes_of(request.bus().empty() ? only("")->name() : request.bus()),
+                      request);
+}
+
+v1::ListFramesResponse Daemon::frames(const v1::ListFramesRequest& request) {
+  return list_frames(*only(request.bus()), request);
+}
+
+Feed<v1::StreamFramesResponse> Daemon::follow_frames(const v1::StreamFramesRequest& request) {
+  return fieldtap::follow_frames(only(request.bus()), request);
+}
+
+Feed<std::string> Daemon::capture(const v1::DownloadCaptureRequest& request) {
+  return fieldtap::capture(only(request.bus()), request);
+}
+
+}  // namespace fieldtap

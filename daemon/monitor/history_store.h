@@ -1,0 +1,71 @@
+#pragma once
+
+#include <map>
+#include <span>
+#include <variant>
+#include <vector>
+
+#include "daemon/capture/descriptor.h"
+#include "daemon/monitor/config.h"
+#include "daemon/monitor/database.h"
+#include "daemon/monitor/log.h"
+#include "daemon/monitor/time_span.h"
+#include "fieldtap/v1/service.pb.h"
+
+namespace fieldtap {
+
+// An event, or one minute of a bus with its histograms and without its events.
+using HistoryItem = std::variant<v1::BusEvent, v1::Bus>;
+
+// Rows never change, and an id is never used twice.
+struct StoredMinute {
+  std::int64_t id = 0;
+  std::int64_t end_ns = 0;
+  v1::Bus bus;
+};
+
+// The history's tables. It is not thread-safe, and throws DatabaseError.
+class HistoryStore {
+ public:
+  // Throws UserError for a file that is in use, or is not a history that this version reads.
+  explicit HistoryStore(const HistoryConfig& config);
+
+  // Stores all or nothing, and removes what is past the retention or the budget.
+  void store(std::span<const HistoryItem> items);
+
+  // The last event sequence of every bus that was ever stored.
+  std::map<std::string, std::uint64_t> sequences();
+  std::uint64_t last_event_id();
+  // Events up to this id have been removed.
+  std::uint64_t removed_event_id();
+
+  // The first events with `after` < id < `before`.
+  std::vector<v1::BusEvent> events_between(std::uint64_t after, std::uint64_t before,
+                                           std::size_t limit);
+  // The last events with id < `before`, latest first. An empty `bus` matches all.
+  std::vector<v1::BusEvent> latest_events(const std::string& bus, const TimeSpan& span,
+                                          std::uint64_t before, std::size_t limit);
+
+  // Of all buses, by rising id: for handing every row on exactly once.
+  std::vector<StoredMinute> minutes_after(std::int64_t id, std::size_t limit);
+  // Those that overlap `span`, in time order, from after the row `last` if there is one.
+  std::vector<StoredMinute> minutes(const std::string& bus, const TimeSpan& span,
+                                    const StoredMinute* last, std::size_t limit);
+  std::int64_t count_minutes(const std::string& bus, const TimeSpan& span);
+  std::optional<Time> last_minute_end(const std::string& bus);
+
+ private:
+  void insert(const v1::BusEvent& event);
+  void insert(const v1::Bus& minute);
+  void prune();
+  int remove_through(std::int64_t age);
+  std::int64_t age() const;
+
+  HistoryConfig config_;
+  Descriptor lock_;
+  Database database_;
+  std::int64_t age_at_start_ = 0;
+  SteadyTime started_ = steady_now();
+};
+
+}  // namespace fieldtap

@@ -1,0 +1,128 @@
+#include "daemon/monitor/recording.h"
+
+#include <algorithm>
+
+namespace fieldtap {
+namespace {
+
+// The ring loses a whole file at a time, so a file is a small part of the budget.
+constexpr std::uint64_t kFilesInBudget = 8;
+constexpr std::uint64_t kKeptShare = 4;
+// More than a packet block and an interface block add to a frame's bytes.
+constexpr std::uint64_t kBlockOverhead = 1024;
+constexpr std::size_t kKeptWriteSize = 4096;
+
+bool is_clock_step(const Frame& frame) { return frame.gap == GapCause::kClockStep; }
+
+}  // namespace
+
+Recording::Recording(const RecordingConfig& config, const std::string& bus)
+    : config_(config),
+      ring_(config.directory, file_stem(bus)),
+      kept_(std::filesystem::path(config.directory) / "kept", file_stem(bus)) {
+  config_.file_size = std::min(config.file_size, config.budget / kFilesInBudget);
+}
+
+void Recording::adopt() {
+  ring_.adopt();
+  kept_.adopt();
+  kept_.trim(config_.budget / kKeptShare);
+  make_room(0);
+}
+
+void Recording::make_room(std::uint64_t size) {
+  ring_.trim(config_.budget - std::min(config_.budget, kept_.bytes() + size));
+}
+
+bool Recording::belongs_in_open_file(const Frame& frame, std::uint64_t pending) const {
+  return ring_.is_open() && !is_clock_step(frame) &&
+         frame.time - ring_.open_since() < config_.file_time &&
+         ring_.open_size() + pending + frame.bytes.size() + kBlockOverhead <= config_.file_size;
+}
+
+std::size_t Recording::write(const StreamInfo& stream, std::span<const Frame> frames) {
+  PcapngEncoder encoder = encoder_;
+  encoder.bytes().clear();
+  if (!belongs_in_open_file(frames.front(), 0)) {
+    ring_.open(frames.front().time);
+    encoder.start_next_file();
+  }
+  encoder.on_stream(0, stream);
+  std::size_t taken = 0;
+  do {
+    encoder.on_frames(0, frames.subspan(taken++, 1));
+  } while (taken < frames.size() && belongs_in_open_file(frames[taken], encoder.bytes().size()));
+  try {
+    make_room(encoder.bytes().size());
+  } catch (const std::exception&) {
+    ring_.close();
+    throw;
+  }
+  ring_.append(encoder.bytes(), frames[taken - 1].time);
+  encoder.bytes().clear();
+  encoder_ = std::move(encoder);
+  return taken;
+}
+
+void Recording::trigger(Time time) {
+  if (config_.keep_before + config_.keep_after == Duration{}) return;
+  TimeSpan span{time - config_.keep_before, time + config_.keep_after + Duration{1}};
+  if (keeping_ && keeping_->overlaps(span)) {
+    keeping_->end = std::max(keeping_->end, span.end);
+    return;
+  }
+  if (kept_until_ && span.contains(*kept_until_)) span.start = *kept_until_ + Duration{1};
+  kept_.close();
+  keeping_ = span;
+  const Excerpt before = excerpt_of_files(ring_.paths(span), span);
+  FrameBatch batch;
+  StreamInfo stream;
+  for (bool more = true; more; batch.clear()) {
+    more = before([&](const StreamInfo& info, const Frame& frame, Count /*number*/) {
+      if (batch.empty()) stream = info;
+      batch.add(frame);
+    });
+    keep(stream, batch.frames());
+  }
+}
+
+void Recording::keep(const StreamInfo& stream, std::span<const Frame> frames) {
+  if (!keeping_) return;
+  for (const Frame& frame : frames) {
+    if (frame.time >= keeping_->end || (is_clock_step(frame) && frame.time < keeping_->start)) {
+      keeping_.reset();
+      break;
+    }
+    if (frame.time < keeping_->start) continue;
+    if (!kept_.is_open() || kept_.open_size() >= config_.file_size) {
+      flush_kept();
+      if (!kept_.is_open()) kept_encoder_ = {};
+      kept_encoder_.bytes().clear();
+      kept_encoder_.start_next_file();
+      kept_.open(frame.time);
+    }
+    kept_encoder_.on_stream(0, stream);
+    kept_encoder_.on_frames(0, {&frame, 1});
+    kept_until_ = frame.time;
+    if (kept_encoder_.bytes().size() >= kKeptWriteSize) flush_kept();
+  }
+  flush_kept();
+  if (!keeping_) kept_.close();
+}
+
+void Recording::flush_kept() {
+  const ByteVector blocks = std::exchange(kept_encoder_.bytes(), {});
+  if (!kept_.is_open() || blocks.empty()) return;
+  const std::uint64_t share = config_.budget / kKeptShare;
+  kept_.trim(share - std::min<std::uint64_t>(share, blocks.size()));
+  make_room(blocks.size());
+  kept_.append(blocks, *kept_until_);
+}
+
+Excerpt Recording::excerpt(const TimeSpan& span) const {
+  const TimeSpan earlier{span.start, std::min(span.end, ring_.oldest())};
+  return one_after_another(excerpt_of_files(kept_.paths(earlier), earlier),
+                           excerpt_of_files(ring_.paths(span), span));
+}
+
+}  // namespace fieldtap

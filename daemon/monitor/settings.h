@@ -1,0 +1,36 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "daemon/monitor/config.h"
+
+namespace fieldtap {
+
+// One key of the configuration file, and the flag of `serve` that does the same.
+template <typename Section>
+struct Setting {
+  std::string_view key;
+  // Throws UserError. A number or a boolean arrives as text, and an array one element at a time.
+  void (*set)(Section& section, const std::string& value);
+  // As the help shows it. Empty for a boolean. FILE, DIR and DEV are paths; one that ends in "..."
+  // may be an array.
+  std::string_view value_name;
+  std::string_view flag;  // empty for none
+  std::string_view help;
+};
+
+std::span<const Setting<Config>> daemon_settings();
+std::span<const Setting<ApiConfig>> api_settings();
+std::span<const Setting<RecordingConfig>> recording_settings();
+std::span<const Setting<HistoryConfig>> history_settings();
+std::span<const Setting<BusConfig>> bus_settings();
+
+// Refuses keys of one bus that do not go together. Throws UserError.
+void check_bus(const BusConfig& bus);
+
+// Reads "500MB", "1.5 GiB" or a number of bytes. Throws UserError.
+std::uint64_t parse_size(std::string_view text);
+
+}  // namespace fieldtap

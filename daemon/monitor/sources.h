@@ -1,0 +1,19 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "daemon/monitor/config.h"
+
+namespace fieldtap {
+
+// Throws UserError.
+std::unique_ptr<Source> open_source(const BusConfig& bus);
+
+// A live source is opened again when it fails. A replay ends.
+inline bool is_live(const BusConfig& bus) { return bus.kind != SourceKind::kReplay; }
+
+// Checks what can be checked without listening, and returns what to call the bus. Throws UserError.
+std::string examine_source(const BusConfig& bus);
+
+}  // namespace fieldtap

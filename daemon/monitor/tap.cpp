@@ -1,0 +1,119 @@
+#include "daemon/monitor/tap.h"
+
+#include <algorithm>
+
+#include <fmt/format.h>
+
+#include "daemon/monitor/sources.h"
+
+namespace fieldtap {
+namespace {
+
+constexpr std::chrono::milliseconds kReopenEvery{250};
+constexpr std::chrono::seconds kStuckAfter{30};
+constexpr std::size_t kMaxBusesPerSource = 64;
+constexpr std::size_t kMaxWarnings = 50;
+constexpr std::size_t kLongestReason = 500;
+
+}  // namespace
+
+Tap::Tap(std::string name, BusConfig config, RecordingConfig recording, Services& services)
+    : name_(std::move(name)),
+      config_(std::move(config)),
+      recording_(std::move(recording)),
+      services_(services),
+      buses_{std::make_shared<BusMonitor>(name_, config_, recording_, services)},
+      thread_([this](const std::stop_token& stop) { run(stop); }) {}
+
+void Tap::run(const std::stop_token& stop) {
+  std::string error;
+  do {
+    try {
+      listen(stop);
+      error = is_live(config_) ? printable(config_.source) + " has gone" : "";
+    } catch (const std::exception& failure) {
+      error = printable(failure.what(), kLongestReason);
+    }
+    if (!is_live(config_) || stop.stop_requested()) break;
+    for (const auto& bus : buses_) bus->source_lost(error);
+    tried_ = true;
+    tick();
+    std::this_thread::sleep_for(kReopenEvery);
+  } while (!stop.stop_requested());
+
+  if (stop.stop_requested()) error.clear();
+  for (const auto& bus : buses_) bus->finish(stop.stop_requested(), error);
+  tried_ = true;
+  if (!error.empty()) {
+    log_warning(name_, error);
+  } else if (!stop.stop_requested()) {
+    log_info(name_, "the replay has ended, and its report stays");
+  }
+}
+
+void Tap::listen(const std::stop_token& stop) {
+  // A pipe may take any time to say what it holds.
+  if (!is_live(config_)) tried_ = true;
+  const auto source = open_source(config_);
+  for (bool first = true; !stop.stop_requested() && source->pump(*this); first = false) {
+    if (first) {
+      for (const auto& bus : buses_) bus->source_opened();
+      log_info(name_, "listening to " + config_.source);
+      tried_ = true;
+    }
+    tick();
+  }
+}
+
+void Tap::tick() {
+  for (const auto& bus : buses_) bus->tick();
+  last_turn_ = steady_now();
+}
+
+void Tap::on_stream(StreamId stream, const StreamInfo& info) {
+  if (stream >= kMaxBusesPerSource) {
+    throw UserError(
+        fmt::format("{}: it holds over {} buses; split it", config_.source, kMaxBusesPerSource));
+  }
+  while (stream >= buses_.size()) {
+    std::string name = printable(info.name);
+    const auto alike = [&](const auto& bus) { return file_stem(bus->name()) == file_stem(name); };
+    if (!config_.name.empty() || name.empty() || std::ranges::any_of(buses_, alike)) {
+      name = fmt::format("{}@{}", name_, buses_.size() + 1);
+    }
+    auto added = std::make_shared<BusMonitor>(name, config_, recording_, services_);
+    added->source_opened();
+    const std::scoped_lock lock(mutex_);
+    buses_.push_back(std::move(added));
+  }
+  bus(stream).announce(info);
+}
+
+void Tap::on_heartbeat(StreamId stream, Time now) {
+  if (stream < buses_.size()) bus(stream).heartbeat(now);
+}
+
+void Tap::on_warning(const std::string& text) {
+  log_warning(name_, text);
+  // A port's warning would stay in the report long after its cause.
+  if (is_live(config_) || warnings_.size() > kMaxWarnings) return;
+  const std::scoped_lock lock(mutex_);
+  warnings_.push_back(warnings_.size() < kMaxWarnings ? printable(text, 2 * kLongestReason)
+                                                      : "further warnings are left out");
+}
+
+std::vector<std::shared_ptr<BusMonitor>> Tap::buses() const {
+  const std::scoped_lock lock(mutex_);
+  return buses_;
+}
+
+std::vector<std::string> Tap::warnings() const {
+  const std::scoped_lock lock(mutex_);
+  return warnings_;
+}
+
+bool Tap::is_stuck() const {
+  return is_live(config_) && steady_now() - last_turn_.load() > kStuckAfter;
+}
+
+}  // namespace fieldtap
