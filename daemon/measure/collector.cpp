@@ -14,7 +14,10 @@ constexpr std::size_t kEventsKept = 1000;
 }  // namespace
 
 Collector::Collector(const StreamInfo& stream, std::optional<Duration> ttr, EventListener listener)
-    : stream_(stream), ttr_(ttr), listener_(std::move(listener)) {}
+    : stream_(stream), ttr_(ttr), listener_(std::move(listener)), queues_(stream, window_.senders) {
+  if (stream.protocol != Protocol::kProfibus) return;
+  hold_rule_.emplace(queues_, stream.timing == Timing::kExact ? ttr : std::nullopt);
+}
 
 StationState& Collector::heard(Address station, Role role, Time time) {
   const std::size_t known = stations_.size();
@@ -45,28 +48,59 @@ void Collector::token_taken(Address station, Time start, Time end) {
   Visit& visit = last_visit_[station];
   if (visit.number > broken_at_) {
     own.rotation.add(start - visit.start);
-    if (visit.number > disturbed_at_) own.settled_rotation.add(start - visit.start);
+    rotations_.add(start, start - visit.start);
+    if (visit.number > disturbed_at_) {
+      own.settled_rotation.add(start - visit.start);
+      own.rotation_trend.add(start, start - visit.start);
+    }
   }
+  previous_visit_ = visit.number;
   visit = {++visits_, start, end};
+  queues_.visited(station, start);
+  if (hold_rule_) hold_rule_->token_taken(station, start);
+}
+
+HoldRule::Clarity Collector::clarity() const {
+  const Count unclear_at = std::max(disturbed_at_, broken_at_);
+  return {.visit = visits_ > unclear_at, .rotation = previous_visit_ > unclear_at};
 }
 
 void Collector::token_released(Address station, Time time) {
   const Visit& visit = last_visit_[station];
   if (visit.number == visits_ && visit.number > broken_at_) {
     stats(station).hold.add(time - visit.held_from);
+    if (hold_rule_) hold_rule_->token_released(time, clarity());
   }
 }
 
-void Collector::left_ring(Address station) { last_visit_[station] = {}; }
+void Collector::left_ring(Address station) {
+  last_visit_[station] = {};
+  queues_.forget(station);
+}
 
 void Collector::exchange_done(const Exchange& exchange) {
   const Duration cycle = exchange.end - exchange.start;
+  if (hold_rule_) {
+    hold_rule_->exchange_done(exchange, clarity());
+  } else if (exchange.kind != Exchange::Kind::kMaintenance) {
+    queues_.sent(exchange, exchange.start);
+  }
   if (exchange.kind == Exchange::Kind::kMaintenance) {
     stats(exchange.initiator).own_maintenance.add(cycle);
     return;
   }
   stats(exchange.initiator).own_cycle.add(cycle);
   if (exchange.responder && exchange.answered) stats(*exchange.responder).message_cycle.add(cycle);
+}
+
+void Collector::message_sent(Address station, int priority, Time first_sign, Time start, Time end) {
+  queues_.sent({.initiator = station, .priority = priority, .start = start, .end = end}, first_sign);
+}
+
+void Collector::responded(Address station, Time time, Duration delay) {
+  StationStats& own = stats(station);
+  own.response.add(delay);
+  own.response_trend.add(time, delay);
 }
 
 void Collector::updated(Address station, Time time, bool continues) {
@@ -90,11 +124,13 @@ void Collector::raise(const EventKind& kind, Time time, std::optional<Address> s
 
 void Collector::gap() {
   ring_broken();
+  queues_.forget_all();
   ++epoch_;
 }
 
 Statistics Collector::close_window() {
   closed_ += window_;
+  queues_.window_changed();
   return std::exchange(window_, {});
 }
 
@@ -102,7 +138,8 @@ Measurements Collector::state() const {
   return {.stream = stream_,
           .ttr = ttr_,
           .stations = stations_,
-          .events = {events_.begin(), events_.end()}};
+          .events = {events_.begin(), events_.end()},
+          .backlogs = queues_.backlogs()};
 }
 
 Statistics Collector::totals() const {

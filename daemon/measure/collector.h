@@ -5,26 +5,13 @@
 #include <optional>
 #include <string>
 
+#include "daemon/measure/exchange.h"
+#include "daemon/measure/hold_rule.h"
 #include "daemon/measure/measurements.h"
+#include "daemon/measure/queue_inference.h"
+#include "daemon/measure/timeline.h"
 
 namespace fieldtap {
-
-// One message cycle, from the first try of a request until the bus was free for the next.
-struct Exchange {
-  enum class Kind : std::uint8_t {
-    kCyclic,       // process data, polled whether or not it changed
-    kMessage,      // anything else that the initiator's user asked for
-    kMaintenance,  // the ring's own upkeep, such as a GAP poll
-  };
-
-  Address initiator{};
-  std::optional<Address> responder;  // empty for a broadcast
-  Kind kind = Kind::kMessage;
-  int priority = 0;  // 0 is highest
-  Time start;
-  Time end;
-  bool answered = false;
-};
 
 // Takes the observations that are common to all buses from a tracker, and keeps the statistics.
 class Collector {
@@ -61,8 +48,20 @@ class Collector {
   void ring_broken() { broken_at_ = visits_; }
 
   void exchange_done(const Exchange& exchange);
+  // The station began its reply so long after the end of the request.
+  void responded(Address station, Time time, Duration delay);
   // Fresh process data passed. With `continues` false the time since the last is not measured.
   void updated(Address station, Time time, bool continues);
+
+  // The station could have sent from that queue and did not. A PROFIBUS tracker need not say so.
+  // It may have looked up to `slack` before `time`.
+  void queue_empty(Address station, int priority, Time time, Duration slack = {}) {
+    queues_.empty(station, priority, time, slack);
+  }
+  // The same for every station, but those with a message whose first sign is at `time` or later.
+  void all_queues_empty(int priority, Time time) { queues_.all_empty(priority, time); }
+  // In place of `exchange_done`, where a message is announced before it is sent.
+  void message_sent(Address station, int priority, Time first_sign, Time start, Time end);
 
   void raise(const EventKind& kind, Time time, std::optional<Address> station, std::string text);
 
@@ -75,6 +74,8 @@ class Collector {
   Measurements state() const;
   Statistics totals() const;
   const Statistics& window() const { return window_; }
+  // Every station's rotations since the start.
+  const Timeline& rotations() const { return rotations_; }
 
  private:
   struct Visit {
@@ -87,6 +88,8 @@ class Collector {
     Time time;
   };
 
+  HoldRule::Clarity clarity() const;
+
   StreamInfo stream_;
   std::optional<Duration> ttr_;
   EventListener listener_;
@@ -95,7 +98,12 @@ class Collector {
   Statistics closed_;
   AddressMap<StationState> stations_;
 
+  QueueInference queues_;
+  std::optional<HoldRule> hold_rule_;
+  Timeline rotations_;
+
   AddressMap<Visit> last_visit_;
+  Count previous_visit_ = 0;  // the holder's
   Count visits_ = 0;
   Count disturbed_at_ = 0;
   Count broken_at_ = 0;

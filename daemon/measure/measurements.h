@@ -42,6 +42,7 @@ struct Measurements {
   bool silent = false;        // nothing is being heard, though the source is listening
   // The earliest and the latest, in order. `statistics` counts them all.
   std::vector<Event> events;
+  std::vector<Backlog> backlogs;
   // State that only this kind of bus has. Its tracker's header names the type.
   std::any detail;
 };

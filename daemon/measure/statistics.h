@@ -6,6 +6,7 @@
 #include "daemon/measure/address_map.h"
 #include "daemon/measure/distribution.h"
 #include "daemon/measure/metric.h"
+#include "daemon/measure/queue_statistics.h"
 #include "daemon/measure/mvb/stats.h"
 
 namespace fieldtap {
@@ -65,6 +66,8 @@ struct StationStats {
   Moments own_cycle;
   Moments own_maintenance;
   Moments token_pass;
+  Trend rotation_trend;  // of the settled ones
+  Trend response_trend;
 
   static constexpr auto metrics() {
     return std::tuple{
@@ -85,6 +88,8 @@ struct StationStats {
         Metric{"", &StationStats::own_cycle},
         Metric{"", &StationStats::own_maintenance},
         Metric{"", &StationStats::token_pass},
+        Metric{"", &StationStats::rotation_trend},
+        Metric{"", &StationStats::response_trend},
     };
   }
   bool operator==(const StationStats&) const = default;
@@ -94,6 +99,7 @@ struct StationStats {
 struct Statistics {
   BusStats bus;
   AddressMap<StationStats> stations;
+  AddressMap<SenderStats> senders;
   // By the kind's name, and the station where the event has one.
   std::map<std::pair<std::string_view, std::optional<Address>>, Count> events;
   mvb::Stats mvb;

@@ -7,13 +7,26 @@ Time Timeline::slot_start(Time time) const {
   return time - (past < Duration{} ? past + step_ : past);
 }
 
-void Timeline::add_elsewhere(Time time, Duration value) {
-  slots_.reserve(kMostSlots + 1);
+Moments& Timeline::slot_at(Time time) {
+  slots_.reserve(most_slots_ + 1);
   const Time start = slot_start(time);
   auto slot = std::ranges::lower_bound(slots_, start, {}, &Slot::start);
   if (slot == slots_.end() || slot->start != start) slot = slots_.insert(slot, {.start = start});
-  slot->values.add(value);
-  while (slots_.size() > kMostSlots) coarsen();
+  return slot->values;
+}
+
+void Timeline::add_elsewhere(Time time, Duration value) {
+  slot_at(time).add(value);
+  while (slots_.size() > most_slots_) coarsen();
+}
+
+Timeline& Timeline::operator+=(const Timeline& other) {
+  while (step_ < other.step_) coarsen();
+  for (const Slot& slot : other.slots_) {
+    slot_at(slot.start) += slot.values;
+    while (slots_.size() > most_slots_) coarsen();
+  }
+  return *this;
 }
 
 void Timeline::coarsen() {

@@ -20,6 +20,9 @@ class Timeline {
     bool operator==(const Slot&) const = default;
   };
 
+  Timeline() = default;
+  explicit Timeline(std::size_t most_slots) : most_slots_(most_slots) {}
+
   void add(Time time, Duration value) {
     if (slots_.empty() || time < slots_.back().start || time - step_ >= slots_.back().start)
         [[unlikely]] {
@@ -32,13 +35,17 @@ class Timeline {
   // In time order. None is empty.
   std::span<const Slot> slots() const { return slots_; }
 
+  // Exact: the result is as if every duration had been added here.
+  Timeline& operator+=(const Timeline& other);
   bool operator==(const Timeline&) const = default;
 
  private:
   void add_elsewhere(Time time, Duration value);
+  Moments& slot_at(Time time);
   void coarsen();
   Time slot_start(Time time) const;
 
+  std::size_t most_slots_ = kMostSlots;
   Duration step_ = std::chrono::microseconds{125};
   std::vector<Slot> slots_;
 };

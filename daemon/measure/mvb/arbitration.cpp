@@ -35,7 +35,13 @@ void Arbitration::on_event_poll(const Telegram& telegram) {
     if (silent) ++stats.silences;
     if (telegram.reply == Reply::kCollision) ++stats.collisions;
   }
-  if (general && silent) round_.reset();
+  if (general && silent) {
+    // Whoever did not answer in a round that was heard whole had nothing when it opened.
+    if (round_->unreadable_before == telegram.unreadable_before) {
+      collector_.all_queues_empty(round_->priority, round_->start);
+    }
+    round_.reset();
+  }
   if (!telegram.answered()) return;
 
   const Request identifier = Request::from_word(telegram.reply_word());
@@ -59,6 +65,7 @@ void Arbitration::open_round(const Telegram& telegram) {
   if (continues && round_) return;
   round_ = Round{telegram.start, poll.priority};
   if (continues) return;
+  round_->unreadable_before = telegram.unreadable_before;
   const auto last = std::exchange(last_round_[poll.priority], telegram.start);
   if (last) traffic().round_interval.add(telegram.start - *last);
 }
@@ -68,6 +75,13 @@ void Arbitration::on_process_data(const Telegram& telegram, std::optional<Addres
   collector_.heard(*source, Role::kSlave, telegram.start);
   Device& device = devices_[*source];
   if (!telegram.trailer && device.signs.empty()) device.last_empty = telegram.reply_end;
+  // A trailer names the highest priority that has something new.
+  const int passed_over = !telegram.trailer ? 2 : telegram.trailer->high_priority ? 0 : 1;
+  for (int priority = 0; priority < passed_over; ++priority) {
+    if (std::ranges::count(device.signs, priority, &Sign::priority) > 0) continue;
+    collector_.queue_empty(*source, priority, telegram.reply_end,
+                           telegram.reply_end - telegram.start);
+  }
 }
 
 void Arbitration::on_trailer(Trailer trailer, Time start, Count unreadable_before) {
@@ -136,6 +150,8 @@ void Arbitration::record(const Telegram& read, const std::optional<Sign>& sign,
   DeviceStats& stats = collector_.statistics().mvb.devices[read.address()];
   const Duration delay = read.reply_end - first_sign;
   stats.message_delay.add(delay);
+  collector_.message_sent(read.address(), sign ? sign->priority : 1, first_sign, read.start,
+                          read.reply_end);
   if (sign) (sign->priority == 0 ? stats.high_priority_delay : stats.low_priority_delay).add(delay);
   if (last_empty && *last_empty <= first_sign) stats.unannounced.add(first_sign - *last_empty);
 }

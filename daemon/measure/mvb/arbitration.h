@@ -41,6 +41,7 @@ class Arbitration {
     Time start;
     int priority = 0;
     bool searching = false;  // some device has answered in it
+    std::optional<Count> unreadable_before;  // set where its opening was heard
   };
 
   void open_round(const Telegram& telegram);

@@ -65,7 +65,7 @@ bool MessageCycles::on_reply(const Telegram& reply, Time time, std::optional<Dur
   admit(cycle, reply, time);
 
   StationStats& stats = collector_.stats(question.slave);
-  if (delay) stats.response.add(*delay);
+  if (delay) collector_.responded(question.slave, time, *delay);
   if (reply.fc.is_refusal()) ++stats.refusals;
   if (!cycle.request_read) {
     dp_.miss(question.slave);

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "decoders/time.h"
+
+namespace fieldtap {
+
+// Finds out whether messages arrive on a fixed clock, from an interval that holds each arrival.
+// The phases and periods that fit form a convex polygon, which each message cuts down. Where one
+// survives, it places the arrivals far better than any assumption of randomness.
+class ClockFit {
+ public:
+  // The next message arrived between the two times, give or take `slack`. Returns when, once the
+  // clock has held for long enough.
+  std::optional<Time> add(Time earliest, Time latest, Duration slack) {
+    if (rest_ == 0) return fit(earliest, latest, slack);
+    --rest_;
+    return std::nullopt;
+  }
+  // Messages were missed.
+  void restart() { count_ = 0; }
+
+ private:
+  struct Corner {
+    double phase;  // nanoseconds from `origin_`
+    double period;
+  };
+  static constexpr std::size_t kMostCorners = 20;
+
+  std::optional<Time> fit(Time earliest, Time latest, Duration slack);
+  void cut(double index, double limit, double side);
+
+  std::uint32_t rest_ = 0;  // messages to skip, so that random arrivals cost next to nothing
+  std::uint32_t last_rest_ = 0;
+  std::uint64_t count_ = 0;
+  std::uint64_t proofs_ = 0;  // messages that had an `earliest` of their own
+  Time origin_;
+  Time last_earliest_;
+  std::size_t size_ = 0;
+  std::array<Corner, kMostCorners> corners_{};
+};
+
+}  // namespace fieldtap

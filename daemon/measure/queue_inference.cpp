@@ -1,0 +1,226 @@
+#include "daemon/measure/queue_inference.h"
+
+#include <utility>
+
+namespace fieldtap {
+namespace {
+
+// A flow is cyclic while its doubt is below the threshold. Each poll in step with the token takes
+// one off and each other message adds much, so one lapse is forgiven and two in a hundred are not.
+constexpr int kDoubtThreshold = 150;
+constexpr int kDoubtOfALapse = 100;
+constexpr int kMostDoubt = 400;
+constexpr int kPollsToBelieve = 24;
+// A DP master that is short of hold time spreads its poll list over a few visits.
+constexpr Count kMostVisitsPerPoll = 3;
+constexpr Count kMessagesPerBlock = 16;
+
+bool is_priority(int priority) { return priority >= 0 && priority < kPriorities; }
+
+// The receiver goes into the low bits, by which an AddressMap caches.
+Address packed(const FlowKey& key) {
+  const std::uint64_t kind = 4 * key.priority + (key.process_data ? 2 : 0) + (key.responder ? 1 : 0);
+  return Address{(kind << 56) + (key.responder ? number(*key.responder) : 0) + 37 * kind};
+}
+
+}  // namespace
+
+QueueInference::QueueInference(const StreamInfo& stream, AddressMap<SenderStats>& statistics)
+    : statistics_(statistics),
+      protocol_(stream.protocol),
+      timed_(stream.timing == Timing::kExact),
+      resolution_(stream.resolution) {}
+
+QueueInference::Sender& QueueInference::sender(Address station) {
+  Sender& found = senders_[station];
+  found.address = station;
+  return found;
+}
+
+SenderStats& QueueInference::stats(Sender& sender) {
+  if (std::exchange(sender.window, window_) != window_) sender.stats = &statistics_[sender.address];
+  return *sender.stats;
+}
+
+QueueInference::Flow& QueueInference::flow_of(Sender& sender, const Exchange& exchange) {
+  FlowKey key{exchange.priority, exchange.responder, exchange.kind == Exchange::Kind::kCyclic};
+  if (flows_ >= kMostFlows && sender.flows.find(packed(key)) == nullptr) key.responder.reset();
+  Flow& flow = sender.flows[packed(key)];
+  if (flow.window == window_) [[likely]] {
+    return flow;
+  }
+  if (flow.window == 0) {
+    ++flows_;
+    flow.key = key;
+    const bool likely = key.process_data && key.priority == 0;
+    flow.doubt = likely ? kDoubtOfALapse : kDoubtThreshold + kPollsToBelieve;
+  }
+  flow.window = window_;
+  flow.stats = &stats(sender).flows[key];
+  return flow;
+}
+
+void QueueInference::visited(Address station, Time time) {
+  Sender& own = sender(station);
+  if (!own.lanes[0].watched) [[unlikely]] {
+    for (Lane& lane : own.lanes) {
+      lane.watched = true;
+      lane.since = time;
+      lane.visits_before = own.visits;
+    }
+  }
+  ++own.visits;
+}
+
+bool QueueInference::is_poll(const Sender& sender, Flow& flow, bool may_poll) const {
+  const FlowKey& key = flow.key;
+  // Only on PROFIBUS can a queued message look like process data, and there not a broadcast.
+  if (key.process_data && (protocol_ != Protocol::kProfibus || !key.responder)) return true;
+  if (flow.epoch == sender.epoch && sender.visits > 0) {
+    const Count visits = sender.visits - flow.visit;
+    const bool spare_time = may_poll || sender.lanes[key.priority].since > flow.last;
+    const bool in_step = key.process_data && key.priority == 0
+                             ? visits >= 1 && visits <= kMostVisitsPerPoll
+                             : visits == 1 && spare_time;
+    flow.doubt = std::clamp(flow.doubt + (in_step ? -1 : kDoubtOfALapse), 0, kMostDoubt);
+  }
+  return flow.doubt < kDoubtThreshold;
+}
+
+bool QueueInference::sent(const Exchange& exchange, Time shown, bool may_poll) {
+  if (!is_priority(exchange.priority)) return false;
+  Sender& own = sender(exchange.initiator);
+  Flow& flow = flow_of(own, exchange);
+  const bool poll = is_poll(own, flow, may_poll);
+  const bool continues = std::exchange(flow.epoch, own.epoch) == own.epoch;
+  flow.stats->service.add(exchange.end - exchange.start);
+  if (continues) flow.stats->interval.add(exchange.start - flow.last);
+  flow.last = exchange.start;
+  flow.visit = own.visits;
+  if (poll || !continues) {
+    flow.block_start.reset();
+    flow.clock.restart();
+  }
+  if (poll) {
+    ++flow.stats->polls;
+  } else {
+    enqueue(own, flow, std::min(shown, exchange.start), exchange.start);
+  }
+  return !poll;
+}
+
+void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start) {
+  const int priority = flow.key.priority;
+  Lane& lane = sender.lanes[priority];
+  if (const auto& all = all_empty_at_[priority]; all && lane.messages == 0 && *all < shown) {
+    if (!lane.known || *all > lane.since) empty(sender.address, priority, *all);
+  }
+  if (!std::exchange(lane.watched, true)) lane.since = shown;
+  if (!std::exchange(lane.listed, true)) busy_[priority].push_back(&sender);
+  ++lane.messages;
+  lane.last_shown = shown;
+  if (!lane.known || !timed_ || shown < lane.since) return;
+
+  count_arrival(flow, lane.since);
+  if (const auto arrival = flow.clock.add(lane.since, shown, lane.slack)) {
+    ++flow.stats->on_clock;
+    QueueStats& queue = stats(sender).queues[priority];
+    queue.expected_wait.add(start, start - *arrival);
+    queue.drawn_wait.add(start - *arrival);
+    queue.least_wait.add(start - shown - resolution_);
+    queue.most_wait.add(start - lane.since + lane.slack);
+  } else if (lane.shown.size() < BusyPeriodSolver::kMostMessages) {
+    lane.shown.push_back(shown);
+    lane.started.push_back(start);
+  } else {
+    lane.overflowed = true;
+    ++stats(sender).queues[priority].unsolved;
+  }
+}
+
+void QueueInference::count_arrival(Flow& flow, Time empty) {
+  const bool first_since_empty = std::exchange(flow.block_empty, empty) != empty;
+  if (first_since_empty && (!flow.block_start || flow.block_messages >= kMessagesPerBlock)) {
+    if (flow.block_start) flow.stats->arrivals.add(flow.block_messages, empty - *flow.block_start);
+    flow.block_start = empty;
+    flow.block_messages = 0;
+  }
+  ++flow.block_messages;
+}
+
+void QueueInference::empty(Address station, int priority, Time time, Duration slack) {
+  if (!is_priority(priority)) return;
+  Sender& own = sender(station);
+  Lane& lane = own.lanes[priority];
+  if (lane.messages > 0) {
+    if (time < lane.last_shown) return;
+    close(own, priority, time);
+  }
+  lane.watched = lane.known = true;
+  lane.since = time;
+  lane.slack = slack + resolution_;
+  lane.visits_before = own.visits;
+}
+
+void QueueInference::close(Sender& sender, int priority, Time time) {
+  Lane& lane = sender.lanes[priority];
+  QueueStats& queue = stats(sender).queues[priority];
+  queue.backlog.add(time - lane.since);
+  const bool solvable = !lane.shown.empty() && !lane.overflowed;
+  if (const auto unseen = solvable ? solver_.solve(lane.since, lane.shown) : std::nullopt) {
+    for (std::size_t i = 0; i < lane.shown.size(); ++i) {
+      const Duration seen = lane.started[i] - lane.shown[i];
+      queue.expected_wait.add(time, *unseen + seen);
+      queue.drawn_wait.add(solver_.drawn()[i] + seen);
+      queue.least_wait.add(seen - resolution_);
+      queue.most_wait.add(lane.started[i] - lane.since + lane.slack);
+    }
+  } else {
+    queue.unsolved += lane.shown.size();
+  }
+  lane.messages = 0;
+  lane.overflowed = false;
+  lane.shown.clear();
+  lane.started.clear();
+}
+
+void QueueInference::all_empty(int priority, Time time) {
+  if (!is_priority(priority)) return;
+  all_empty_at_[priority] = time;
+  std::erase_if(busy_[priority], [&](Sender* sender) {
+    Lane& lane = sender->lanes[priority];
+    if (lane.messages > 0 && lane.last_shown >= time) return false;
+    if (lane.messages > 0) empty(sender->address, priority, time);
+    lane.listed = false;
+    return true;
+  });
+}
+
+void QueueInference::reset(Sender& sender) {
+  ++sender.epoch;
+  for (Lane& lane : sender.lanes) lane = {.listed = lane.listed};
+}
+
+void QueueInference::forget(Address station) {
+  if (senders_.find(station) != nullptr) reset(senders_[station]);
+}
+
+void QueueInference::forget_all() {
+  for (auto& [address, sender] : senders_) reset(sender);
+  all_empty_at_ = {};
+}
+
+std::vector<Backlog> QueueInference::backlogs() const {
+  std::vector<Backlog> result;
+  for (const auto& [address, sender] : senders_) {
+    for (int priority = 0; priority < kPriorities; ++priority) {
+      const Lane& lane = sender.lanes[priority];
+      const Count visits = sender.visits - lane.visits_before;
+      if (!lane.watched || (visits == 0 && lane.messages == 0)) continue;
+      result.push_back({address, priority, lane.since, visits, lane.messages});
+    }
+  }
+  return result;
+}
+
+}  // namespace fieldtap
