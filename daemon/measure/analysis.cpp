@@ -214,6 +214,7 @@ Measurements Analysis::snapshot() const {
   if (!tracker_) return trial()->snapshot();
   Measurements result = state();
   result.statistics = collector_->totals();
+  result.rotations = collector_->rotations();
   return result;
 }
 

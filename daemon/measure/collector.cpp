@@ -94,7 +94,8 @@ void Collector::exchange_done(const Exchange& exchange) {
 }
 
 void Collector::message_sent(Address station, int priority, Time first_sign, Time start, Time end) {
-  queues_.sent({.initiator = station, .priority = priority, .start = start, .end = end}, first_sign);
+  queues_.sent({.initiator = station, .priority = priority, .start = start, .end = end},
+               first_sign);
 }
 
 void Collector::responded(Address station, Time time, Duration delay) {

@@ -43,6 +43,7 @@ struct Measurements {
   // The earliest and the latest, in order. `statistics` counts them all.
   std::vector<Event> events;
   std::vector<Backlog> backlogs;
+  Timeline rotations;  // of all token holders since the start; empty for a window
   // State that only this kind of bus has. Its tracker's header names the type.
   std::any detail;
 };

@@ -19,7 +19,8 @@ bool is_priority(int priority) { return priority >= 0 && priority < kPriorities;
 
 // The receiver goes into the low bits, by which an AddressMap caches.
 Address packed(const FlowKey& key) {
-  const std::uint64_t kind = 4 * key.priority + (key.process_data ? 2 : 0) + (key.responder ? 1 : 0);
+  const std::uint64_t kind =
+      4 * key.priority + (key.process_data ? 2 : 0) + (key.responder ? 1 : 0);
   return Address{(kind << 56) + (key.responder ? number(*key.responder) : 0) + 37 * kind};
 }
 

@@ -6,8 +6,8 @@
 #include "daemon/measure/address_map.h"
 #include "daemon/measure/distribution.h"
 #include "daemon/measure/metric.h"
-#include "daemon/measure/queue_statistics.h"
 #include "daemon/measure/mvb/stats.h"
+#include "daemon/measure/queue_statistics.h"
 
 namespace fieldtap {
 

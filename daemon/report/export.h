@@ -7,6 +7,7 @@
 
 #include "daemon/measure/distribution.h"
 #include "daemon/measure/metric.h"
+#include "daemon/measure/queue_statistics.h"
 #include "decoders/frame.h"
 #include "fieldtap/v1/common.pb.h"
 
@@ -29,8 +30,11 @@ class Exporter {
   template <typename Stats>
   void write_all(const Stats& stats, google::protobuf::Message& message) const {
     for_each_metric<Stats>([&](const auto& metric) {
-      if (!metric.field.empty() && supports(metric.needs))
-        write(stats.*metric.member, metric.field, message);
+      // A trend serves the comparisons, and has no field in any report.
+      if constexpr (!std::is_same_v<decltype(stats.*metric.member), const Trend&>) {
+        if (!metric.field.empty() && supports(metric.needs))
+          write(stats.*metric.member, metric.field, message);
+      }
     });
   }
 

@@ -40,7 +40,7 @@ class Arbitration {
   struct Round {
     Time start;
     int priority = 0;
-    bool searching = false;  // some device has answered in it
+    bool searching = false;                  // some device has answered in it
     std::optional<Count> unreadable_before;  // set where its opening was heard
   };
 
