@@ -32,7 +32,8 @@ FrameBatch read_records(Bytes stream, std::size_t chunk) {
 ByteVector tokens_at(std::initializer_list<Duration> times, std::uint8_t boot = 0) {
   Encoder encoder(kSniffedBus, boot);
   ByteVector out;
-  for (const Duration time : times) encoder.frame({.time = Time{time}, .bytes = hex("DC0202")}, out);
+  for (const Duration time : times)
+    encoder.frame({.time = Time{time}, .bytes = hex("DC0202")}, out);
   return out;
 }
 
@@ -55,11 +56,14 @@ TEST(SnifferProtocol, CarriesAnyFrameInAnyChunking) {
   Encoder encoder(kSniffedBus);
   for (const std::size_t size : {1, 2, 236, 237, 238, 254, 255, 600, 8191, 3, 4, 5}) {
     ByteVector bytes(size);
-    for (auto& byte : bytes) byte = static_cast<std::uint8_t>(size < 9 ? random() % 2 : random() % 255 + 1);
+    for (auto& byte : bytes)
+      byte = static_cast<std::uint8_t>(size < 9 ? random() % 2 : random() % 255 + 1);
     const auto damage = static_cast<Damage>(sent.size() % 10);
-    sent.add({.time = Time{1ms * sent.size()}, .bytes = bytes,
+    sent.add({.time = Time{1ms * sent.size()},
+              .bytes = bytes,
               .kind = damage == Damage::kNone ? FrameKind::kValid : FrameKind::kDamaged,
-              .damage = damage, .line = static_cast<Line>(size % 3)});
+              .damage = damage,
+              .line = static_cast<Line>(size % 3)});
     encoder.frame(sent.frames().back(), stream);
   }
   for (const std::size_t chunk : {1, 7, 100'000}) {
@@ -97,7 +101,8 @@ TEST(SnifferProtocol, RunsOnThroughAWrapOfTheClock) {
 TEST(SnifferProtocol, SeesARestartWithOrWithoutANewBootNumber) {
   for (const int boot : {0, 1}) {
     ByteVector stream = tokens_at({5s, 6s});
-    for (const auto byte : tokens_at({1ms, 3ms}, static_cast<std::uint8_t>(boot))) stream.push_back(byte);
+    for (const auto byte : tokens_at({1ms, 3ms}, static_cast<std::uint8_t>(boot)))
+      stream.push_back(byte);
     const FrameBatch read = read_records(stream, 64);
     ASSERT_EQ(read.size(), 5);
     EXPECT_EQ(read.frames()[2].gap, GapCause::kClockStep);
@@ -132,7 +137,8 @@ TEST(DeviceClock, KeepsTheSpacingOfAStreamThatIsNotInRealTime) {
 }
 
 TEST(ProcessDataRecords, ReadsARecordOfAGatewaySimulator) {
-  const ByteVector stream = hex("0b11 7e210200ff190b0b11192900038c5d7e 7e210200ff190b0b11192900048c5d7e");
+  const ByteVector stream =
+      hex("0b11 7e210200ff190b0b11192900038c5d7e 7e210200ff190b0b11192900048c5d7e");
   ProcessDataDecoder decoder;
   Bytes rest = stream;
   const auto telegram = decoder.next(rest);

@@ -161,7 +161,9 @@ def test_raw_bytes_after_long_noise():
     assert (int(bus["frames"]), int(bus["junk_bytes"])) == (len(TRAFFIC), 300_000)
 
 
-@pytest.mark.parametrize("data", [pcap(TRAFFIC), pcapng(TRAFFIC), RAW, RAW.hex("\n").encode()], ids=len)
+@pytest.mark.parametrize(
+    "data", [pcap(TRAFFIC), pcapng(TRAFFIC), RAW, RAW.hex("\n").encode()], ids=len
+)
 def test_frames_come_through_a_pipe_that_stays_open(data):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(["timeout", "60", FIELDTAP, "decode", "-"], **pipes) as process:

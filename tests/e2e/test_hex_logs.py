@@ -70,7 +70,10 @@ TIMED_LOGS = {
     "wrapped": (log(lambda us, f: f"{us} {f[:8].hex(' ')}\n     {f[8:].hex(' ')}"), 0),
     "epoch": (log(lambda us, f: f"(1709985600.{us:06d}) {f.hex()}"), NOON_NS),
     "ISO": (log(lambda us, f: f"{clock(us).isoformat()}Z {f.hex(' ')}"), NOON_NS),
-    "zone": (log(lambda us, f: f"{clock(us).isoformat()}+01:00,{f.hex()}"), NOON_NS - 3600 * 10**9),
+    "zone": (
+        log(lambda us, f: f"{clock(us).isoformat()}+01:00,{f.hex()}"),
+        NOON_NS - 3600 * 10**9,
+    ),
     "German": (log(lambda us, f: f"{clock(us):%d.%m.%Y %H:%M:%S,%f} RX: {f.hex(' ')}"), NOON_NS),
     "own line": (log(lambda us, f: f"[{clock(us)}] received\n{f.hex(' ')}"), NOON_NS),
     "midnight": (
@@ -100,7 +103,11 @@ def test_encodings(encoding, line_end):
 
 @pytest.mark.parametrize("options", ["-tx1", "-Ax -tx1z", "-Ad -tx1 -w8", "-An -v -tx1", "-tx2"])
 def test_dumps_of_od(options):
-    raw = RAW + b"\xdc\x01\x01" + bytes([0x68, 83, 83, 0x68, 7, 1, 0x5D, *bytes(80), 0x65, 0x16, 0xE5])
+    raw = (
+        RAW
+        + b"\xdc\x01\x01"
+        + bytes([0x68, 83, 83, 0x68, 7, 1, 0x5D, *bytes(80), 0x65, 0x16, 0xE5])
+    )
     dump = subprocess.run(["od", *options.split()], input=raw, capture_output=True, check=True)
     assert frames_of(dump.stdout) == frames_of(raw)
 

@@ -71,7 +71,9 @@ def test_a_trailer_and_the_lines_survive_the_sniffer_protocol_and_convert(tmp_pa
     assert [f["line"] for f in frames[:3]] == ["A", "B", "B"]
     run("convert", "-", tmp_path / "a.pcapng", stdin=stream)
     assert decoded(tmp_path / "a.pcapng")[0] == frames
-    assert "not of PROFIBUS" in run("decode", "-", "--bus", "profibus", stdin=stream, status=2).stderr
+    assert (
+        "not of PROFIBUS" in run("decode", "-", "--bus", "profibus", stdin=stream, status=2).stderr
+    )
 
 
 def test_process_data_records_in_a_file():

@@ -27,14 +27,16 @@ std::vector<std::string> numbered_lines(std::string_view text) {
   std::vector<std::string> lines;
   while (!reader.ended()) {
     reader.fill();
-    while (const auto line = reader.next_line()) lines.push_back(fmt::format("{}:{}", reader.line_number(), *line));
+    while (const auto line = reader.next_line())
+      lines.push_back(fmt::format("{}:{}", reader.line_number(), *line));
   }
   return lines;
 }
 
 TEST(TextReader, KnowsEveryLineEnd) {
   for (const std::string end : {"\n", "\r\n", "\r", "\r\r\n"}) {
-    EXPECT_THAT(numbered_lines(fmt::format("a{0}{0}b{0}c", end)), ElementsAre("1:a", "2:", "3:b", "4:c"));
+    EXPECT_THAT(numbered_lines(fmt::format("a{0}{0}b{0}c", end)),
+                ElementsAre("1:a", "2:", "3:b", "4:c"));
   }
 }
 
@@ -57,9 +59,15 @@ void write_every_kind(FrameSink& sink) {
   const Time start{1'700'000'000'123'456'789ns};
   StreamInfo serial{.name = "/dev/ttyUSB0", .timing = Timing::kBatched, .resolution = 1us};
   sink.on_stream(0, serial);
-  sink.on_stream(1, {.protocol = Protocol::kMvb, .name = "Wagen 3", .bit_rate = BitRate{1'500'000},
-                     .timing = Timing::kExact, .resolution = 42ns, .sample_rate = 24e6 / 7});
-  const auto add = [&](StreamId stream, const Frame& frame) { sink.on_frames(stream, {&frame, 1}); };
+  sink.on_stream(1, {.protocol = Protocol::kMvb,
+                     .name = "Wagen 3",
+                     .bit_rate = BitRate{1'500'000},
+                     .timing = Timing::kExact,
+                     .resolution = 42ns,
+                     .sample_rate = 24e6 / 7});
+  const auto add = [&](StreamId stream, const Frame& frame) {
+    sink.on_frames(stream, {&frame, 1});
+  };
   add(1, {.time = Time{-5us}, .bytes = hex("01 0067A7"), .line = Line::kA});
   add(1, {.time = Time{21us}, .bytes = hex("02 0100F2"), .line = Line::kB});
   add(1, {.time = Time{45us}, .bytes = hex("03 3004")});
@@ -67,7 +75,9 @@ void write_every_kind(FrameSink& sink) {
   serial.bit_rate = BitRate{187'500};
   sink.on_stream(0, serial);
   for (int damage = 1; damage <= static_cast<int>(Damage::kSnapped); ++damage) {
-    add(0, {.time = start + 1ms * damage, .bytes = hex("100701495116"), .kind = FrameKind::kDamaged,
+    add(0, {.time = start + 1ms * damage,
+            .bytes = hex("100701495116"),
+            .kind = FrameKind::kDamaged,
             .damage = static_cast<Damage>(damage)});
   }
   Frame gap = gap_at(start + 20ms, GapCause::kDropped, 3);
@@ -100,7 +110,10 @@ TEST(Recording, GivesBackExactlyWhatWasWritten) {
 }
 
 TEST(Recording, StillReadsVersion1) {
-  if (const char* path = std::getenv("WRITE_SAMPLE")) { PcapngWriter w(path); write_every_kind(w); }
+  if (const char* path = std::getenv("WRITE_SAMPLE")) {
+    PcapngWriter w(path);
+    write_every_kind(w);
+  }
   expect_every_kind(*open_files({test::source_path("tests/data/recording_v1.pcapng")}, {}));
 }
 
@@ -113,7 +126,8 @@ TEST(Recording, RefusesALaterVersion) {
 
 TEST(Recording, RotatedFilesAreTheUnsplitStreamUnlessOneIsMissing) {
   const test::TempDir folder;
-  const std::vector<std::string> paths{folder.path() / "c", folder.path() / "a", folder.path() / "b"};
+  const std::vector<std::string> paths{folder.path() / "c", folder.path() / "a",
+                                       folder.path() / "b"};
   PcapngWriter writer(paths[0]);
   writer.on_stream(0, {.timing = Timing::kExact});
   const ByteVector token = hex("DC0202");

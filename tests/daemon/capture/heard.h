@@ -15,7 +15,8 @@ inline std::string frame_label(const Frame& frame) {
   if (frame.kind == FrameKind::kDamaged) label += fmt::format(" damaged:{}", name(frame.damage));
   if (frame.kind == FrameKind::kJunk) label += " junk";
   if (frame.kind == FrameKind::kGap) {
-    return label + fmt::format(" gap:{} {} {}", name(frame.gap), frame.lost_frames, frame.lost_bytes);
+    return label +
+           fmt::format(" gap:{} {} {}", name(frame.gap), frame.lost_frames, frame.lost_bytes);
   }
   if (frame.line != Line::kUnknown) label += frame.line == Line::kA ? " A" : " B";
   return label + " " + to_hex(frame.bytes);

@@ -28,7 +28,8 @@ using testing::IsEmpty;
 using testing::ThrowsMessage;
 
 constexpr std::string_view kPollAndReply = "100701495116 100107000816";
-constexpr std::string_view kWrongRateNoise = "E79EF8DCFE98E68078 E79EF8DCFE98E68078 E79EF8DCFE98E68078 E79EF8DCFE98E68078";
+constexpr std::string_view kWrongRateNoise =
+    "E79EF8DCFE98E68078 E79EF8DCFE98E68078 E79EF8DCFE98E68078 E79EF8DCFE98E68078";
 
 TEST(ErrorMarks, AreUndoneHoweverTheReadsAreCut) {
   const ByteVector marked = hex("FF 01 FFFF 02 FF0041 FF0000 FF00FF FFFF");
@@ -51,7 +52,8 @@ class ScriptedPort {
  public:
   explicit ScriptedPort(bool guessing = false) {
     outlet_.attach(heard);
-    listener.emplace(StreamOrigin{"port", "port", BitRate{500'000}, std::nullopt, true}, guessing, outlet_);
+    listener.emplace(StreamOrigin{"port", "port", BitRate{500'000}, std::nullopt, true}, guessing,
+                     outlet_);
   }
 
   void read(Duration at, Bytes bytes, Bytes errors = {}) {
@@ -119,7 +121,8 @@ TEST(PortListener, SeeksTheRateAgainWhenTheBusChangesIt) {
   EXPECT_EQ(port.heard.labels.size(), 2);
   EXPECT_EQ(port.heard.streams.at(0).bit_rate, BitRate{187'500});
 
-  for (Duration at = 3s; at < 7s && !port.listener->wants_another_rate(); at += 100ms) port.read(at, hex(kWrongRateNoise));
+  for (Duration at = 3s; at < 7s && !port.listener->wants_another_rate(); at += 100ms)
+    port.read(at, hex(kWrongRateNoise));
   ASSERT_TRUE(port.listener->wants_another_rate());
   port.listener->set_rate(BitRate{9'600});
   port.read(8s, hex(kPollAndReply));
@@ -130,7 +133,8 @@ TEST(PortListener, SeeksTheRateAgainWhenTheBusChangesIt) {
 TEST(PortListener, IsNotMisledByTheFramesInsideASniffersRecords) {
   sniffer::Encoder encoder({.bit_rate = BitRate{12'000'000}});
   ByteVector stream;
-  for (int i = 0; i < 3; ++i) encoder.frame({.time = Time{1ms * i}, .bytes = hex("100701495116")}, stream);
+  for (int i = 0; i < 3; ++i)
+    encoder.frame({.time = Time{1ms * i}, .bytes = hex("100701495116")}, stream);
   encoder.status(Time{3ms}, stream);
   ScriptedPort port;
   for (std::size_t at = 5; at < stream.size(); ++at) port.read(1s, Bytes(stream).subspan(at, 1));
@@ -148,7 +152,9 @@ class PseudoTerminal {
     path = ptsname(far_end.get());
   }
 
-  void send(Bytes bytes) const { ASSERT_EQ(::write(far_end.get(), bytes.data(), bytes.size()), std::ssize(bytes)); }
+  void send(Bytes bytes) const {
+    ASSERT_EQ(::write(far_end.get(), bytes.data(), bytes.size()), std::ssize(bytes));
+  }
 
   Descriptor far_end;
   std::string path;
@@ -166,14 +172,17 @@ TEST(SerialPort, HearsFramesSendsNothingAndSaysWhenItIsUnplugged) {
   terminal.send(hex("680505680701 7DFFFF 8316 E5 100701495116"));
   Heard heard;
   pump_until(*port, heard, [&] { return heard.labels.size() >= 3 && !heard.heartbeats.empty(); });
-  EXPECT_THAT(heard.labels, ElementsAre(testing::EndsWith(" 6805056807017DFFFF8316"), testing::EndsWith(" E5"),
-                                        testing::EndsWith(" 100701495116")));
-  EXPECT_LT(std::chrono::abs(std::chrono::system_clock::now() - heard.frames.frames()[0].time), 120s);
+  EXPECT_THAT(heard.labels,
+              ElementsAre(testing::EndsWith(" 6805056807017DFFFF8316"), testing::EndsWith(" E5"),
+                          testing::EndsWith(" 100701495116")));
+  EXPECT_LT(std::chrono::abs(std::chrono::system_clock::now() - heard.frames.frames()[0].time),
+            120s);
   pollfd echo{.fd = terminal.far_end.get(), .events = POLLIN};
   EXPECT_EQ(::poll(&echo, 1, 0), 0);
 
   terminal.far_end = Descriptor();
-  EXPECT_THAT([&] { pump_until(*port, heard, [] { return false; }); }, ThrowsMessage<UserError>(HasSubstr("unplugged")));
+  EXPECT_THAT([&] { pump_until(*port, heard, [] { return false; }); },
+              ThrowsMessage<UserError>(HasSubstr("unplugged")));
 }
 
 TEST(SerialPort, IsReadOnlyAndTakesEveryRate) {
@@ -197,7 +206,8 @@ TEST(SerialPort, FirstTriesTheRateItWasLeftAt) {
 
 TEST(SerialPort, NamesTheRemedyWhenItCannotBeOpened) {
   const auto refusal = [](const std::string& path, std::string_view remedy) {
-    EXPECT_THAT([&] { open_serial(path, {}); }, ThrowsMessage<UserError>(HasSubstr(std::string(remedy))));
+    EXPECT_THAT([&] { open_serial(path, {}); },
+                ThrowsMessage<UserError>(HasSubstr(std::string(remedy))));
   };
   const test::TempDir folder;
   refusal(folder.path() / "absent", "plug the adapter in");
@@ -215,7 +225,8 @@ TEST(SerialPort, NamesTheRemedyWhenItCannotBeOpened) {
 }
 
 TEST(Replay, DeliversNothingEarlyAndBeatsThroughASilence) {
-  const std::string_view log = "time_ms\n1000 100701495116\n1001 100107000816\n61000 100701495116\n";
+  const std::string_view log =
+      "time_ms\n1000 100701495116\n1001 100107000816\n61000 100701495116\n";
   const auto open = [&] { return open_memory("log", {log.begin(), log.end()}, {}); };
   const auto start = std::chrono::steady_clock::now();
   EXPECT_EQ(Heard().drain(*paced(open(), 600)).labels, Heard().drain(*open()).labels);
@@ -223,7 +234,8 @@ TEST(Replay, DeliversNothingEarlyAndBeatsThroughASilence) {
 
   Heard heard;
   const auto real_time = paced(open(), 1);
-  pump_until(*real_time, heard, [&] { return heard.labels.size() == 2 && !heard.heartbeats.empty(); });
+  pump_until(*real_time, heard,
+             [&] { return heard.labels.size() == 2 && !heard.heartbeats.empty(); });
   ASSERT_EQ(heard.labels.size(), 2);
   EXPECT_GT(heard.heartbeats.back(), Time{1s});
   EXPECT_LT(heard.heartbeats.back(), Time{61s});
@@ -234,7 +246,8 @@ TEST(Io4edgeAddress, HasADefaultPort) {
   EXPECT_EQ(Io4edgeAddress::parse("::1").host, "::1");
   EXPECT_EQ(Io4edgeAddress::parse("[::1]:10001").host, "::1");
   EXPECT_EQ(Io4edgeAddress::parse("127.0.0.1:10001").port, 10001);
-  for (const auto* text : {"", "host:", "host:70000", "tcp://host"}) EXPECT_THROW(Io4edgeAddress::parse(text), UserError);
+  for (const auto* text : {"", "host:", "host:70000", "tcp://host"})
+    EXPECT_THROW(Io4edgeAddress::parse(text), UserError);
 }
 
 }  // namespace
