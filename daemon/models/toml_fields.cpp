@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <charconv>
 #include <numeric>
 
 #include <fmt/format.h>
@@ -84,12 +85,15 @@ std::optional<std::uint64_t> Fields::whole(std::string_view key, std::uint64_t l
                                            std::uint64_t most) const {
   const toml::node* node = find(key);
   if (!node) return std::nullopt;
-  const auto value = node->is_number() ? node->value<std::int64_t>() : std::nullopt;
-  if (!value || std::cmp_less(*value, least) || std::cmp_greater(*value, most)) {
-    fail(key, fmt::format("'{}' must be a whole number from {} to {}, without quotes", key, least,
-                          most));
+  std::int64_t value = node->is_number() ? node->value<std::int64_t>().value_or(-1) : -1;
+  if (node->is_string()) {
+    const std::string_view quoted = node->as_string()->get();
+    if (std::from_chars(quoted.begin(), quoted.end(), value).ptr != quoted.end()) value = -1;
   }
-  return *value;
+  if (std::cmp_less(value, least) || std::cmp_greater(value, most)) {
+    fail(key, fmt::format("'{}' must be a whole number from {} to {}", key, least, most));
+  }
+  return value;
 }
 
 bool Fields::flag(std::string_view key) const {

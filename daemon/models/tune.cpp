@@ -1,7 +1,9 @@
 #include "daemon/models/tune.h"
 
 #include <algorithm>
+#include <array>
 #include <map>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -18,14 +20,16 @@ using Timers = TimerSpace::Timers;
 constexpr int kSweepPoints = 32;
 constexpr int kZoomPoints = 12;
 constexpr std::size_t kPopulation = 24;
-constexpr int kMaxGenerations = 40;
+constexpr int kMaxGenerations = 30;
 constexpr std::size_t kCommonFinalists = 3;
 constexpr std::size_t kEvolvedFinalists = 6;
 constexpr std::size_t kMaxConfirmations = 3;
-// Shares of the limit on steps: for each sweep point, for the search, for each finalist, and for
-// each confirmation.
+constexpr double kLeastGain = 0.001;
+// Shares of the limit on steps: for each sweep point, for the search and its polish, for each
+// finalist, and for each confirmation.
 constexpr double kSweepShare = 0.005;
-constexpr double kSearchShare = 0.4;
+constexpr double kSearchShare = 0.28;
+constexpr double kPolishShare = 0.14;
 constexpr double kFinalistShare = 0.018;
 constexpr double kConfirmationShare = 0.04;
 
@@ -131,8 +135,28 @@ class Tuner {
       }
     }
     const int generations = static_cast<int>(budget / run_.max_steps) - 1;
-    evolve(std::move(population), generations, random_,
-           [this](const Genome& genome) { return score(space_.timers_of(genome)); });
+    polish(evolve(std::move(population), generations, random_,
+                  [this](const Genome& genome) { return score(space_.timers_of(genome)); }));
+  }
+
+  // Fixed service times make fitness a staircase, on whose flat steps a population stalls. So each
+  // timer in turn tries steps of several sizes.
+  void polish(Genome best) {
+    constexpr std::array kMoves{-0.4,  0.4,  -0.2,   0.2,   -0.1,   0.1,
+                                -0.05, 0.05, -0.025, 0.025, -0.012, 0.012};
+    const std::uint64_t until = steps_ + share(kPolishShare);
+    for (bool improved = true; std::exchange(improved, false);) {
+      for (std::size_t gene = 0; gene < best.size(); ++gene) {
+        for (const double move : kMoves) {
+          if (steps_ >= until) return;
+          Genome moved = best;
+          moved[gene] = std::clamp(best[gene] + move, 0.0, 1.0);
+          if (score(space_.timers_of(moved)) <= score(space_.timers_of(best))) continue;
+          best = std::move(moved);
+          improved = true;
+        }
+      }
+    }
   }
 
   // The best finalists and, should they starve a queue on fresh numbers, the largest timers.
@@ -140,7 +164,7 @@ class Tuner {
     std::vector<Timers> ranked = best_of(kMaxConfirmations);
     const auto present = space_.present();
     // A change that gains next to nothing is not worth making.
-    if (present && scores_[*present] >= std::max(0.0, scores_[ranked.front()] - 1e-4)) {
+    if (present && scores_[*present] >= std::max(0.0, scores_[ranked.front()] - kLeastGain)) {
       std::erase(ranked, *present);
       ranked.insert(ranked.begin(), *present);
       ranked.resize(std::min(ranked.size(), kMaxConfirmations));
@@ -192,8 +216,8 @@ class Tuner {
           "rate.");
     } else if (tuning.goal_met == false) {
       tuning.findings.push_back(fmt::format(
-          "No setting was found that meets {}{}. This one comes closest; to do better, lower the "
-          "load or raise the bit rate.",
+          "No setting was found that meets {}{}. This is the best compromise; to do better, lower "
+          "the load or raise the bit rate.",
           aim, options_.allow_starvation ? "" : " and keeps every queue stable"));
     } else if (tuning.goal_met) {
       tuning.findings.push_back(fmt::format("This setting meets {}.", aim));

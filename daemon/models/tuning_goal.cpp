@@ -135,6 +135,16 @@ double TuningGoal::starvation(const Prediction& prediction, bool brief) const {
   return sum;
 }
 
+// Between 0 and 1. Of PROFIBUS TTRs that do equally well, the shorter has the better worst case.
+double TuningGoal::restraint(const Scenario& tuned) const {
+  if (protocol_ != Protocol::kProfibus) return 0;
+  double sum = 0;
+  for (const Station& station : tuned.stations) {
+    sum += scale_us_ / (scale_us_ + to_microseconds(*tuned.ttr_of(station)));
+  }
+  return sum / static_cast<double>(tuned.stations.size());
+}
+
 double TuningGoal::score(const Scenario& tuned, const Prediction& prediction, bool brief) const {
   if (const double starved = starvation(prediction, brief); starved > 0) {
     return -starved / (1 + starved);
@@ -145,12 +155,14 @@ double TuningGoal::score(const Scenario& tuned, const Prediction& prediction, bo
   }
   // Between 0 and 1. With a small weight, it keeps a tiny gain from costing low priority dearly.
   const double comfort = scale_us_ / (scale_us_ + delays);
-  if (aim_ == Aim::kFitness) return *deadline_fitness(tuned, prediction) + 0.002 * comfort;
+  if (aim_ == Aim::kFitness) {
+    return *deadline_fitness(tuned, prediction) + 0.002 * comfort + 0.0005 * restraint(tuned);
+  }
   if (aim_ == Aim::kLeastDelay) {
     const double top = mean_delay_us(*prediction.priority(top_priority_));
-    return scale_us_ / (scale_us_ + top) + 0.01 * comfort;
+    return scale_us_ / (scale_us_ + top) + 0.05 * comfort + 0.0005 * restraint(tuned);
   }
-  if (const double over = excess(prediction, true); over > 1) return 1 / over;
+  if (const double over = excess(prediction, true); over > 1) return (0.7 + 0.3 * comfort) / over;
   if (protocol_ != Protocol::kH1) return 1 + comfort;
   return 2 - scale_us_ / (scale_us_ + to_microseconds(*tuned.ttr));
 }

@@ -26,6 +26,8 @@ class TuningGoal {
   double excess(const Prediction& prediction, bool cautious) const;
   double starvation(const Prediction& prediction, bool brief) const;
 
+  double restraint(const Scenario& tuned) const;
+
   Aim aim_;
   Protocol protocol_;
   int top_priority_;

@@ -261,14 +261,14 @@ std::string to_text(const v1::Forecast& forecast, bool all_stations) {
 std::string to_text(const v1::Sweep& sweep) {
   if (sweep.points().empty()) return "";
   std::string text;
-  bool any_outside = false;
+
   const v1::Forecast& first = sweep.points(0).forecast();
   for (int model = 0; model < first.predictions_size(); ++model) {
     Cells headings{sweep.parameter(), "rotation", "arbitration"};
     for (const auto& queue : first.predictions(model).priorities()) {
       headings = joined(headings, {fmt::format("wait {}", queue.priority()), "SD", "missed"});
     }
-    Table table(joined(headings, {"<"}));
+    Table table(joined(headings, {"<assumptions"}));
     for (const v1::SweepPoint& point : sweep.points()) {
       const v1::Prediction& prediction = point.forecast().predictions(model);
       const v1::ArbitrationCost& cost = prediction.arbitration();
@@ -279,12 +279,12 @@ std::string to_text(const v1::Sweep& sweep) {
       for (const auto& queue : prediction.priorities()) {
         row = joined(row, {wait_cell(queue), sd_cell(queue.wait()), miss_cell(queue)});
       }
-      any_outside = any_outside || !prediction.within_assumptions();
-      table.add_row(joined(row, {prediction.within_assumptions() ? "" : "*"}));
+      const char* const assumptions = prediction.within_assumptions() ? "hold" : "fail";
+      table.add_row(joined(row, {prediction.has_effort() ? "" : assumptions}));
     }
     text += section(first.predictions(model).model(), table);
   }
-  if (any_outside) text += "\n* The model is outside its assumptions.\n";
+
   return fmt::format("{}: means by priority\n{}", bus_title(first.protocol(), first.bit_rate()),
                      text);
 }

@@ -108,6 +108,10 @@ TEST(Scenario, ReadsAFileHoweverItWasSaved) {
   }
 }
 
+TEST(Scenario, ReadsAWholeNumberInQuotes) {
+  EXPECT_EQ(scenario_from(fmt::format("{}[[station]]\ncount = '3'", kTop)).stations.size(), 3);
+}
+
 TEST(Scenario, ReadsRatesInAnyUnit) {
   for (const std::string_view rate : {"2/s", "120 / min", "1/500ms", "2Hz"}) {
     const Scenario scenario = scenario_from(
