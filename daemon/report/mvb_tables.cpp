@@ -18,7 +18,7 @@ std::string arbitration_text(const v1::MvbBus& own) {
   if (own.trailers() > 0) text += ", " + counted(own.trailers(), "trailer");
   if (!own.has_cost_per_message()) return text;
   const v1::MessageCost& cost = own.cost_per_message();
-  text += fmt::format("; a message costs {:.2f} telegrams, {:.2f} collisions, {:.2f} silences",
+  text += fmt::format("; per message {:.3g} telegrams, {:.3g} collisions, {:.3g} silences",
                       cost.telegrams(), cost.collisions(), cost.silences());
   return cost.has_time_us() ? text + ", " + us_text(cost.time_us()) : text;
 }

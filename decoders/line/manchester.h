@@ -48,14 +48,17 @@ class IntervalReader {
 // or a low sample rate hides from the other.
 class TrackingReader {
  public:
-  // `lateness` is how many half bits the first middle lies behind the sender's clock.
-  TrackingReader(double half_bit, double lateness) : scale_(1 / half_bit), lateness_(lateness) {}
+  // `lateness` is how many half bits the first middle lies behind the sender's clock. `lean`
+  // favours the same bit in doubt, or the other if negative: edges that sit on a sample stray one
+  // way only.
+  TrackingReader(double half_bit, double lateness, double lean = 0)
+      : scale_(1 / half_bit), lateness_(lateness), same_below_(4 + lean) {}
 
   bool step(MidBit& at) {
     const double first = static_cast<double>(at.edge[1] - at.time) * scale_ + lateness_;
     const double second = static_cast<double>(at.edge[2] - at.time) * scale_ + lateness_;
     // The same bit puts the two at 1 and 2; the other at 2 and 3 or later.
-    const bool same = first + second < 4;
+    const bool same = first + second < same_below_;
     const double middle = (same ? second : first) - 2;
     const double boundary = same ? first - 1 : 0;
     if (std::max(std::abs(middle), std::abs(boundary)) > kTolerance) return false;
@@ -71,6 +74,7 @@ class TrackingReader {
 
   double scale_;
   double lateness_;
+  double same_below_;
 };
 
 }  // namespace fieldtap::line

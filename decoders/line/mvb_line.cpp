@@ -24,7 +24,8 @@ class MvbDecoder final : public LineDecoder {
         lookahead_(ticks(400us)),
         reply_reach_(ticks(mvb::kMasterFrameTime + mvb::kMaxReplyTimeout)),
         start_(setup.start),
-        now_(setup.start) {}
+        now_(setup.start),
+        edges_{setup.start} {}
 
   void feed(Edges edges, Tick now, FrameBatch& out) override {
     edges_.insert(edges_.end(), edges.begin(), edges.end());
@@ -75,6 +76,10 @@ class MvbDecoder final : public LineDecoder {
   // Returns the first edge that is left.
   const Tick* decode_at(const Tick* edge, FrameBatch& out) {
     reader_.read_frame(edge, reading_);
+    if (std::exchange(at_start_, false)) {
+      if (reading_.damage != Damage::kNone || reading_.sync != edge) return edge + 1;
+      reading_.bytes[0] = mvb::header_byte(reading_.type, {.own_stamp = false});
+    }
     if (reading_.type == FrameType::kBurst) return add_stray_edge(edge, out);
     close_garble(out);
 
@@ -163,6 +168,8 @@ class MvbDecoder final : public LineDecoder {
   Tick now_;
 
   std::vector<Tick> edges_;  // those not yet decoded
+  // The first of them is the start of the signal, which a trigger puts on a frame's first edge.
+  bool at_start_ = true;
   MvbReading reading_;
   std::optional<Garble> garble_;
   std::optional<mvb::Request> asked_;

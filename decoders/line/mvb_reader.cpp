@@ -1,5 +1,7 @@
 #include "decoders/line/mvb_reader.h"
 
+#include <utility>
+
 namespace fieldtap::line {
 namespace {
 
@@ -14,6 +16,8 @@ constexpr int kLastDelimiterMiddle = 16;
 // At about one sample a half bit, edges hold no phase to track. Trying would only give damaged
 // frames a second chance to pass their check.
 constexpr double kCoarsestTrackable = 0.93;
+
+constexpr std::array kLeans{0.0, 0.4, -0.4};
 
 // In half bits from the middle of its last bit.
 constexpr double kRestAfterTrailer = 4.5;
@@ -104,18 +108,29 @@ void MvbReader::read_from_sync(const Tick* sync, MvbReading& out) const {
   const Tick* const last = sync + kDelimiterEdges - 1;
   const MidBit start{last, master ? *last : *last + slave_[1], 0};
   read_body(intervals_, start, out);
-  if ((out.damage == Damage::kNone && out.extra_bits <= 2) || sample_ > kCoarsestTrackable) return;
+  if (sample_ > kCoarsestTrackable || is_whole(out)) return;
 
   const auto& nominal = master ? kMasterEdges : kSlaveEdges;
   double phase = 0;
   for (std::size_t i = 0; i < kDelimiterEdges; ++i) phase += half_bits(*sync, sync[i]) - nominal[i];
   const double lateness =
       half_bits(*sync, start.time) - kLastDelimiterMiddle - phase / kDelimiterEdges;
-  MvbReading tracked = out;
-  read_body(TrackingReader(half_, lateness), start, tracked);
-  if (tracked.damage == Damage::kNone || (out.damage != Damage::kNone && tracked.size > out.size)) {
-    out = tracked;
+  const auto merit = [](const MvbReading& reading) {
+    return std::pair{reading.damage == Damage::kNone, reading.size};
+  };
+  for (const double lean : kLeans) {
+    MvbReading tracked = out;
+    read_body(TrackingReader(half_, lateness, lean), start, tracked);
+    if (merit(tracked) > merit(out)) out = tracked;
+    if (is_whole(out)) return;
   }
+}
+
+// The first blocks of a longer frame pass their checks too, but the signal goes on after them.
+bool MvbReader::is_whole(const MvbReading& reading) const {
+  return reading.damage == Damage::kNone &&
+         (reading.size == mvb::kMaxBodyBytes ||
+          reading.last.edge[4] - reading.last.time > 2 * end_reach_);
 }
 
 const Tick* MvbReader::skip_end(const MidBit& last) const {
@@ -161,7 +176,9 @@ void MvbReader::read_trailer_from(const Tick* sync, std::optional<TrailerReading
   };
   attempt(intervals_);
   if (sample_ > kCoarsestTrackable) return;
-  for (const double lateness : {0.0, 0.3, -0.3}) attempt(TrackingReader(half_, lateness));
+  // One edge is all that gives the phase here, and it may be off either way.
+  for (const double lean : kLeans) attempt(TrackingReader(half_, 0, lean));
+  for (const double lateness : {0.3, -0.3}) attempt(TrackingReader(half_, lateness));
 }
 
 double MvbReader::trailer_misfit(std::uint16_t word, Edges edges) const {

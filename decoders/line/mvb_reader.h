@@ -51,6 +51,7 @@ class MvbReader {
 
   bool matches(const Tick* sync, const Offsets& offsets) const;
   void read_from_sync(const Tick* sync, MvbReading& out) const;
+  bool is_whole(const MvbReading& reading) const;
   void read_trailer_from(const Tick* sync, std::optional<TrailerReading>& best) const;
   double trailer_misfit(std::uint16_t word, Edges edges) const;
   double half_bits(Tick from, Tick to) const { return static_cast<double>(to - from) / half_; }

@@ -150,7 +150,11 @@ line::Clock Receiver::clock_for(std::size_t channel, line::Tick end) const {
   if (signal_.rate_known) return clock;
   const auto step = find_sample_step(edges_before(signal_.channels[channel], end),
                                      1.01 * clock.ticks_per_second / clock.sample_rate);
-  if (step) clock.sample_rate = clock.ticks_per_second / *step;
+  if (!step) return clock;
+  // The edges give it to about three digits.
+  const double rate = clock.ticks_per_second / *step;
+  const double unit = std::pow(10.0, std::floor(std::log10(rate)) - 2);
+  clock.sample_rate = std::round(rate / unit) * unit;
   return clock;
 }
 

@@ -53,7 +53,7 @@ class MvbTracker : public testing::Test {
 TEST_F(MvbTracker, MeasuresAPortAndTheBasicPeriod) {
   for (int i = 0; i < 64; ++i) {
     script.at(i * 1ms);
-    if (i % 4 == 0 || i % 4 == 1) script.port(i % 4 + 1, static_cast<std::uint16_t>(i / 8));
+    if (i % 4 < 2) script.port(i % 4 == 0 ? 1 : 2, static_cast<std::uint16_t>(i / 8));
     script.master(kNewRound).silence();
   }
   measure();
