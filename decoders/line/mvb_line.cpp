@@ -94,7 +94,7 @@ class MvbDecoder final : public LineDecoder {
       }
       if (expected != 0 && reading_.size != mvb::body_size(expected)) {
         reading_.damage = Damage::kLength;
-      } else if (expected == 0 && !trailer && reading_.extra_bits > 2) {
+      } else if (expected == 0 && !trailer && reading_.runs_on()) {
         reading_.damage = Damage::kSymbol;
       }
     }

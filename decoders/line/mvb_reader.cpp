@@ -47,7 +47,7 @@ void read_body(Reader reader, MidBit at, MvbReading& out) {
   out.extra_bits = 8 * static_cast<int>(size - out.size) + bits;
   if (out.size != 0 && out.extra_bits < 16) {
     out.damage = mvb::check_body(out.type, out.frame_bytes().subspan(1));
-    if (out.damage == Damage::kNone || out.extra_bits <= 2) return;
+    if (out.damage == Damage::kNone || !out.runs_on()) return;
   }
   out.damage = size == room ? Damage::kTooLong : Damage::kSymbol;
   out.size = size;

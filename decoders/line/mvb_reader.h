@@ -19,6 +19,8 @@ struct MvbReading {
   // A Frame's bytes, with room to notice one that is too long.
   std::array<std::uint8_t, 1 + mvb::kMaxBodyBytes + 2> bytes{};
 
+  // An end delimiter has up to three edges, and each can pass for a bit.
+  bool runs_on() const { return extra_bits > 3; }
   Bytes frame_bytes() const { return Bytes(bytes).first(1 + size); }
 };
 
