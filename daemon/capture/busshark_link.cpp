@@ -7,8 +7,11 @@
 
 #include <fmt/format.h>
 
+#include "daemon/capture/hex_words.h"
+#include "decoders/error.h"
 #include "decoders/mvb/telegram.h"
 #include "decoders/sniffer/busshark.h"
+#include "decoders/text.h"
 
 namespace fieldtap {
 namespace {
@@ -48,8 +51,12 @@ class BusSharkLink : public Link {
     const Bytes payload = shark_payload(packet.bytes);
     const auto shark =
         packet.kind == FrameKind::kValid ? sniffer::parse_busshark(payload) : std::nullopt;
-    Device* const device =
-        shark ? device_for(packet.bytes.subspan(layout_.source_at, kMacSize), *shark) : nullptr;
+    const Bytes sender = shark ? packet.bytes.subspan(layout_.source_at, kMacSize) : Bytes{};
+    if (shark && wanted_ && !std::ranges::equal(sender, *wanted_)) {
+      ++unwanted_packets_;
+      return;
+    }
+    Device* const device = shark ? device_for(sender, *shark) : nullptr;
     if (device == nullptr) {
       ++(payload.empty() ? other_packets_ : unread_packets_);
       return;
@@ -66,6 +73,9 @@ class BusSharkLink : public Link {
     flush();
     auto& counts = context_.foreign_packets;
     if (devices_.empty()) counts[describe_link_type(layout_.link_type)] += other_packets_;
+    if (devices_.empty() && unwanted_packets_ > 0) {
+      counts["BusShark from other senders than --channel names"] += unwanted_packets_;
+    }
     if (unread_packets_ == 0) return;
     const bool other_bus = context_.options.bus.value_or(Protocol::kMvb) != Protocol::kMvb;
     counts[other_bus ? describe_other_bus(Protocol::kMvb)
@@ -137,11 +147,24 @@ class BusSharkLink : public Link {
   LinkContext context_;
   std::optional<StreamId> early_stream_;
   std::list<Device> devices_;
+  std::optional<ByteVector> wanted_ = wanted_sender(context_.options);
+  std::uint64_t unwanted_packets_ = 0;
   std::uint64_t other_packets_ = 0;
   std::uint64_t unread_packets_ = 0;
 };
 
 }  // namespace
+
+std::optional<ByteVector> wanted_sender(const InputOptions& options) {
+  if (!options.channel) return std::nullopt;
+  ByteVector address;
+  if (read_hex_words(*options.channel, {}, address).has_words || address.size() != kMacSize) {
+    throw UserError(fmt::format(
+        "for BusShark, --channel is a sender's address such as 02:00:00:00:00:01, not '{}'",
+        printable(*options.channel)));
+  }
+  return address;
+}
 
 bool may_carry_busshark(std::uint16_t link_type) { return ethernet_layout(link_type) != nullptr; }
 

@@ -18,7 +18,8 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
     return row_;
   }
   bytes_.clear();
-  row_.text = read_hex_words(piece.starts_line ? take_columns(line_) : line_, bytes_);
+  row_.text = read_hex_words(piece.starts_line ? take_columns(line_) : line_, lead_, bytes_);
+  if (!row_.text.lead.empty()) lead_ = row_.text.lead;
   row_.bytes = bytes_.size();
   if (row_.has_columns && layout_.time_column && (row_.bytes > 0 || !row_.text.has_words)) {
     const ColumnNumber& number = row_.columns[*layout_.time_column];

@@ -64,6 +64,7 @@ class HexParser {
   HexLayout layout_;
   Row row_;
   std::string line_;
+  std::string lead_;
   ByteVector bytes_;
   bool in_comment_ = false;
   Time time_;

@@ -209,9 +209,16 @@ HexTrial find_layout(std::span<const SampleLine> sample, const InputOptions& opt
     return b.survey.fit.valid_bytes > a.survey.fit.valid_bytes ? std::move(b) : std::move(a);
   };
   if (auto dump = dump_layout(sample)) {
-    HexTrial straight = try_layout(sample, *dump, options);
-    dump->swapped = true;
-    return better(std::move(straight), try_layout(sample, *dump, options));
+    HexTrial best = try_layout(sample, *dump, options);
+    // The first offsets may fit more than one radix.
+    for (const int radix : {dump->dump_radix, 16, 10, 8}) {
+      for (const bool swapped : {false, true}) {
+        dump->dump_radix = radix;
+        dump->swapped = swapped;
+        best = better(std::move(best), try_layout(sample, *dump, options));
+      }
+    }
+    return best;
   }
   const HexTrial plain = try_layout(sample, {}, options);
   return better(find_columns(sample, plain, true, options),

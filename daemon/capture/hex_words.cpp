@@ -115,7 +115,7 @@ class WordCursor {
 // Hex words that follow each other.
 struct HexRun {
   std::size_t pairs = 0;  // words that are one byte in two digits
-  bool distinct = false;  // a word is unlikely to be a number or English
+  bool distinct = false;  // unlikely to be a number or English
 
   void add(std::string_view word, std::size_t bytes) {
     if (bytes == 1 && word.size() >= 2) ++pairs;
@@ -135,16 +135,17 @@ std::string_view without_comment(std::string_view line) {
   return line.substr(0, std::min(hash, line.find("//")));
 }
 
-HexText read_hex_words(std::string_view text, ByteVector& out) {
+HexText read_hex_words(std::string_view text, std::string_view usual_lead, ByteVector& out) {
   HexText result;
   const std::size_t start = out.size();
   std::size_t kept = start;  // the end of the runs that are surely bytes
   HexRun run;
-  std::string_view between;
+  std::string_view before_run;
   bool short_ack = false;
   const auto end_run = [&] {
     short_ack = short_ack || (out.size() == kept + 1 && out.back() == 0xE5);
-    if (run.is_sure() && !between.empty()) result.stray = between;
+    if (run.is_sure() && kept == start) result.lead = before_run;
+    if (run.is_sure() && kept > start && !is_label(before_run)) result.stray = before_run;
     if (run.is_sure()) kept = out.size();
     out.resize(kept);
     run = {};
@@ -157,10 +158,14 @@ HexText read_hex_words(std::string_view text, ByteVector& out) {
       continue;
     }
     end_run();
-    if (kept > start) between = word;
+    before_run = word;
     result.has_words = result.has_words || !is_label(word);
   }
-  if (!result.has_words) return result;
+  // A byte or two count where they stand alone, or where the bytes of other lines stood.
+  const bool expected = !result.has_words || before_run == usual_lead ||
+                        equals_ignoring_case(before_run, "rx") ||
+                        equals_ignoring_case(before_run, "tx");
+  run.distinct = run.distinct || (expected && kept == start && out.size() > start);
   end_run();
   if (short_ack && out.size() == start) out.push_back(0xE5);
   return result;

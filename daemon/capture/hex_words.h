@@ -17,10 +17,13 @@ struct HexText {
   bool has_words = false;
   // A word that stands between bytes, and so may have been some.
   std::string_view stray;
+  // The word before the first byte.
+  std::string_view lead;
 };
 
 // Appends the bytes that a line spells in hex, leaving out labels, counts and remarks.
-HexText read_hex_words(std::string_view text, ByteVector& out);
+// `usual_lead` is the lead of an earlier line.
+HexText read_hex_words(std::string_view text, std::string_view usual_lead, ByteVector& out);
 
 // A line of xxd, hexdump, od or Wireshark.
 struct DumpLine {

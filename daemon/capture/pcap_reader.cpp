@@ -86,7 +86,11 @@ class PcapSource : public ContainerSource {
       if (!ordinary) [[unlikely]] {
         if (starts_pcap(bytes) || starts_pcapng(bytes)) return Stop::kNextSection;
         const bool blank = length == 0 && load<std::uint64_t>(bytes, 0) == 0;
-        if (blank || captured > length || length > kMaxPcapPacket) {
+        // Some writers leave a packet's length at zero, or do not count a header of their own in
+        // it.
+        constexpr std::uint32_t kSlack = 256;
+        if (blank || length > kMaxPcapPacket ||
+            captured > std::min(length + kSlack, kMaxPcapPacket)) {
           damage_cause_ = fmt::format("it claims {} of {} bytes, and the limit is {}", captured,
                                       length, kMaxPcapPacket);
           return Stop::kDamage;

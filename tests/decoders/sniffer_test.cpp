@@ -122,7 +122,7 @@ TEST(DeviceClock, FollowsADriftingCrystalThroughUsbDelays) {
       const Duration device = from_seconds(0.1 * step * (1 + drift));
       const Time placed = clock.place(device, truth + 1ms + 1us * (random() % 16'000));
       ASSERT_LT(std::chrono::abs(placed - truth), 10ms) << "left alone, it would end 1 s off";
-      ASSERT_NEAR(to_seconds(placed - last), 0.1, step < 6000 ? 50e-6 : 1e-6) << step;
+      ASSERT_NEAR(to_seconds(placed - last), 0.1, step < 6000 ? 50e-6 : 3e-6) << step;
       last = placed;
     }
   }

@@ -42,6 +42,10 @@ def test_pcap(order, nano):
     assert frames_of(pcap(packets, order=order, nano=nano)) == packets
 
 
+def test_pcap_whose_writer_left_the_length_at_zero():
+    assert frames_of(pcap([]) + struct.pack("<IIII", 1, 0, 3, 0) + TOKEN) == [(10**9, TOKEN)]
+
+
 def test_the_bus_is_found_from_the_content():
     assert frames_of(pcap(TRAFFIC, 147)) == frames_of(pcap(TRAFFIC, 162)) == TRAFFIC
     for name in (b"profibus", b"my_pb"):

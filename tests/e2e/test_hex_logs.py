@@ -47,6 +47,9 @@ UNTIMED_LOGS = {
     "pairs": log(lambda _, f: f.hex(" ", -2)),
     "labels": log(lambda _, f: f"RX ({len(f)} bytes): {f.hex(' ')}"),
     "counts": log(lambda _, f: f"COM3 -> len={len(f)} {f.hex(' ')}"),
+    "trailing labels": log(lambda _, f: f"{f.hex(' ')} slave 10"),
+    "short reads": f"[INFO] tty: {RAW[:3].hex(' ')}\n[INFO] tty: "
+    + RAW[3:].hex("|").replace("|", "\n[INFO] tty: "),
     "remarks": log(lambda _, f: f"{f.hex(' ')}  # slave 10 07 01\n\n// DC 05 05"),
     "title": log(lambda _, f: f.hex(" "), "Line 12, 9 Dec 2024 10:00:00\nBaud: 500000\n\n"),
     "numbered": "".join(f"{n}: {f.hex(' ')}\n" for n, (_, f) in enumerate(TIMED, 1)),

@@ -106,6 +106,13 @@ def test_busshark_with_real_checks_and_stamps(version):
     assert reply_gaps(bus) and all(gap["mean_us"] == pytest.approx(4) for gap in reply_gaps(bus))
 
 
+def test_each_busshark_is_a_bus_and_one_can_be_selected():
+    packets = [*shark_packets(3, source=1), *shark_packets(5, source=0xAB)]
+    capture = pcap([(0, packet) for packet in packets], 1)
+    assert len({frame["bus"] for frame in decoded("-", stdin=capture)[0]}) == 2
+    assert_port(analyze("-", "--channel", "02:00:00:00:00:AB", stdin=capture), 5, 5)
+
+
 def test_busshark_damage_loss_and_other_traffic():
     packets = list(shark_packets(1)) + [
         bytes(12) + b"\x08\x00" + bytes(50),

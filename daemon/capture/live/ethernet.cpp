@@ -29,6 +29,7 @@ class InterfaceSource : public Source {
       throw UserError(
           fmt::format("{}: BusShark frames are read for MVB only; leave out --bus", name_));
     }
+    wanted_sender(options_);  // refuses a bad one before listening starts
     std::array<char, PCAP_ERRBUF_SIZE> error{};
     pcap_.reset(pcap_create(name.c_str(), error.data()));
     if (!pcap_) throw UserError(fmt::format("{}: {}", name_, error.data()));

@@ -110,10 +110,6 @@ TEST(Recording, GivesBackExactlyWhatWasWritten) {
 }
 
 TEST(Recording, StillReadsVersion1) {
-  if (const char* path = std::getenv("WRITE_SAMPLE")) {
-    PcapngWriter w(path);
-    write_every_kind(w);
-  }
   expect_every_kind(*open_files({test::source_path("tests/data/recording_v1.pcapng")}, {}));
 }
 
