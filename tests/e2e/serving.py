@@ -1,5 +1,6 @@
 """Runs the real daemon for a test. The `serve` and `port` fixtures in conftest.py start here."""
 
+import contextlib
 import functools
 import http.client
 import json
@@ -21,7 +22,7 @@ from pathlib import Path
 import grpc
 from conftest import FIELDTAP, ROOT
 
-PATIENCE = 60  # seconds; only a failing test waits this long
+PATIENCE = 15  # seconds; only a failing test waits this long
 
 
 def wait_for(condition, what="the condition"):
@@ -214,6 +215,39 @@ class Port:
     def received(self):
         """What the daemon sent to the bus."""
         return os.read(self.far_end, 4096) if select.select([self.far_end], [], [], 0)[0] else b""
+
+
+def config_file(folder, buses, **sections):
+    """Writes folder/fieldtap.toml, from a dict for each [[bus]] and each section."""
+    tables = [(f"[{name}]", keys) for name, keys in sections.items()]
+    lines = ["version = 1"]
+    for heading, keys in tables + [("[[bus]]", bus) for bus in buses]:
+        lines += [heading] + [f"{key} = {json.dumps(keys[key], default=str)}" for key in keys]
+    path = folder / "fieldtap.toml"
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+class Faults:
+    """A failing disk or clock for a daemon that is started with `env`. See faults.c."""
+
+    def __init__(self, folder):
+        self.folder, self.disk = folder, folder / "disk"
+        library, source = folder / "faults.so", Path(__file__).with_name("faults.c")
+        subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
+        self.env = {
+            "LD_PRELOAD": str(library),
+            "FAULTS": str(folder),
+            "ASAN_OPTIONS": "verify_asan_link_order=0",
+        }
+
+    @contextlib.contextmanager
+    def on(self, fault):
+        (self.folder / fault).touch()
+        try:
+            yield
+        finally:
+            (self.folder / fault).unlink()
 
 
 def _telegram(destination, source, control, data):

@@ -1,0 +1,83 @@
+"""Ports that come and go, buses that fall silent, and a wall clock that is set."""
+
+import time
+
+import pytest
+from conftest import analyze, stations
+from serving import Faults, rotations, wait_for
+
+
+def test_missing_at_start_then_replugged(serve, port, tmp_path):
+    port.unplug()
+    daemon = serve("--serial", port.path, "--baud", "500k", "--record", tmp_path / "disk")
+    health = daemon.request("/healthz")
+    assert health.status == 503 and str(port.path).encode() in health.body
+    assert daemon.bus()["health"] == "SEVERITY_FAULT"
+
+    for visit in range(3):
+        port.plug()
+        daemon.wait_for_state("LISTENING")
+        port.send(rotations(20))
+        daemon.wait_for_frames(100 * (visit + 1))
+        port.unplug()
+        daemon.wait_for_state("WAITING")
+
+    bus = daemon.bus()
+    assert (bus["frames"], bus["gaps"]) == ("300", "3")
+    assert stations(bus)[2]["rotation"]["count"] == "57", "a gap is no rotation"
+    assert all(station["present"] for station in bus["stations"])
+    kinds = [kind for kind in daemon.event_kinds() if not kind.startswith("BUS_")]
+    assert kinds == 3 * ["SOURCE_LOST", "SOURCE_RESUMED", "CAPTURE_GAP"] + ["SOURCE_LOST"]
+    assert daemon.stop() == 0
+    recorded = analyze(*(tmp_path / "disk").glob("*.pcapng"))
+    assert (recorded["gaps"], stations(recorded)) == ("3", stations(bus))
+
+
+def test_resumes_within_two_seconds(serve, port):
+    daemon = serve("--serial", port.path, "--baud", "500k")
+
+    def time_to_resume():
+        port.unplug()
+        daemon.wait_for_state("WAITING")
+        port.plug()
+        back = time.monotonic()
+        daemon.wait_for_state("LISTENING")
+        return time.monotonic() - back
+
+    # One quick return shows how often it tries, however busy the machine is during the others.
+    wait_for(lambda: time_to_resume() < 2)
+
+
+def test_silence_is_an_event_and_shows_in_healthz(serve, port):
+    daemon = serve("--serial", port.path, "--baud", "500k")
+    for heard_before in range(2):
+        wait_for(lambda: daemon.request("/healthz").status == 503)
+        assert b"silent" in daemon.request("/healthz").body
+        assert daemon.bus()["silent"]
+        assert daemon.event_kinds()[-1] == "BUS_SILENT"
+        port.send(rotations(20))
+        daemon.wait_for_frames(100 * (heard_before + 1))
+        assert daemon.event_kinds().count("BUS_RESUMED") == heard_before + 1
+    assert "STATION_LOST" not in daemon.event_kinds()
+
+
+@pytest.mark.parametrize("step", ["ahead", "behind"])
+def test_clock_step_corrupts_nothing(serve, port, tmp_path, step):
+    faults = Faults(tmp_path)
+    daemon = serve("--serial", port.path, "--baud", "500k", "--record", faults.disk, env=faults.env)
+    begun = time.monotonic()
+    port.send(rotations(20))
+    daemon.wait_for_frames(100)
+    with faults.on(step):
+        wait_for(lambda: daemon.bus()["gaps"] == "1")
+        port.send(rotations(20, 20))
+        daemon.wait_for_frames(200)
+        for bus in daemon.bus(), daemon.bus(start="2000-01-01T00:00:00Z"):
+            rotation = stations(bus)[2]["rotation"]
+            elapsed_us = (time.monotonic() - begun + 1) * 1e6
+            assert rotation["count"] == "38" and 38 * rotation["mean_us"] < elapsed_us
+            assert bus["listened_us"] < elapsed_us
+        assert "STATION_LOST" not in daemon.event_kinds()
+        assert daemon.stop() == 0
+    recorded = analyze(*sorted(faults.disk.glob("*.pcapng")))
+    assert stations(recorded)[2]["rotation"]["count"] == "38"
