@@ -24,7 +24,7 @@ ChunkPointer ChunkBuilder::seal(const StreamInfo& stream) {
   return chunk;
 }
 
-void Backlog::add(ChunkPointer chunk) {
+void FrameBacklog::add(ChunkPointer chunk) {
   const std::scoped_lock lock(mutex_);
   present_ = {chunk->serial + 1, chunk->counted_before + chunk->counted};
   memory_ += chunk->memory();
@@ -35,22 +35,22 @@ void Backlog::add(ChunkPointer chunk) {
   }
 }
 
-void Backlog::end() {
+void FrameBacklog::end() {
   const std::scoped_lock lock(mutex_);
   ended_ = true;
 }
 
-std::vector<ChunkPointer> Backlog::chunks() const {
+std::vector<ChunkPointer> FrameBacklog::chunks() const {
   const std::scoped_lock lock(mutex_);
   return {chunks_.begin(), chunks_.end()};
 }
 
-Backlog::Place Backlog::present() const {
+FrameBacklog::Place FrameBacklog::present() const {
   const std::scoped_lock lock(mutex_);
   return present_;
 }
 
-Backlog::Place Backlog::place_of(Time time) const {
+FrameBacklog::Place FrameBacklog::place_of(Time time) const {
   const std::scoped_lock lock(mutex_);
   for (const ChunkPointer& chunk : chunks_) {
     if (chunk->frames.back().time >= time) return {chunk->serial, chunk->counted_before};
@@ -58,7 +58,7 @@ Backlog::Place Backlog::place_of(Time time) const {
   return present_;
 }
 
-Backlog::Next Backlog::read(Place& place) const {
+FrameBacklog::Next FrameBacklog::read(Place& place) const {
   const std::scoped_lock lock(mutex_);
   if (place.serial >= present_.serial) return {.ended = ended_};
   const Count oldest = chunks_.front()->serial;

@@ -60,7 +60,7 @@ class ChunkBuilder {
 };
 
 // A bus's latest frames, within a limit on memory. Each client of a stream has only a place in it.
-class Backlog {
+class FrameBacklog {
  public:
   struct Place {
     Count serial = 0;
@@ -73,7 +73,7 @@ class Backlog {
     bool ended = false;    // none will come
   };
 
-  explicit Backlog(std::size_t limit) : limit_(limit) {}
+  explicit FrameBacklog(std::size_t limit) : limit_(limit) {}
 
   void add(ChunkPointer chunk);
   void end();

@@ -60,7 +60,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   bool was_stopped() const { return stopped_; }
   // A closed minute has not reached the history yet.
   bool has_minutes_under_way() const { return minutes_under_way_ > 0; }
-  const Backlog& backlog() const { return backlog_; }
+  const FrameBacklog& backlog() const { return backlog_; }
   // Null if the bus is not recorded.
   Recorder* recorder() const { return recorder_.get(); }
 
@@ -87,7 +87,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   const BusConfig config_;
   const WhenFull when_full_;
   Services& services_;
-  Backlog backlog_;
+  FrameBacklog backlog_;
   const std::shared_ptr<Recorder> recorder_;
 
   // The capture thread's.

@@ -214,7 +214,7 @@ class Download {
     };
     if (past_) {
       ended_ = !read_on(past_, visit);
-    } else if (const Backlog::Next next = bus_->backlog().read(place_); next.chunk) {
+    } else if (const FrameBacklog::Next next = bus_->backlog().read(place_); next.chunk) {
       if (next.skipped)
         encode(next.chunk->stream, dropped_gap(next.chunk->frames.front().time, next.missed));
       visit_chunk(*next.chunk, span_, visit);
@@ -235,7 +235,7 @@ class Download {
   std::shared_ptr<const BusMonitor> bus_;
   TimeSpan span_;
   Excerpt past_;
-  Backlog::Place place_;
+  FrameBacklog::Place place_;
   PcapngEncoder encoder_;
   std::size_t sent_ = 0;
   bool empty_ = true;
@@ -250,12 +250,12 @@ v1::ListFramesResponse list_frames(const BusMonitor& bus, const v1::ListFramesRe
 
 Feed<v1::StreamFramesResponse> follow_frames(std::shared_ptr<const BusMonitor> bus,
                                              const v1::StreamFramesRequest& request) {
-  Backlog::Place place = bus->backlog().present();
+  FrameBacklog::Place place = bus->backlog().present();
   return [bus = std::move(bus), sieve = std::make_shared<Sieve>(request.filter()), place,
           first = true](v1::StreamFramesResponse& out) mutable {
     if (std::exchange(first, false)) return Step::kMessage;
     while (out.frames().empty() && out.missed() == 0) {
-      const Backlog::Next next = bus->backlog().read(place);
+      const FrameBacklog::Next next = bus->backlog().read(place);
       if (!next.chunk) return next.ended ? end_of_frames(*bus) : Step::kIdle;
       if (next.skipped) sieve->forget();
       out.set_missed(next.missed);

@@ -18,7 +18,9 @@ def other_port(tmp_path):
 
 
 def test_check_names_the_line_and_starts_nothing(tmp_path):
-    config = config_file(tmp_path, [{"name": "a", "serial": "absent"}], recording={"directory": "r"})
+    config = config_file(
+        tmp_path, [{"name": "a", "serial": "absent"}], recording={"directory": "r"}
+    )
     assert "valid, with 1 bus" in run("serve", "--check", "--config", config).stdout
     assert not (tmp_path / "r").exists()
     config.write_text('[[bus]]\nname = "a"\nserial = "absent"\nbaudrate = "1.5M"\n')
