@@ -1,9 +1,30 @@
 #include "daemon/capture/hex_parser.h"
 
+#include <algorithm>
 #include <charconv>
 #include <utility>
 
 namespace fieldtap {
+namespace {
+
+// A terminal's log keeps the codes that coloured it.
+void blank_escape_sequences(std::string& line) {
+  for (std::size_t at = line.find("\x1B["); at != std::string::npos; at = line.find("\x1B[", at)) {
+    const std::size_t last =
+        std::min(line.find_first_not_of("0123456789;?", at + 2), line.size() - 1);
+    for (; at <= last; ++at) line[at] = ' ';
+  }
+}
+
+void move_last_field_to_front(std::string& line, bool decimal_comma) {
+  const std::size_t end = line.find_last_not_of(" \t,;\"");
+  const std::size_t cut = line.find_last_of(decimal_comma ? " \t;\"" : " \t;,\"", end);
+  if (cut == std::string::npos) return;
+  line += ';';
+  std::rotate(line.begin(), line.begin() + static_cast<std::ptrdiff_t>(cut), line.end());
+}
+
+}  // namespace
 
 const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatch& packets) {
   row_ = {};
@@ -11,6 +32,8 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
   const std::string_view content = without_comment(piece.text);
   in_comment_ = content.size() < trim(piece.text).size();
   line_ = content;
+  blank_escape_sequences(line_);
+  if (layout_.trailing && piece.starts_line) move_last_field_to_front(line_, layout_.decimal_comma);
   if (piece.starts_line) row_.clock = take_clock_stamp(line_);
   if (row_.clock && layout_.uses_clock) set_clock(*row_.clock);
   if (layout_.dump_radix != 0) {
@@ -24,7 +47,9 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
   if (row_.has_columns && layout_.time_column && (row_.bytes > 0 || !row_.text.has_words)) {
     const ColumnNumber& number = row_.columns[*layout_.time_column];
     time_ = Time{number.times(number.unit.value_or(layout_.unit))};
+    stamped_ = true;
   }
+  if (!bytes_.empty()) row_.stamped = std::exchange(stamped_, false);
   if (!bytes_.empty()) packets.add({.time = time_, .bytes = bytes_});
   return row_;
 }
@@ -46,6 +71,7 @@ std::string_view HexParser::take_columns(std::string_view text) {
 void HexParser::set_clock(const ClockStamp& stamp) {
   using namespace std::chrono_literals;
   constexpr Duration kLongestLog = 24h * 3650;
+  stamped_ = true;
   if (stamp.dated) {
     time_ = Time{stamp.since_epoch};
     return;

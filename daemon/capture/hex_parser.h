@@ -21,9 +21,11 @@ struct HexLayout {
   // Decimal numbers before the bytes: a time, a line number, a length.
   std::size_t columns = 0;
   bool decimal_comma = false;
-  bool wraps = false;  // some lines go on from the one before, without the columns
+  bool trailing = false;  // the one column stands after the bytes instead
+  bool wraps = false;     // some lines go on from the one before, without the columns
   std::optional<std::size_t> time_column;
   Duration unit{1000};
+  Time start;               // for any lines before the first stamp
   bool uses_clock = false;  // the times are dates or times of day
 
   // For a dump with offsets, their radix. Otherwise zero.
@@ -46,11 +48,12 @@ class HexParser {
     std::optional<ClockStamp> clock;
     std::array<ColumnNumber, HexLayout::kMaxColumns> columns;
     bool has_columns = false;
+    bool stamped = false;  // here, or on a line since the last bytes
     HexText text;
     bool repeats_too_much = false;
   };
 
-  explicit HexParser(const HexLayout& layout) : layout_(layout) {}
+  explicit HexParser(const HexLayout& layout) : layout_(layout), time_(layout.start) {}
 
   const Row& parse(const TextReader::Piece& piece, FrameBatch& packets);
   void finish(FrameBatch& packets) { release_dump_line(std::nullopt, packets); }
@@ -68,6 +71,7 @@ class HexParser {
   ByteVector bytes_;
   bool in_comment_ = false;
   Time time_;
+  bool stamped_ = false;
   Duration days_{};  // midnights passed, for times of day
   std::size_t first_column_width_ = 0;
 

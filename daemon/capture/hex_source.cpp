@@ -73,6 +73,7 @@ class HexSource : public Source {
                       .timing = timed ? Timing::kExact : Timing::kNone,
                       .resolution = survey.resolution});
     if (!survey.doubt.empty()) outlet_.warn(file_.input.name() + ": " + survey.doubt);
+    expects_stamps_ = survey.stamps_every_line && survey.layout.dump_radix == 0;
     parser_.emplace(survey.layout);
     frames_.emplace(codec, Cuts::kAnywhere, timed ? rate : std::nullopt);
   }
@@ -90,6 +91,13 @@ class HexSource : public Source {
     if ((skipped || !row.text.stray.empty()) && unread_lines_++ == 0) {
       first_unread_ = fmt::format("line {}: '{}' is not hex", line,
                                   printable(skipped ? trim(piece.text) : row.text.stray, 40));
+    }
+    if (expects_stamps_ && row.bytes > 0 && piece.starts_line && !row.stamped) {
+      expects_stamps_ = false;
+      outlet_.warn(
+          fmt::format("{}, line {}: it has no readable time; such lines take that of their "
+                      "neighbour, which may distort the figures",
+                      file_.input.name(), line));
     }
     has_bytes_ = has_bytes_ || row.bytes > 0;
     pass_packets();
@@ -122,6 +130,7 @@ class HexSource : public Source {
   std::optional<HexParser> parser_;
   std::optional<PacketStream> frames_;
   FrameBatch packets_;
+  bool expects_stamps_ = false;
   bool has_bytes_ = false;
   std::uint64_t unread_lines_ = 0;
   std::string first_unread_;

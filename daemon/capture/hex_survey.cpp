@@ -15,6 +15,7 @@ struct HexTrial {
   HexRows rows;  // those with bytes and columns
   std::size_t clocked_lines = 0;
   bool clock_beside_bytes = false;
+  Time first_clock;
   Duration clock_step = std::chrono::seconds{1};
 };
 
@@ -32,6 +33,7 @@ HexTrial try_layout(std::span<const SampleLine> sample, const HexLayout& layout,
     if (packets.size() > before) bytes += packets.frames().back().bytes.size();
     if (bytes > kMaxTrialBytes) break;
     clocked = clocked || row.clock.has_value();
+    if (row.clock && trial.clocked_lines == 0) trial.first_clock = Time{row.clock->since_epoch};
     if (row.clock) trial.clock_step = std::min(trial.clock_step, row.clock->step);
     if (row.bytes == 0 && row.text.has_words) ++trial.survey.other_lines;
     if (row.bytes == 0 || !line.starts_line) continue;
@@ -101,10 +103,11 @@ bool is_wider_than_a_byte(const HexRows& rows, std::size_t column) {
   });
 }
 
-HexTrial find_columns(std::span<const SampleLine> sample, HexTrial best, bool decimal_comma,
+HexTrial find_columns(std::span<const SampleLine> sample, HexTrial best, HexLayout style,
                       const InputOptions& options) {
-  for (std::size_t count = 1; count <= HexLayout::kMaxColumns; ++count) {
-    HexLayout layout{.columns = count, .decimal_comma = decimal_comma};
+  for (std::size_t count = 1; count <= (style.trailing ? 1 : HexLayout::kMaxColumns); ++count) {
+    HexLayout layout = style;
+    layout.columns = count;
     HexTrial trial = try_layout(sample, layout, options);
     if (trial.rows.size() < trial.survey.data_lines) {
       layout.wraps = true;
@@ -193,6 +196,8 @@ void find_time_column(std::span<const SampleLine> sample, HexTrial& trial,
     const auto unit = stated ? stated : unit_in_heading(sample);
     survey.layout.time_column = column;
     survey.layout.unit = unit ? *unit : guess_unit(rows, column, options, survey.doubt);
+    survey.layout.start = Time{rows.front().columns[column].times(survey.layout.unit)};
+    survey.stamps_every_line = rows.size() * 5 > survey.data_lines * 4;
     int decimals = 0;
     for (const auto& row : rows) {
       if (row.columns[column].fraction != 0)
@@ -221,8 +226,16 @@ HexTrial find_layout(std::span<const SampleLine> sample, const InputOptions& opt
     return best;
   }
   const HexTrial plain = try_layout(sample, {}, options);
-  return better(find_columns(sample, plain, true, options),
-                find_columns(sample, plain, false, options));
+  const auto with_columns = [&](bool trailing) {
+    return better(
+        find_columns(sample, plain, {.decimal_comma = true, .trailing = trailing}, options),
+        find_columns(sample, plain, {.trailing = trailing}, options));
+  };
+  HexTrial leading = with_columns(false);
+  if (leading.survey.layout.columns > 0 || leading.clocked_lines > 1) return leading;
+  HexTrial trailing = with_columns(true);
+  const bool on_most_lines = trailing.rows.size() * 4 > plain.survey.data_lines * 3;
+  return on_most_lines && trailing.survey.fit.valid_bytes > 0 ? trailing : leading;
 }
 
 }  // namespace
@@ -234,7 +247,9 @@ HexSurvey survey_hex_text(std::span<const SampleLine> sample, const InputOptions
                        (trial.clocked_lines >= 2 || trial.clock_beside_bytes);
   if (clocked) {
     trial.survey.layout.uses_clock = true;
+    trial.survey.layout.start = trial.first_clock;
     trial.survey.resolution = trial.clock_step;
+    trial.survey.stamps_every_line = trial.clocked_lines * 5 > trial.survey.data_lines * 4;
   } else {
     find_time_column(sample, trial, options);
   }

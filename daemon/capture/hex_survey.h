@@ -24,6 +24,7 @@ struct HexSurvey {
   HexLayout layout;
   Fit fit;
   Duration resolution{1};
+  bool stamps_every_line = false;  // or nearly
   std::size_t data_lines = 0;
   std::size_t other_lines = 0;  // with words and no bytes
   std::string doubt;            // about the times, for the user

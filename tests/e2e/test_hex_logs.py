@@ -68,6 +68,9 @@ TIMED_LOGS = {
     "commas": (log(lambda us, f: f"{us},{f.hex(',')}", "time_us,hex\n"), 0),
     "decimal comma": (log(lambda us, f: f"{us / 1e6:.6f};{f.hex(' ')}".replace(".", ",")), 0),
     "quoted": (log(lambda us, f: f'"{us}.0","{f.hex(" ")}"'), 0),
+    "time last": (log(lambda us, f: f"{f.hex(' ')},{us}", "data,time_us\n"), 0),
+    "seconds last": (log(lambda us, f: f"{f.hex(' ')};{us / 1e6:.6f}".replace(".", ",")), 0),
+    "coloured": (log(lambda us, f: f"\x1b[0;32m{us} \x1b[1m{f.hex(' ')}\x1b[0m"), 0),
     "length": (log(lambda us, f: f"{us}\t{len(f)}\t{f.hex(' ')}"), 0),
     "numbered": ("".join(f"{n},{t // 1000},{f.hex()}\n" for n, (t, f) in enumerate(TIMED)), 0),
     "wrapped": (log(lambda us, f: f"{us} {f[:8].hex(' ')}\n     {f[8:].hex(' ')}"), 0),
@@ -145,6 +148,12 @@ def test_times_since_the_line_before_are_not_used():
 def test_a_line_that_is_not_hex_is_named():
     text = b"10 07 01 49 51 16\nport closed\n10 01 07 00 08 16\n"
     assert len(frames_of(text, warning="line 2: 'port closed' is not hex")) == 2
+
+
+def test_a_line_without_its_time_is_named_and_does_not_fall_back_to_1970():
+    text = "DC 01 01\n" + TIMED_LOGS["ISO"][0]
+    frames = frames_of(text.encode(), warning="line 1: it has no readable time")
+    assert frames[0] == frames[1]
 
 
 def test_prose_is_refused():
