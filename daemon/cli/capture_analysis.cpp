@@ -7,10 +7,11 @@ void CaptureAnalysis::declare(Arguments& arguments) {
   arguments.option("--ttr", "TIME", store(options_.ttr, TimeSpec::parse),
                    "The target rotation time that the masters are set to, such as 20000bit");
   range_.declare(arguments);
+  dual_.declare(arguments, options_.dual);
 }
 
 std::vector<Measurements> CaptureAnalysis::measure(const std::vector<std::string>& paths) {
-  read(paths, input_);
+  read(*dual_.open(paths, input_, options_.dual));
   std::vector<Measurements> results;
   for (Bus& bus : buses_) {
     analysis_of(bus).finish();

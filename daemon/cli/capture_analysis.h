@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "daemon/cli/dual_input.h"
 #include "daemon/cli/input.h"
 #include "daemon/measure/analysis.h"
 
@@ -16,6 +17,10 @@ class CaptureAnalysis final : public FileSink {
   void declare(Arguments& arguments);
   // One entry a bus. Throws UserError.
   std::vector<Measurements> measure(const std::vector<std::string>& paths);
+  const InputOptions& input() const { return input_; }
+  const TimeRange& range() const { return range_; }
+  // Then its two sides are one bus, and no longer a stream each.
+  bool is_dual() const { return options_.dual.kind.has_value(); }
 
  private:
   struct Bus {
@@ -30,6 +35,7 @@ class CaptureAnalysis final : public FileSink {
   InputOptions input_;
   AnalysisOptions options_;
   TimeRange range_;
+  DualInput dual_;
   std::vector<Bus> buses_;
 };
 

@@ -5,6 +5,8 @@ namespace fieldtap::cli {
 // Each is defined in the file of its name.
 std::unique_ptr<Command> make_analyze();
 std::unique_ptr<Command> make_decode();
+std::unique_ptr<Command> make_convert();
+std::unique_ptr<Command> make_reliability();
 std::unique_ptr<Command> make_predict();
 std::unique_ptr<Command> make_simulate();
 std::unique_ptr<Command> make_tune();
@@ -16,12 +18,14 @@ std::vector<CommandEntry> all_commands() {
   std::vector<CommandEntry> commands;
   commands.push_back({"analyze", "Report on captures", make_analyze()});
   commands.push_back({"decode", "Print one line for each frame", make_decode()});
+  commands.push_back({"convert", "Write any input as pcapng or pcap", make_convert()});
   commands.push_back({"predict", "Predict the rotation and delays of a scenario", make_predict()});
   commands.push_back({"simulate", "Turn a scenario into wire traffic", make_simulate()});
   commands.push_back({"tune", "Find the timers that meet the deadlines", make_tune()});
   commands.push_back({"serve", "Watch buses, and answer over gRPC and HTTP", make_serve()});
   commands.push_back({"status", "Show a running daemon's state and report", make_status()});
   commands.push_back({"watch", "Follow a running daemon's events, frames or report", make_watch()});
+  commands.push_back({"reliability", "Compare a single bus with a dual one", make_reliability()});
   return commands;
 }
 

@@ -64,15 +64,18 @@ bool TimeRange::contains(Time time, const StreamInfo& stream) {
 }
 
 void FileSink::read(const std::vector<std::string>& paths, const InputOptions& options) {
+  read(*open_files(paths, options));
+}
+
+void FileSink::read(Source& source) {
   using Clock = std::chrono::steady_clock;
-  const auto source = open_files(paths, options);
   const bool on_terminal = shows_progress() && isatty(STDERR_FILENO) != 0;
   auto next_bar = Clock::now() + kBarAfter;
   try {
-    while (wants_more() && source->pump(*this)) {
+    while (wants_more() && source.pump(*this)) {
       if (!on_terminal || Clock::now() < next_bar) continue;
       next_bar = Clock::now() + kBarEvery;
-      if (const auto progress = source->progress()) draw_bar(*progress);
+      if (const auto progress = source.progress()) draw_bar(*progress);
     }
   } catch (...) {
     erase_bar();

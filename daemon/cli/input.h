@@ -33,6 +33,7 @@ class FileSink : public FrameSink {
  public:
   // Reads the files to their end, with a progress bar if that takes long and a terminal shows it.
   void read(const std::vector<std::string>& paths, const InputOptions& options);
+  void read(Source& source);
 
   void on_warning(const std::string& text) final;
   const std::vector<std::string>& warnings() const { return warnings_; }

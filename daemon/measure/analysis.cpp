@@ -44,22 +44,37 @@ bool Analysis::wants_rate() const {
   return !stream_.bit_rate && stream_.timing != Timing::kNone && type_.infer_rate != nullptr;
 }
 
+// The two sides of a dual bus overlap, so one of them must do.
+std::optional<BitRate> Analysis::infer_rate() const {
+  std::vector<Frame> frames(held_.frames().begin(), held_.frames().end());
+  if (options_.dual.kind && !frames.empty()) {
+    const Line line = frames[frames.size() / 2].line;
+    std::erase_if(frames, [line](const Frame& frame) { return frame.line != line; });
+  }
+  return type_.infer_rate(frames, stream_.resolution);
+}
+
 void Analysis::start() {
   if (wants_rate()) {
-    stream_.bit_rate = type_.infer_rate(held_.frames(), stream_.resolution);
+    stream_.bit_rate = infer_rate();
     rate_inferred_ = stream_.bit_rate.has_value();
   }
   const auto ttr = options_.ttr ? options_.ttr->at(stream_.bit_rate) : std::nullopt;
   collector_ = std::make_unique<Collector>(stream_, ttr, options_.on_event);
   tracker_ = type_.make(*collector_);
-  for (const Frame& frame : held_.frames()) accept(frame);
+  if (options_.dual.kind && stream_.timing != Timing::kNone) {
+    const auto make =
+        options_.dual.kind == DualKind::kMirrored ? make_mirrored_bus : make_standby_bus;
+    dual_ = make({options_.dual, *collector_, *this});
+  }
+  for (const Frame& frame : held_.frames()) route(frame);
   held_ = {};
 }
 
 void Analysis::add(std::span<const Frame> frames) {
   for (const Frame& frame : frames) {
     if (tracker_) [[likely]] {
-      accept(frame);
+      route(frame);
       continue;
     }
     held_.add(frame);
@@ -128,12 +143,18 @@ void Analysis::on_gap(const Frame& gap) {
   collector_->raise(kCaptureGap, gap.time, std::nullopt, gap_text(gap));
 }
 
+void Analysis::on_switch(Time time) {
+  tracker_->on_frame(gap_at(time, GapCause::kDisconnected));
+  collector_->gap();
+}
+
 void Analysis::heartbeat(Time now) {
   if (stream_.timing == Timing::kNone) return;
   if (!tracker_) {
     if (held_.empty() || now - held_.frames().back().time < kSilence) return;
     start();
   }
+  if (dual_) return dual_->heartbeat(now);
   // Frames still on their way may be stamped a little before `now`. Time passes without them only
   // in a silence, so that a recording without the heartbeats gives the same windows.
   if (!first_) {
@@ -182,13 +203,15 @@ void Analysis::close_window() {
 
 void Analysis::finish() {
   if (!tracker_) start();
+  if (dual_) dual_->flush();
   tracker_->settle();
   close_window();
 }
 
 // Measures the held frames without committing to a rate.
 std::unique_ptr<Analysis> Analysis::trial() const {
-  auto copy = std::make_unique<Analysis>(stream_, AnalysisOptions{.ttr = options_.ttr});
+  auto copy = std::make_unique<Analysis>(
+      stream_, AnalysisOptions{.ttr = options_.ttr, .dual = options_.dual});
   copy->add(held_.frames());
   copy->start();
   return copy;
@@ -207,6 +230,7 @@ Measurements Analysis::state() const {
     result.timing_note = "the host stamped the bytes as they arrived, in batches";
   }
   tracker_->describe(result);
+  if (dual_) result.dual = dual_->state();
   return result;
 }
 

@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 
+#include "daemon/measure/dual_bus.h"
 #include "daemon/measure/tracker.h"
 
 namespace fieldtap {
@@ -17,13 +18,17 @@ struct AnalysisOptions {
   // start at multiples of their length on the bus's clock. Those without listening are left out.
   std::function<void(Measurements)> on_window;
   Duration window = std::chrono::seconds{10};
+  // For a dual bus, each frame must name its line.
+  DualOptions dual;
 };
 
 // Measures one bus from its frames. The result depends on the frames alone, not on their batching.
 // It is not thread-safe; readers get a snapshot.
-class Analysis {
+class Analysis final : private DualBus::Output {
  public:
   explicit Analysis(StreamInfo stream, AnalysisOptions options = {});
+  Analysis(const Analysis&) = delete;
+  Analysis& operator=(const Analysis&) = delete;
 
   void add(std::span<const Frame> frames);
   // Nothing more was heard up to `now`.
@@ -40,6 +45,11 @@ class Analysis {
   bool wants_rate() const;
   void start();
   std::unique_ptr<Analysis> trial() const;
+  std::optional<BitRate> infer_rate() const;
+  void route(const Frame& frame) { dual_ ? dual_->add(frame) : accept(frame); }
+  void on_merged(const Frame& frame) override { accept(frame); }
+  void on_listened(Time now) override { advance(now); }
+  void on_switch(Time time) override;
   void accept(Frame frame);
   void place_in_time(Frame& frame);
   void track(const Frame& frame);
@@ -57,6 +67,7 @@ class Analysis {
   FrameBatch held_;
   std::unique_ptr<Collector> collector_;
   std::unique_ptr<Tracker> tracker_;
+  std::unique_ptr<DualBus> dual_;
 
   std::optional<Time> first_;
   Time last_frame_;

@@ -4,6 +4,8 @@
 
 #include <fmt/format.h>
 
+#include "daemon/measure/station_number.h"
+
 namespace fieldtap {
 namespace {
 
@@ -26,7 +28,8 @@ StationState& Collector::heard(Address station, Role role, Time time) {
   state.last_seen = std::max(state.last_seen, time);
   // A master also answers requests, and stays a master.
   if (role != Role::kUnknown && state.role != Role::kMaster) state.role = role;
-  if (!state.present) joined(station, time, fmt::format("Station {} is back.", number(station)));
+  if (!state.present)
+    joined(station, time, fmt::format("Station {} is back.", address_text(station)));
   return state;
 }
 

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <any>
+#include <array>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "daemon/measure/dual_stats.h"
 #include "daemon/measure/event.h"
 #include "daemon/measure/statistics.h"
 #include "decoders/frame.h"
@@ -21,6 +23,8 @@ struct StationState {
   Time first_seen;
   Time last_seen;
   std::optional<std::uint16_t> ident;
+  // Token bus: by priority, the longest rotation at which it sent. Its timer is at least that.
+  std::array<std::optional<Duration>, 4> timers;
 };
 
 // All that is known about one bus. It is a value: a copy is a snapshot.
@@ -30,6 +34,7 @@ struct Measurements {
   std::string timing_note;  // why the stamps are less than exact
   bool bit_rate_inferred = false;
   std::optional<Duration> ttr;
+  std::optional<Duration> learnt_ttr;  // H1: as the steps of the token's priority show it
 
   // The span that `statistics` covers. Empty without stamps, or before the first frame.
   std::optional<Time> start;
@@ -44,6 +49,7 @@ struct Measurements {
   std::vector<Event> events;
   std::vector<Backlog> backlogs;
   Timeline rotations;  // of all token holders since the start; empty for a window
+  std::optional<DualState> dual;
   // State that only this kind of bus has. Its tracker's header names the type.
   std::any detail;
 };

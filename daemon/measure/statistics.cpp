@@ -8,6 +8,9 @@ Statistics& Statistics::operator+=(const Statistics& other) {
   for (const auto& [address, sender] : other.senders) senders[address] += sender;
   for (const auto& [key, count] : other.events) events[key] += count;
   mvb += other.mvb;
+  h1 += other.h1;
+  merge_metrics(token_bus, other.token_bus);
+  dual += other.dual;
   return *this;
 }
 

@@ -5,9 +5,12 @@
 
 #include "daemon/measure/address_map.h"
 #include "daemon/measure/distribution.h"
+#include "daemon/measure/dual_stats.h"
+#include "daemon/measure/h1/stats.h"
 #include "daemon/measure/metric.h"
 #include "daemon/measure/mvb/stats.h"
 #include "daemon/measure/queue_statistics.h"
+#include "daemon/measure/token_bus/stats.h"
 
 namespace fieldtap {
 
@@ -103,6 +106,9 @@ struct Statistics {
   // By the kind's name, and the station where the event has one.
   std::map<std::pair<std::string_view, std::optional<Address>>, Count> events;
   mvb::Stats mvb;
+  h1::Stats h1;
+  token_bus::Stats token_bus;
+  DualStats dual;
 
   Statistics& operator+=(const Statistics& other);
   bool operator==(const Statistics&) const = default;

@@ -2,8 +2,10 @@
 
 #include <array>
 
+#include "daemon/measure/h1/tracker.h"
 #include "daemon/measure/mvb/tracker.h"
 #include "daemon/measure/profibus/tracker.h"
+#include "daemon/measure/token_bus/tracker.h"
 #include "decoders/error.h"
 
 namespace fieldtap {
@@ -12,6 +14,8 @@ const TrackerType& tracker_type(Protocol protocol) {
   static const std::array types{
       profibus::tracker_type(),
       mvb::tracker_type(),
+      h1::tracker_type(),
+      token_bus::tracker_type(),
   };
   for (const TrackerType& type : types) {
     if (type.protocol == protocol) return type;

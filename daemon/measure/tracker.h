@@ -28,6 +28,9 @@ struct TrackerType {
   // Finds the rate from the first frames' stamps, where they prove it. Null for a bus with one
   // rate.
   std::optional<BitRate> (*infer_rate)(std::span<const Frame> frames, Duration resolution);
+  // Whether a valid frame serves the users, and not the upkeep of the bus. It shows which side of a
+  // dual bus is in use. Null where every frame does.
+  bool (*carries_data)(Bytes frame);
 };
 
 // Throws UserError for a bus that has no tracker.

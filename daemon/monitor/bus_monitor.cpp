@@ -73,7 +73,8 @@ void BusMonitor::start_analysis() {
                             if (when_full_ == WhenFull::kWait) services_.history.wait_for_room();
                             sequences_[event.sequence] = raise(event, stream_.timing);
                           },
-                      .on_window = [this](Measurements window) { on_window(std::move(window)); }});
+                      .on_window = [this](Measurements window) { on_window(std::move(window)); },
+                      .dual = config_.dual});
   changed_ = true;
 }
 

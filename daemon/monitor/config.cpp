@@ -162,6 +162,8 @@ class ConfigReader {
     BusConfig bus;
     read_table(table, bus_settings(), bus);
     if (bus.name.empty()) fail(table, "the bus has no name; add one, as in name = \"line1\"");
+    const bool has_paths = bus.kind == SourceKind::kSerial || bus.kind == SourceKind::kReplay;
+    if (has_paths && !bus.side_b.empty()) bus.side_b = text_of_value(*table.get("side_b"), "FILE");
     try {
       check_bus(bus);
     } catch (const UserError& error) {
@@ -170,6 +172,8 @@ class ConfigReader {
     claim("name " + to_lower(file_stem(bus.name)), table, "name, or one too like it");
     if (bus.kind == SourceKind::kSerial || bus.source == "-")
       claim("source " + bus.source, table, "source");
+    if (bus.kind == SourceKind::kSerial && !bus.side_b.empty())
+      claim("source " + bus.side_b, table, "source");
     return bus;
   }
 

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "daemon/capture/source.h"
+#include "daemon/measure/dual_stats.h"
 
 namespace fieldtap {
 
@@ -68,6 +69,9 @@ struct BusConfig {
   InputOptions input;
   std::optional<double> speed;  // of a replay; infinity for as fast as it can be read
   std::optional<TimeSpec> ttr;
+  DualOptions dual;
+  std::string side_b;  // a source of the same kind
+  std::optional<std::string> channel_b;
   bool record = true;
   std::uint64_t backlog = 8 * kMegabyte;
 

@@ -145,6 +145,15 @@ constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
      "The logic channel that carries the bus"},
     {"ttr", SET(c.ttr = TimeSpec::parse(v)), "TIME", "--ttr",
      "The target rotation time that the masters are set to"},
+    {"dual", SET(c.dual.kind = parse_dual_kind(v)), "KIND", "--dual",
+     "The bus is dual: mirrored (every frame on both lines) or standby"},
+    {"side_b", SET(c.side_b = v), "SOURCE", "--side-b",
+     "Line B or the standby: a source of the same kind"},
+    {"channel_b", SET(c.channel_b = v), "CHANNEL", "--channel-b", "The logic channel of side B"},
+    {"recovery_limit", SET(c.dual.recovery_limit = parse_duration(v)), "TIME", "--recovery-limit",
+     "How long a switchover may take (default 5s)"},
+    {"max_skew", SET(c.dual.max_skew = parse_duration(v)), "TIME", "--max-skew",
+     "How far apart the copies of a frame on mirrored lines may be stamped"},
     {"record", SET(c.record = v == "true"), ""},
     {"backlog", SET(c.backlog = size_from(v, "100kB")), "SIZE"},
 });
@@ -165,6 +174,15 @@ void check_bus(const BusConfig& bus) {
   if (bus.speed && bus.kind != SourceKind::kReplay)
     throw UserError("only a replay has a speed; leave it out");
   if (bus.kind == SourceKind::kIo4edge) Io4edgeAddress::parse(bus.source);
+  if (bus.kind == SourceKind::kIo4edge && !bus.side_b.empty()) Io4edgeAddress::parse(bus.side_b);
+  bus.dual.check();
+  if (!bus.dual.kind && (!bus.side_b.empty() || bus.channel_b))
+    throw UserError("only a dual bus has a side B; set dual to mirrored or standby");
+  if (bus.channel_b && (bus.kind != SourceKind::kReplay ||
+                        (bus.side_b.empty() && (!bus.input.channel || bus.source == "-"))))
+    throw UserError("a channel for side B needs a file to replay, and a channel for side A");
+  if (bus.side_b == bus.source && !bus.channel_b)
+    throw UserError("both sides have the same source; give side B its own");
 }
 
 std::uint64_t parse_size(std::string_view text) {

@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <stdexcept>
 
+#include "daemon/capture/dual_source.h"
 #include "daemon/capture/live/ethernet.h"
 #include "daemon/capture/live/io4edge.h"
 #include "daemon/capture/live/replay.h"
@@ -21,8 +22,34 @@ bool is_pipe(const std::string& path) {
   return path == "-" || std::filesystem::is_other(path, ignored);
 }
 
-std::unique_ptr<Source> open_replay(const BusConfig& bus) {
+// As a single bus.
+BusConfig side_of(BusConfig bus, Line line) {
+  bus.dual = {};
+  if (line == Line::kB && !bus.side_b.empty()) bus.source = bus.side_b;
+  if (line == Line::kB && bus.channel_b) bus.input.channel = bus.channel_b;
+  return bus;
+}
+
+bool has_two_sources(const BusConfig& bus) { return !bus.side_b.empty() || bus.channel_b; }
+
+std::unique_ptr<Source> open_recording(const BusConfig& bus) {
   auto source = open_files({bus.source}, bus.input);
+  if (!bus.dual.kind) return source;
+  const BusConfig b = side_of(bus, Line::kB);
+  return join_sides(std::move(source),
+                    has_two_sources(bus) ? open_files({b.source}, b.input) : nullptr);
+}
+
+std::unique_ptr<Source> open_live_sides(const BusConfig& bus) {
+  const auto opener = [&bus](Line line) {
+    return [side = side_of(bus, line)] { return open_source(side); };
+  };
+  return has_two_sources(bus) ? join_live_sides(opener(Line::kA), opener(Line::kB))
+                              : join_sides(opener(Line::kA)());
+}
+
+std::unique_ptr<Source> open_replay(const BusConfig& bus) {
+  auto source = open_recording(bus);
   const bool unpaced = bus.speed ? std::isinf(*bus.speed) : is_pipe(bus.source);
   return unpaced ? std::move(source) : paced(std::move(source), bus.speed.value_or(1));
 }
@@ -40,6 +67,7 @@ struct FirstStream final : FrameSink {
 }  // namespace
 
 std::unique_ptr<Source> open_source(const BusConfig& bus) {
+  if (bus.dual.kind && is_live(bus)) return open_live_sides(bus);
   switch (bus.kind) {
     case SourceKind::kSerial:
       return open_serial(bus.source, bus.input);
@@ -58,9 +86,9 @@ std::unique_ptr<Source> open_source(const BusConfig& bus) {
 std::string examine_source(const BusConfig& bus) {
   if (bus.input.bus) tracker_type(*bus.input.bus);
   std::string name = bus.source == "-" ? "standard input" : bus.source;
-  if (!is_live(bus) && !is_pipe(bus.source)) {
+  if (!is_live(bus) && !is_pipe(bus.source) && !is_pipe(bus.side_b)) {
     FirstStream first;
-    const auto source = open_files({bus.source}, bus.input);
+    const auto source = open_recording(bus);
     while (!first.heard && source->pump(first)) continue;
     name =
         first.info.name.empty() ? std::filesystem::path(name).filename().string() : first.info.name;

@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "daemon/report/findings.h"
+#include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
 #include "decoders/codec.h"
 #include "decoders/line/line_code.h"
@@ -40,6 +41,7 @@ void fill_stations(const Measurements& measurements, const Exporter& exporter, v
   for (const auto& [address, state] : measurements.stations) {
     v1::Station& station = *bus.add_stations();
     station.set_address(to_proto(address));
+    if (is_long(address)) station.set_long_address(address_text(address));
     station.set_role(static_cast<v1::Role>(state.role));
     station.set_present(state.present);
     if (state.ident) station.set_ident(*state.ident);
@@ -124,6 +126,7 @@ v1::Bus build_bus_report(const Measurements& measurements, const Assessment& ass
   for (const Comparison& comparison : assessment.comparisons)
     *bus.add_comparisons() = to_proto(comparison);
   if (const auto fill = section_for(bus.protocol()).fill) fill(measurements, exporter, bus);
+  fill_redundancy(measurements, exporter, bus);
   conclude(bus);
   explain_absences(measurements, exporter, bus);
   return bus;

@@ -8,6 +8,7 @@
 #include "daemon/measure/distribution.h"
 #include "daemon/measure/metric.h"
 #include "daemon/measure/queue_statistics.h"
+#include "daemon/measure/station_number.h"
 #include "decoders/frame.h"
 #include "fieldtap/v1/common.pb.h"
 
@@ -17,7 +18,7 @@ google::protobuf::Timestamp to_proto(Time time);
 Time from_proto(const google::protobuf::Timestamp& timestamp);
 
 // An address as the report holds it.
-constexpr std::uint32_t to_proto(Address address) { return static_cast<std::uint32_t>(address); }
+constexpr std::uint32_t to_proto(Address address) { return station_number(address); }
 
 // "6.030 ms" for a report's microseconds.
 std::string us_text(double microseconds);

@@ -5,7 +5,9 @@
 
 #include <fmt/format.h>
 
+#include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
+#include "decoders/text.h"
 
 namespace fieldtap {
 namespace {
@@ -78,12 +80,13 @@ void find_lost_stations(v1::Bus& bus) {
     const auto losses = count_events(bus, v1::EVENT_KIND_STATION_LOST, address);
     if (!is_present) {
       add_finding(bus, v1::SEVERITY_FAULT, address,
-                  fmt::format("Station {} is gone. Check its power and its connector.", address));
+                  fmt::format("Station {} is gone. Check its power and its connector.",
+                              station_name(bus, address)));
     } else if (losses > 0) {
       add_finding(
           bus, v1::SEVERITY_WARNING, address,
           fmt::format("Station {} dropped out {} and is back. Check its power and its connector.",
-                      address, times_text(losses)));
+                      station_name(bus, address), times_text(losses)));
     }
   }
 }
@@ -93,10 +96,10 @@ void find_retries(v1::Bus& bus) {
     if (station.retries() == 0 ||
         count_events(bus, v1::EVENT_KIND_STATION_LOST, station.address()) > 0)
       continue;
-    add_finding(
-        bus, v1::SEVERITY_WARNING, station.address(),
-        fmt::format("{} of {} to station {} had to be repeated. Check the cable near it.",
-                    station.retries(), counted(station.requests(), "request"), station.address()));
+    add_finding(bus, v1::SEVERITY_WARNING, station.address(),
+                fmt::format("{} of {} to station {} had to be repeated. Check the cable near it.",
+                            station.retries(), counted(station.requests(), "request"),
+                            station_name(station)));
   }
 }
 
@@ -137,6 +140,16 @@ std::string last_event_text(const v1::Bus& bus, v1::EventKind kind, std::uint32_
   return "";
 }
 
+std::string station_name(const v1::Station& station) {
+  return station.long_address().empty() ? std::to_string(station.address())
+                                        : printable(station.long_address());
+}
+
+std::string station_name(const v1::Bus& bus, std::uint32_t address) {
+  const auto found = std::ranges::find(bus.stations(), address, &v1::Station::address);
+  return found == bus.stations().end() ? std::to_string(address) : station_name(*found);
+}
+
 std::string counted(std::uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
@@ -148,6 +161,7 @@ void conclude(v1::Bus& bus) {
 
   bus.clear_findings();
   find_outages(bus);
+  conclude_redundancy(bus);
   find_lost_stations(bus);
   find_unreadable_input(bus);
   if (const auto add_own = section_for(bus.protocol()).add_findings) add_own(bus);

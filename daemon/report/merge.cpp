@@ -23,8 +23,8 @@ using Names = std::initializer_list<std::string_view>;
 // Field names, in whichever message.
 const Names kKeys{"address", "priority", "kind", "station", "quantity",
                   "model",   "figure",   "line", "name"};
-const Names kSums{"listened_us", "busy_us",     "scheduled_us",
-                  "periodic_us", "sporadic_us", "arbitration_us"};
+const Names kSums{"listened_us", "busy_us",        "scheduled_us", "periodic_us",
+                  "sporadic_us", "arbitration_us", "working_us",   "failed_us"};
 const Names kEarliest{"start", "first_seen"};
 const Names kWeights{"count", "messages"};
 constexpr int kEarliestEvents = 100;

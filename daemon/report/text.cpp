@@ -7,6 +7,7 @@
 #include <fmt/ranges.h>
 
 #include "daemon/report/findings.h"
+#include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
 #include "decoders/text.h"
 
@@ -72,7 +73,7 @@ std::string comparisons_text(const v1::Bus& bus) {
     };
     const auto verdict = comparison.verdict();
     table.add_row({enum_words(comparison.quantity(), ""),
-                   comparison.has_station() ? std::to_string(comparison.station()) : "",
+                   comparison.has_station() ? station_name(bus, comparison.station()) : "",
                    comparison.model(), value(comparison.has_predicted(), comparison.predicted()),
                    value(comparison.has_measured(), comparison.measured()),
                    verdict == v1::VERDICT_DEPARTS
@@ -85,6 +86,13 @@ std::string comparisons_text(const v1::Bus& bus) {
   std::string text = titled("Against the models", table);
   for (const auto& doubt : doubts) text += wrap("  ", doubt);
   return text;
+}
+
+std::string ring_text(const v1::Bus& bus) {
+  std::string names;
+  for (const auto address : bus.ring())
+    names += (names.empty() ? "" : " → ") + station_name(bus, address);
+  return names.empty() ? "" : "\n" + wrap("Ring  ", names);
 }
 
 std::string events_text(const v1::Bus& bus) {
@@ -141,7 +149,7 @@ Table token_table(const v1::Bus& bus) {
     const auto& rotation = station.rotation();
     const char* state =
         std::ranges::count(bus.ring(), station.address()) > 0 ? "in ring" : "present";
-    table.add_row({std::to_string(station.address()), station.present() ? state : "LOST",
+    table.add_row({station_name(station), station.present() ? state : "LOST",
                    count_text(station.frames()), count_text(station.tokens()), range_text(rotation),
                    rotation.has_sd_us() ? microseconds_text(rotation.sd_us()) : "",
                    rotation.has_p99_us() ? microseconds_text(rotation.p99_us()) : "",
@@ -159,9 +167,7 @@ std::string to_text(const v1::Event& event) {
 }
 
 std::string to_text(const v1::Bus& bus) {
-  std::string text = header_text(bus) + findings_text(bus);
-  if (!bus.ring().empty())
-    text += "\n" + wrap("Ring  ", fmt::format("{}", fmt::join(bus.ring(), " → ")));
+  std::string text = header_text(bus) + findings_text(bus) + redundancy_text(bus) + ring_text(bus);
   const auto own_tables = section_for(bus.protocol()).tables;
   text += own_tables != nullptr ? own_tables(bus) : titled("Stations", token_table(bus));
   return text + comparisons_text(bus) + events_text(bus) + absences_text(bus);

@@ -68,6 +68,8 @@ struct GeneratorType {
 
 GeneratorType profibus_generator();
 GeneratorType mvb_generator();
+GeneratorType h1_generator();
+GeneratorType token_bus_generator();
 
 // Throws UserError, which starts with the scenario's line where that is known.
 [[noreturn]] void refuse(std::uint32_t line, const std::string& text);

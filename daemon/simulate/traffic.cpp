@@ -17,6 +17,8 @@ GeneratorType generator_for(Protocol protocol) {
   const std::vector<GeneratorType> types{
       profibus_generator(),
       mvb_generator(),
+      h1_generator(),
+      token_bus_generator(),
   };
   const auto found = std::ranges::find(types, protocol, &GeneratorType::protocol);
   if (found != types.end()) return *found;

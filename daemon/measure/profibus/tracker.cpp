@@ -176,6 +176,11 @@ class FdlTracker final : public Tracker {
   std::optional<Duration> learnt_slot_time_;
 };
 
+bool is_user_request(Bytes frame) {
+  const Telegram telegram = parse(frame);
+  return telegram.is_request() && telegram.fc.request() != Request::kFdlStatus;
+}
+
 }  // namespace
 
 TrackerType tracker_type() {
@@ -183,7 +188,8 @@ TrackerType tracker_type() {
           .make = [](Collector& collector) -> std::unique_ptr<Tracker> {
             return std::make_unique<FdlTracker>(collector);
           },
-          .infer_rate = infer_rate};
+          .infer_rate = infer_rate,
+          .carries_data = is_user_request};
 }
 
 }  // namespace fieldtap::profibus

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <optional>
+
+#include "daemon/measure/tracker.h"
+#include "decoders/token_bus/mac.h"
+
+namespace fieldtap::token_bus {
+
+inline constexpr std::size_t kMaxStations = 1024;
+
+// The four fault sequences of the ring.
+inline constexpr EventKind kSuccessorLost{"SUCCESSOR_LOST", Severity::kFault};
+inline constexpr EventKind kSuccessorsLost{"SUCCESSORS_LOST", Severity::kFault};
+inline constexpr EventKind kRingCollapsed{"RING_COLLAPSED", Severity::kFault};
+inline constexpr EventKind kHolderLost{"HOLDER_LOST", Severity::kFault};
+inline constexpr EventKind kStationLeft{"STATION_LEFT", Severity::kInfo};
+
+// Measurements::detail for the token bus.
+struct Detail {
+  std::optional<Dialect> dialect;
+};
+
+TrackerType tracker_type();
+
+}  // namespace fieldtap::token_bus
