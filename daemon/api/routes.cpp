@@ -8,6 +8,8 @@
 
 #include "daemon/api/query.h"
 #include "daemon/report/json.h"
+#include "daemon/report/prometheus.h"
+#include "daemon/web/page.h"
 #include "decoders/text.h"
 
 namespace fieldtap::api {
@@ -76,6 +78,20 @@ HttpResponse health_route(const Call& call) {
   return response;
 }
 
+HttpResponse metrics_route(const Call& call) {
+  v1::GetReportRequest request;
+  request.set_histograms(true);
+  return {.content_type = std::string(kPrometheusType),
+          .body = to_prometheus(call.backend.report(request), call.backend.status())};
+}
+
+HttpResponse page_route(const Call& call) {
+  const web::PageFile file = web::live_file(call.request.path).value();
+  return {.content_type = std::string(file.content_type),
+          .body = std::string(file.body),
+          .headers = {{"Content-Security-Policy", std::string(web::kLivePolicy)}}};
+}
+
 // kAnyone is for what holds nothing about the buses, such as the page's own files: a browser cannot
 // send a token until it has those.
 enum class OpenTo : std::uint8_t { kToken, kAnyone };
@@ -99,6 +115,10 @@ constexpr std::array kRoutes{
     Route{"GET", "/api/v1/periods", periods_route},
     Route{"GET", "/api/v1/capture", capture_route},
     Route{"GET", "/healthz", health_route, OpenTo::kAnyone},
+    Route{"GET", "/metrics", metrics_route},
+    Route{"GET", "/", page_route, OpenTo::kAnyone},
+    Route{"GET", "/page.js", page_route, OpenTo::kAnyone},
+    Route{"GET", "/page.css", page_route, OpenTo::kAnyone},
 };
 
 HttpResponse dispatch(const Call& call) {

@@ -3,10 +3,12 @@
 #include <fmt/format.h>
 
 #include "daemon/cli/command.h"
+#include "daemon/cli/html_report.h"
 #include "daemon/cli/scenario_input.h"
 #include "daemon/report/json.h"
 #include "daemon/report/prediction/build.h"
 #include "daemon/report/prediction/text.h"
+#include "daemon/web/page.h"
 
 namespace fieldtap::cli {
 namespace {
@@ -17,6 +19,7 @@ class Predict final : public Command {
     arguments.positional("SCENARIO", path_, "A scenario file; - is standard input");
     arguments.flag("--json", json_, "Write JSON");
     arguments.flag("--csv", csv_, "Write CSV");
+    arguments.option("--html", "OUT", store(html_), "Also write a page with plots");
     arguments.option("--sweep", "NAME=RANGE", store(sweep_),
                      "Vary load, ttr, timer or timerN over FROM:TO[:STEP] or A,B,C");
     arguments.option(
@@ -43,6 +46,7 @@ class Predict final : public Command {
   ExitStatus run() override {
     constexpr std::uint64_t kStepsPerSweepPoint = 8'000'000;
     if (json_ && csv_) throw UserError("--json and --csv exclude each other; give one");
+    if (html_) check_html_path(*html_, {path_}, json_ || csv_);
     models::Scenario scenario = load_scenario(path_);
     if (ttr_) {
       if (scenario.protocol != Protocol::kProfibus && scenario.protocol != Protocol::kH1) {
@@ -52,23 +56,30 @@ class Predict final : public Command {
     }
     std::uint64_t& steps = options_.simulation.max_steps;
     steps = steps_.value_or(sweep_ ? kStepsPerSweepPoint : steps);
-    const auto distributions = distributions_ ? Distributions::kAll : Distributions::kNone;
     if (sweep_) {
-      const v1::Sweep sweep = to_proto(models::sweep(scenario, *sweep_, options_), distributions);
-      fmt::print("{}", json_ ? to_json(sweep) : csv_ ? to_csv(sweep) : to_text(sweep));
+      write(models::sweep(scenario, *sweep_, options_), Distributions::kNone,
+            [](const v1::Sweep& sweep) { return to_text(sweep); });
     } else {
-      const v1::Forecast forecast = to_proto(models::predict(scenario, options_), distributions);
-      fmt::print("{}", json_  ? to_json(forecast)
-                       : csv_ ? to_csv(forecast)
-                              : to_text(forecast, all_stations_));
+      write(models::predict(scenario, options_), Distributions::kPooled,
+            [this](const v1::Forecast& forecast) { return to_text(forecast, all_stations_); });
     }
     return ExitStatus::kDone;
   }
 
  private:
+  template <typename Result, typename Text>
+  void write(const Result& result, Distributions plotted, Text text) const {
+    if (html_) save_html(*html_, web::to_html(subject_of({path_}), to_proto(result, plotted)));
+    if (html_ == "-") return;
+    const auto message =
+        to_proto(result, distributions_ ? Distributions::kAll : Distributions::kNone);
+    fmt::print("{}", json_ ? to_json(message) : csv_ ? to_csv(message) : text(message));
+  }
+
   std::string path_;
   models::PredictOptions options_;
   std::optional<std::string> sweep_;
+  std::optional<std::string> html_;
   std::optional<TimeSpec> ttr_;
   std::optional<std::uint64_t> steps_;
   bool json_ = false;
