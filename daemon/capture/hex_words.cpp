@@ -165,7 +165,7 @@ HexText read_hex_words(std::string_view text, std::string_view usual_lead, ByteV
   const bool expected = !result.has_words || before_run == usual_lead ||
                         equals_ignoring_case(before_run, "rx") ||
                         equals_ignoring_case(before_run, "tx");
-  run.distinct = run.distinct || (expected && kept == start && out.size() > start);
+  run.distinct = run.distinct || (expected && !short_ack && kept == start && out.size() > start);
   end_run();
   if (short_ack && out.size() == start) out.push_back(0xE5);
   return result;

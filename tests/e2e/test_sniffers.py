@@ -32,9 +32,11 @@ def shark_packets(count, **options):
         yield busshark(2 * n + 1, n * 10**6 + 26_000, 2, with_checks(DATA), **options)
 
 
-def assert_port(bus, polls, replies):
+def assert_port(bus, polls, replies, live=False):
     (port,) = bus["ports"]
-    assert (port["address"], int(port["polls"]), int(port["replies"])) == (0x67, polls, replies)
+    # Live, the last telegram stays open until another follows or the bus falls silent.
+    expected = [(0x67, polls - still_open, replies - still_open) for still_open in (0, live)]
+    assert (port["address"], int(port["polls"]), int(port["replies"])) in expected
     assert int(bus["damaged_frames"]) == 0
     return port
 
@@ -152,7 +154,7 @@ def test_daemon_finds_mvb_on_a_port(serve, port):
         port.send([sniffer.frame(time, b"\1" + with_checks(POLL))])
         port.send([sniffer.frame(time + 26_000, b"\2" + with_checks(DATA))])
     daemon.wait_for_frames(20)
-    assert assert_port(daemon.bus(), 10, 10)["period"]["mean_us"] == pytest.approx(1000)
+    assert assert_port(daemon.bus(), 10, 10, live=True)["period"]["mean_us"] == pytest.approx(1000)
 
 
 def test_daemon_reads_process_data_records(serve, port):
@@ -161,7 +163,7 @@ def test_daemon_reads_process_data_records(serve, port):
     port.send([sniffers.process_data_record(0x67, DATA)] * 10)
     daemon.wait_for_frames(20)
     bus = daemon.bus()
-    assert_port(bus, 10, 10)
+    assert_port(bus, 10, 10, live=True)
     assert (bus["timing"], reply_gaps(bus)) == ("TIMING_BATCHED", [])
 
 
@@ -215,7 +217,7 @@ def test_daemon_streams_from_io4edge_and_reconnects(serve):
             send(connection, range(10))
             daemon.wait_for_frames(35)
             bus = daemon.bus()
-    assert assert_port(bus, 18, 17)["nominal_period_us"] == pytest.approx(1000, rel=0.01)
+    assert assert_port(bus, 18, 17, live=True)["nominal_period_us"] == pytest.approx(1000, rel=0.01)
     assert (int(bus["lost_frames"]), reply_gaps(bus)) == (2, [])
     assert "SOURCE_RESUMED" in daemon.event_kinds()
 
@@ -234,7 +236,7 @@ def listen_on_a_veth_pair():
                 wire.send(packet)
         daemon.wait_for_frames(100)
         bus = daemon.bus()
-        assert assert_port(bus, 50, 50)["period"]["max_us"] == pytest.approx(1000)
+        assert assert_port(bus, 50, 50, live=True)["period"]["max_us"] == pytest.approx(1000)
         assert bus["timing"] == "TIMING_EXACT"
         subprocess.run(["ip", "link", "delete", "tap"], check=True)
         daemon.wait_for_state("WAITING")
