@@ -13,8 +13,13 @@ namespace {
 
 // "stations 1-4, 7".
 std::string address_list(const Scenario& scenario, const std::vector<Address>& addresses) {
+  constexpr std::size_t kMostRuns = 8;
   std::vector<std::string> runs;
   for (std::size_t first = 0, last = 0; first < addresses.size(); first = ++last) {
+    if (runs.size() == kMostRuns) {
+      runs.push_back(fmt::format("and {} more", addresses.size() - first));
+      break;
+    }
     while (last + 1 < addresses.size() &&
            number(addresses[last + 1]) == number(addresses[last]) + 1) {
       ++last;

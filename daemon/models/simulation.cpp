@@ -29,6 +29,22 @@ Stability judge(const Observations::Lag& lag, double cycle_seconds) {
 
 using LaneKey = std::pair<std::uint32_t, int>;  // station and priority
 
+// In a short run of a large ring, only some of the lanes that starve alike show it beyond doubt.
+void include_the_alike(const Observations& seen, std::map<LaneKey, Stability>& verdicts) {
+  std::map<int, double> least_unstable_lag;  // by priority
+  for (const Observations::Lag& lag : seen.lags) {
+    if (verdicts[{lag.station, lag.priority}] < Stability::kProbablyUnstable) continue;
+    double& least = least_unstable_lag.try_emplace(lag.priority, lag.at_end).first->second;
+    least = std::min(least, lag.at_end);
+  }
+  for (const Observations::Lag& lag : seen.lags) {
+    const auto least = least_unstable_lag.find(lag.priority);
+    if (least == least_unstable_lag.end() || lag.at_end < least->second / 3) continue;
+    Stability& verdict = verdicts[{lag.station, lag.priority}];
+    verdict = std::max(verdict, Stability::kProbablyUnstable);
+  }
+}
+
 std::map<LaneKey, Stability> judge_lanes(const Scenario& scenario, const Observations& seen) {
   std::map<LaneKey, Stability> verdicts;
   bool any_unstable = false;
@@ -37,6 +53,7 @@ std::map<LaneKey, Stability> judge_lanes(const Scenario& scenario, const Observa
     verdicts[{lag.station, lag.priority}] = verdict;
     any_unstable = any_unstable || verdict >= Stability::kProbablyUnstable;
   }
+  include_the_alike(seen, verdicts);
   if (!any_unstable && scenario.load() >= 1 - 1e-9) {
     // Some lane must be unstable, though the run was too short to show it.
     const double worst = std::ranges::max(seen.lags, {}, &Observations::Lag::at_end).at_end;

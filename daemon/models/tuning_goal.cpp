@@ -168,7 +168,12 @@ double TuningGoal::score(const Scenario& tuned, const Prediction& prediction, bo
 }
 
 std::optional<bool> TuningGoal::met(const Prediction& prediction) const {
-  if (aim_ == Aim::kLeastDelay) return std::nullopt;
+  const auto unknown = [&](const QueuePrediction& pooled) {
+    if (aim_ != Aim::kDelayLimit) return !pooled.miss_probability;
+    return pooled.priority == top_priority_ && pooled.stable && !pooled.delay;
+  };
+  if (aim_ == Aim::kLeastDelay || std::ranges::any_of(prediction.priorities, unknown))
+    return std::nullopt;
   return starvation(prediction, false) == 0 && excess(prediction, false) <= 1;
 }
 

@@ -16,7 +16,7 @@ class TuningGoal {
   // Higher is better. It is negative exactly where a queue starves that must not. A `brief` run
   // cannot show a slow starvation, so there a very long wait counts as one.
   double score(const Scenario& tuned, const Prediction& prediction, bool brief) const;
-  // Whether the limits hold. Absent where there are none.
+  // Whether the limits hold. Absent where there are none, or no message was simulated.
   std::optional<bool> met(const Prediction& prediction) const;
 
  private:

@@ -12,6 +12,7 @@ import time
 
 import pytest
 from conftest import FIELDTAP, ROOT, analyze, run, stations
+from serving import wait_for
 
 CAPTURES = ROOT / "captures"
 HEALTHY = CAPTURES / "profibus-healthy.toml"
@@ -73,7 +74,7 @@ def test_samples_hold_the_same_frames_as_the_capture(name, tmp_path):
 
 
 def listen(link, *args, least):
-    """Reads `least` bytes from a simulated bus, and returns them with the seconds since its start."""
+    """Returns `least` bytes from a simulated bus, and the seconds since its start."""
     began = time.monotonic()
     with subprocess.Popen([FIELDTAP, "simulate", HEALTHY, "--pty", link, *args]) as bus:
         try:
@@ -119,3 +120,16 @@ def test_refusals_leave_files_alone(tmp_path):
         "line 17: a service of 40" in run("simulate", "-", "-o", mine, stdin=short, status=2).stderr
     )
     assert mine.read_text() == "keep"
+
+
+@pytest.mark.parametrize("form", [(), ("--raw",)], ids=["sniffer", "uart"])
+def test_the_daemon_hears_a_simulated_bus(form, serve, tmp_path):
+    link = tmp_path / "bus"
+    with subprocess.Popen([FIELDTAP, "simulate", HEALTHY, "--pty", link, *form]) as bus:
+        try:
+            wait_for(link.exists)
+            daemon = serve("--serial", link)
+            wait_for(lambda: int(daemon.bus().get("frames", 0)) > 1000)
+            assert {1, 2, 3, 10, 20} <= set(stations(daemon.bus()))
+        finally:
+            bus.terminate()

@@ -101,6 +101,16 @@ TEST(Simulation, ACyclicQueueIsPolledOnceAVisitOrAsOftenAsTheTtrAllows) {
   EXPECT_DOUBLE_EQ(late.priorities[0].wait->mean_us, 7000);
 }
 
+TEST(Simulation, StationsThatAreAlikeStarveAlikeEvenInAShortRun) {
+  const Prediction prediction = run_simulation(scenario_from(R"(protocol = "token-bus"
+    bit_rate = 1000000
+    token_pass = "1ms"
+    station = [{ count = 100, queue = [{ rate = "5.2/s", service = "1ms" }] }])"),
+                                               {.max_steps = 1'200'000});
+  const auto stable = [](const StationPrediction& station) { return station.priorities[0].stable; };
+  EXPECT_LE(std::ranges::count_if(prediction.stations, stable), 5);
+}
+
 TEST(Predict, SaysOverloadAndStarvationInWords) {
   const PredictOptions quick{.simulation = {.max_steps = 300'000}};
   EXPECT_THAT(predict(sample_scenario("profibus-starved"), quick).findings,

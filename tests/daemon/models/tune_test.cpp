@@ -84,6 +84,12 @@ TEST(Tune, SaysSoWhenNothingKeepsTheBusStable) {
               HasSubstr("keeps the queues stable"));
 }
 
+TEST(Tune, ClaimsNothingOfMessagesThatItNeverSaw) {
+  Scenario scenario = sample_scenario("profibus-four-masters");
+  for (Station& station : scenario.stations) station.queues[0].arrivals = Arrivals::poisson(4e-7);
+  EXPECT_EQ(tune(scenario, {.max_steps = 1'000'000, .common_timer = true}).goal_met, std::nullopt);
+}
+
 TEST(Tune, ShowsProgressAndCanBeCancelled) {
   double done = 0;
   EXPECT_THROW(tune(sample_scenario("token-bus-asymmetric-60"),
