@@ -18,6 +18,9 @@ std::string arbitration_text(const v1::MvbBus& own) {
   if (own.trailers() > 0) text += ", " + counted(own.trailers(), "trailer");
   if (!own.has_cost_per_message()) return text;
   const v1::MessageCost& cost = own.cost_per_message();
+  if (cost.telegrams() == 0 && cost.has_time_us()) {
+    return text + "; " + us_text(cost.time_us()) + " per message";
+  }
   text += fmt::format("; per message {:.3g} telegrams, {:.3g} collisions, {:.3g} silences",
                       cost.telegrams(), cost.collisions(), cost.silences());
   return cost.has_time_us() ? text + ", " + us_text(cost.time_us()) : text;

@@ -60,6 +60,10 @@ TEXTS = {
     "saleae from a spreadsheet": lambda wire: (
         "Wagen 3;;\n\n" + wire.saleae_csv(RATE).replace(",", ";").replace(".", ",") + ";;\n"
     ).encode("utf-8-sig"),
+    "saleae with a row of units and notes": lambda wire: (
+        "note,Time [s],Channel 0,Channel 3\n,s,V,V\n"
+        + "".join(f"ok,{row}\n" for row in wire.saleae_csv(RATE).splitlines()[1:])
+    ).encode(),
     "sigrok csv": lambda wire: wire.sigrok_csv(RATE).encode(),
 }
 

@@ -15,7 +15,7 @@ bool ChangeSource::pump(FrameSink& sink) {
   if (receiver_) receiver_->advance(now_, sink);
   if (!reader_.ended()) return true;
   if (!receiver_) {
-    throw UserError(file_.input.name() + " ends before its first sample; export it again");
+    throw UserError(file_.input.name() + " has no row of plain times and levels; export it again");
   }
   if (skipped_ != 0) {
     sink.on_warning(fmt::format("{} is no time or level, and was skipped ({} such in all)",

@@ -71,10 +71,39 @@ std::optional<line::Tick> parse_time(std::string_view cell, double unit_ns) {
          std::llround(whole_number<double>(cell.substr(point)).value_or(0) * 1e9);
 }
 
-// What the lines before the first row of levels say.
+// Where the rows hold what.
+struct Layout {
+  char separator = ',';
+  std::optional<std::size_t> time_column;
+  std::optional<double> unit_ns;  // of the time column; empty where it counts samples
+  std::vector<std::size_t> level_columns;
+  std::optional<double> sample_rate;
+};
+
+// Whether a heading in lower case is that of a time column, whose unit it then gives.
+bool read_time_heading(std::string heading, std::optional<double>& unit_ns) {
+  struct Unit {
+    std::string_view symbol;
+    std::string_view word;
+    double ns;
+  };
+  constexpr std::array kUnits{Unit{"ps", "picoseconds", 1e-3}, Unit{"ns", "nanoseconds", 1},
+                              Unit{"us", "microseconds", 1e3}, Unit{"µs", "microseconds", 1e3},
+                              Unit{"ms", "milliseconds", 1e6}, Unit{"s", "seconds", 1e9},
+                              Unit{"", "seconds", 1e9}};
+  constexpr std::string_view kMarks = " []()_";
+  std::erase_if(heading, [&](char c) { return kMarks.find(c) != std::string_view::npos; });
+  unit_ns.reset();
+  for (const auto& [symbol, word, ns] : kUnits) {
+    if (heading == word || heading == fmt::format("time{}", symbol)) unit_ns = ns;
+  }
+  return unit_ns || heading == "sample" || heading == "samples";
+}
+
+// Learns the layout from the lines up to the first row of levels.
 class Preamble {
  public:
-  // Returns true for the first row of levels, which is not part of the preamble.
+  // Returns true for that row.
   bool ends_at(std::string_view text) {
     text = trim(text);
     if (text.starts_with(';') || text.starts_with('#') || text.starts_with("\";")) {
@@ -82,60 +111,83 @@ class Preamble {
       return false;
     }
     Row cells;
-    split_row(text, header_.empty() ? separator_of(text) : separator, cells);
+    split_row(text, separator_of(text), cells);
     if (cells.empty()) return false;
-    if (is_levels(cells)) {
-      if (header_.empty()) separator = separator_of(text);
-      columns = cells.size();
-      return true;
-    }
-    separator = separator_of(text);
-    split_row(text, separator, cells);
-    header_.assign(cells.begin(), cells.end());
-    read_time_heading();
+    if (!layout_.time_column) layout_.separator = separator_of(text);
+    Row row;
+    split_row(text, layout_.separator, row);
+    if (find_levels(row)) return true;
+    read_header(cells, separator_of(text));
     return false;
+  }
+
+  const Layout& layout() const { return layout_; }
+  // The lines so far are those of an analyzer's export, whatever follows.
+  bool is_export() const {
+    return from_sigrok_ || layout_.sample_rate ||
+           (layout_.time_column && std::ranges::any_of(header_, [](const std::string& heading) {
+              return saleae_number(heading).has_value();
+            }));
+  }
+  // sigrok's unnamed unit of time follows from its rate, so the rows are counted instead.
+  bool counts_rows() const {
+    return !layout_.time_column ||
+           (from_sigrok_ && equals_ignoring_case(header_[*layout_.time_column], "time"));
   }
 
   std::vector<Channel> channels() const {
     std::vector<Channel> all;
-    for (std::size_t column = first_level(); column < columns; ++column) {
+    for (const std::size_t column : layout_.level_columns) {
       const std::size_t index = all.size();
-      std::string name = fmt::format("D{}", index);
-      if (index < listed_.size()) name = listed_[index];
-      if (header_.size() == columns && header_[column] != "logic") name = header_[column];
-      // Saleae numbers a column by its probe, whichever others were exported.
-      std::optional<int> number;
-      if (starts_with_ignoring_case(name, "channel ")) number = whole_number<int>(name.substr(8));
-      all.push_back({std::move(name), number.value_or(static_cast<int>(index))});
+      std::string name = index < listed_.size() ? listed_[index] : fmt::format("D{}", index);
+      if (column < header_.size() && header_[column] != "logic") name = header_[column];
+      const int number = saleae_number(name).value_or(static_cast<int>(index));
+      all.push_back({std::move(name), number});
     }
     return all;
   }
 
-  std::size_t first_level() const { return has_time ? 1 : 0; }
-
-  char separator = ',';
-  std::size_t columns = 0;
-  bool has_time = false;
-  std::optional<double> unit_ns;  // of the time column; empty where it counts samples
-  std::optional<double> sample_rate;
-  bool from_sigrok = false;
-  bool counts_rows = false;  // although there is a time column
-
  private:
-  bool is_levels(const Row& cells) const {
-    if (cells.size() <= first_level() || (has_time && !parse_time(cells[0], 1))) return false;
-    return std::all_of(cells.begin() + (has_time ? 1 : 0), cells.end(),
-                       [](std::string_view cell) { return level_of(cell).has_value(); });
+  // Saleae numbers a column by its probe, whichever others were exported.
+  static std::optional<int> saleae_number(std::string_view heading) {
+    if (!starts_with_ignoring_case(heading, "channel")) return std::nullopt;
+    return whole_number<int>(trim(heading.substr(7)));
+  }
+
+  bool find_levels(const Row& cells) {
+    const auto time = layout_.time_column;
+    if (time && (*time >= cells.size() || !parse_time(cells[*time], 1))) return false;
+    auto& columns = layout_.level_columns;
+    columns.clear();
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      if (i != time && level_of(cells[i])) columns.push_back(i);
+    }
+    // Analog channels or notes may stand beside the levels, but so may anything in another table.
+    const bool only_levels = columns.size() + (time ? 1 : 0) == cells.size();
+    return !columns.empty() && (only_levels || is_export());
+  }
+
+  void read_header(const Row& cells, char separator) {
+    std::optional<double> unit_ns;
+    const auto time = std::ranges::find_if(
+        cells, [&](std::string_view cell) { return read_time_heading(to_lower(cell), unit_ns); });
+    // A row of units or a bad row may follow the headings.
+    if (time == cells.end() && layout_.time_column) return;
+    header_.assign(cells.begin(), cells.end());
+    if (time == cells.end()) return;
+    layout_.separator = separator;
+    layout_.time_column = time - cells.begin();
+    layout_.unit_ns = unit_ns;
   }
 
   void read_comment(std::string_view text) {
     const std::string lower = to_lower(text);
     const std::size_t colon = text.find(':');
-    from_sigrok |= lower.find("sigrok") != std::string::npos;
+    from_sigrok_ |= lower.find("libsigrok") != std::string::npos;
     if (colon == std::string_view::npos) return;
-    const std::string_view value = trim(text.substr(colon + 1));
+    const std::string_view value = text.substr(colon + 1);
     if (lower.find("samplerate") < colon) {
-      sample_rate = stated_rate(value.substr(0, value.find_first_of(",;\t\"")));
+      layout_.sample_rate = stated_rate(value.substr(0, value.find_first_of("Hh")));
     } else if (lower.find("channels") < colon) {
       Row names;
       split_row(value, ',', names);
@@ -143,30 +195,8 @@ class Preamble {
     }
   }
 
-  void read_time_heading() {
-    struct Unit {
-      std::string_view symbol;
-      std::string_view word;
-      double ns;
-    };
-    constexpr std::array kUnits{Unit{"ps", "picoseconds", 1e-3}, Unit{"ns", "nanoseconds", 1},
-                                Unit{"us", "microseconds", 1e3}, Unit{"µs", "microseconds", 1e3},
-                                Unit{"ms", "milliseconds", 1e6}, Unit{"s", "seconds", 1e9}};
-    std::string heading = header_.empty() ? "" : to_lower(header_[0]);
-    std::erase_if(heading, [](char c) {
-      return std::string_view(" []()_").find(c) != std::string_view::npos;
-    });
-    has_time = heading == "sample" || heading == "samples";
-    unit_ns.reset();
-    // Saleae's unit is the second. sigrok's unnamed one follows from its rate, so rows are counted.
-    if (heading == "time") unit_ns = 1e9;
-    counts_rows = heading == "time" && from_sigrok;
-    for (const auto& [symbol, word, ns] : kUnits) {
-      if (heading == word || heading == fmt::format("time{}", symbol)) unit_ns = ns;
-    }
-    has_time |= unit_ns.has_value();
-  }
-
+  Layout layout_;
+  bool from_sigrok_ = false;
   std::vector<std::string> header_;
   std::vector<std::string> listed_;
 };
@@ -179,7 +209,7 @@ class CsvSource final : public ChangeSource {
   void read(FrameSink& sink) override {
     while (const auto text = reader_.next_line()) {
       if (!started() && !preamble_.ends_at(*text)) continue;
-      split_row(*text, preamble_.separator, cells_);
+      split_row(*text, preamble_.layout().separator, cells_);
       if (cells_.empty()) continue;
       if (!started()) begin();
       if (!read_row(sink) && !trim(*text).starts_with(';')) skip(*text);
@@ -187,9 +217,10 @@ class CsvSource final : public ChangeSource {
   }
 
   void begin() {
-    const auto rate = file_.options.sample_rate ? file_.options.sample_rate : preamble_.sample_rate;
-    by_row_ = !preamble_.has_time || preamble_.counts_rows;
-    const bool timed = !by_row_ && preamble_.unit_ns;
+    const Layout& layout = preamble_.layout();
+    const auto rate = file_.options.sample_rate ? file_.options.sample_rate : layout.sample_rate;
+    by_row_ = preamble_.counts_rows();
+    const bool timed = !by_row_ && layout.unit_ns;
     if (!timed && !rate) {
       throw UserError(reader_.place() +
                       ": the rows have no times and no sample rate; give it with --sample-rate");
@@ -199,26 +230,34 @@ class CsvSource final : public ChangeSource {
                   .rate_known = rate.has_value(),
                   .channels = preamble_.channels()};
     // Times before a trigger are negative. Such a capture counts from its first row instead.
-    if (!by_row_) first_ = row_time().value_or(0);
+    first_ = row_time().value_or(0);
     if (timed) signal.clock.origin = Time{Duration{std::max<line::Tick>(first_, 0)}};
     start(std::move(signal));
   }
 
-  std::optional<line::Tick> row_time() const {
-    return by_row_ ? rows_ : parse_time(cells_[0], preamble_.unit_ns.value_or(1));
+  std::string_view cell(std::size_t column) const {
+    return column < cells_.size() ? cells_[column] : std::string_view{};
   }
 
+  std::optional<line::Tick> row_time() const {
+    const Layout& layout = preamble_.layout();
+    return by_row_ ? rows_ : parse_time(cell(*layout.time_column), layout.unit_ns.value_or(1));
+  }
+
+  // A cell that is no level leaves its channel as it was.
   bool read_row(FrameSink& sink) {
+    const auto& columns = preamble_.layout().level_columns;
+    const auto is_level = [&](std::size_t column) { return level_of(cell(column)).has_value(); };
     const auto time = row_time();
-    const std::size_t first = preamble_.first_level();
-    if (cells_.size() != preamble_.columns || !time || std::abs(*time - first_) > kMaxTick ||
-        !std::all_of(cells_.begin() + static_cast<std::ptrdiff_t>(first), cells_.end(), level_of)) {
+    if (!time || std::abs(*time - first_) > kMaxTick || std::ranges::none_of(columns, is_level)) {
       return false;
     }
     ++rows_;
     set_time(*time - first_, sink);
-    for (std::size_t i = first; i < cells_.size(); ++i) set_level(i - first, *level_of(cells_[i]));
-    return true;
+    for (std::size_t i = 0; i < columns.size(); ++i) {
+      if (const auto level = level_of(cell(columns[i]))) set_level(i, *level);
+    }
+    return std::ranges::all_of(columns, is_level);
   }
 
   Preamble preamble_;
@@ -236,12 +275,11 @@ bool recognises_csv(Bytes head, const InputOptions& options) {
   for (int count = 0; count < kMaxPreambleLines && !text.empty(); ++count) {
     const std::size_t end = std::min(text.find_first_of("\r\n"), text.size() - 1) + 1;
     if (preamble.ends_at(text.substr(0, end))) {
-      return preamble.has_time || preamble.from_sigrok || preamble.sample_rate ||
-             options.sample_rate;
+      return preamble.is_export() || preamble.layout().time_column || options.sample_rate;
     }
     text.remove_prefix(end);
   }
-  return false;
+  return preamble.is_export();
 }
 
 }  // namespace

@@ -45,7 +45,7 @@ Receiver::Receiver(Signal signal, InputOptions options)
                                 kMaxChannels));
   }
   const double rate = signal_.clock.sample_rate;
-  if (!(rate >= 1 && rate <= 1e12)) {
+  if (std::isnan(rate) || rate < 1 || rate > 1e12) {
     throw UserError(fmt::format("{}: {:g} Hz is no sample rate; give one with --sample-rate",
                                 signal_.name, rate));
   }

@@ -36,7 +36,8 @@ void LineWatch::on_damage(Time time, Line line) {
   if (undersampled_) return;
   const auto last = std::exchange(last_damage_, time);
   if (!last || std::chrono::abs(time - *last) > kCalm) damage_in_spell_ = 0;
-  if (damage_in_spell_ == kDamageOfASpell || ++damage_in_spell_ < kDamageOfASpell) return;
+  if (damage_in_spell_ == kDamageOfASpell) return;
+  if (++damage_in_spell_ < kDamageOfASpell) return;
   const char* const which = line == Line::kUnknown ? "The line"
                             : line == Line::kA     ? "Line A"
                                                    : "Line B";

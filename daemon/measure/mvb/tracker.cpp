@@ -99,7 +99,7 @@ class BusTracker final : public Tracker {
     const bool mends = telegram_.reply != Reply::kValid && frame.line != Line::kUnknown;
     const std::size_t expected = reply_size(telegram_.request.f_code);
     const bool fits = expected == 0 || expected == view.data_size();
-    if (!(telegram_.reply == Reply::kSilence || mends) ||
+    if ((telegram_.reply != Reply::kSilence && !mends) ||
         !within(fits && !noise_in_reply_ ? kMaxReplyTimeout : kReplyTimeout, frame)) {
       close(std::nullopt);
       ++unreadable_;
