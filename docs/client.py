@@ -34,7 +34,7 @@ def main(address: str) -> None:
                     print(entry.bus, kind, entry.event.text, flush=True)
                 last_id = response.batch.last_id
         except grpc.RpcError as error:
-            if error.code() != grpc.StatusCode.UNAVAILABLE:
+            if error.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
                 raise
             time.sleep(1)
 

@@ -23,7 +23,8 @@ struct Client::Link {
   void check(const grpc::Status& status) const {
     if (status.ok()) return;
     const std::string cause = printable(status.error_message(), kLongestError);
-    if (status.error_code() == grpc::UNAVAILABLE) {
+    // A daemon that is stopping cancels the calls that still arrive.
+    if (status.error_code() == grpc::UNAVAILABLE || status.error_code() == grpc::CANCELLED) {
       throw Unreachable(fmt::format(
           "{}: {}; check that 'fieldtap serve' runs there, and --grpc and --tls", address,
           cause.starts_with("failed to connect") ? "no daemon answers" : cause));

@@ -87,7 +87,9 @@ class Session {
       return send(error_response(403, "unknown Host; use an IP address, or list the name in hosts"),
                   manner);
     }
-    return send(answer(plain_request(message), backend_, gate_), manner);
+    const HttpRequest request = plain_request(message);
+    authorization_ = request.authorization;
+    return send(answer(request, backend_, gate_), manner);
   }
 
   // One deadline covers the whole request, so that a trickle cannot hold the connection.
@@ -136,7 +138,8 @@ class Session {
   }
 
   bool send_feed(const Feed<std::string>& feed, bool chunks) {
-    while (!gate_.closed()) {
+    // A reload may have withdrawn the token.
+    while (!gate_.closed() && gate_.admits(authorization_)) {
       std::string piece;
       const Step step = feed(piece);
       if (step == Step::kEnd) return !chunks || connection_.write("0\r\n\r\n", patience_);
@@ -153,6 +156,7 @@ class Session {
   Backend& backend_;
   Gate& gate_;
   std::string unread_;
+  std::string authorization_;  // of the request being answered
   std::atomic<bool> done_ = false;
   std::jthread thread_;
 };

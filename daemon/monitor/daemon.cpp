@@ -65,6 +65,13 @@ std::optional<std::string> recording_problem(const v1::BusStatus& bus) {
   return "Not recording: " + bus.recording().error() + '.';
 }
 
+bool hears_only_noise(const BusMonitor& bus) {
+  constexpr Count kNoiseBytes = 1000;
+  const auto snapshot = bus.view().snapshot;
+  const BusStats& heard = snapshot->total.statistics.bus;
+  return heard.frames == 0 && heard.junk_bytes + heard.damaged_bytes > kNoiseBytes;
+}
+
 // A report that has stopped growing must not look healthy.
 void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text) {
   if (!text) return;
@@ -117,7 +124,7 @@ void Daemon::start_buses(const Config& config, const std::vector<std::string>& n
   std::vector<std::shared_ptr<Tap>> next(config.buses.size());
   for (std::size_t i = 0; i < next.size(); ++i) {
     const auto same = std::ranges::find_if(
-        leaving, [&](const auto& tap) { return tap->has(config.buses[i], config.recording); });
+        leaving, [&](const auto& tap) { return tap->take_over(config.buses[i], config.recording); });
     if (same == leaving.end()) continue;
     next[i] = *same;
     leaving.erase(same);
@@ -193,7 +200,7 @@ Minutes Daemon::minutes_of(const std::string& bus) {
   for (const auto& running : find(bus)) {
     const auto snapshot = running->view().snapshot;
     if (snapshot->open_minute)
-      minutes.open = build_bus_report(*snapshot->open_minute, {}, {.histograms = true});
+      minutes.open = minute_report(*snapshot->open_minute, {});
     if (running->has_minutes_under_way() && !services_->models.flush(std::chrono::seconds{30})) {
       throw ApiError(ApiError::Code::kUnavailable,
                      "the latest minutes are not stored yet; ask again");
@@ -240,6 +247,9 @@ v1::Status Daemon::status() {
       };
       add(source_problem(bus));
       if (bus.silent()) add("The bus is silent.");
+      if (bus.state() == v1::SOURCE_STATE_LISTENING && hears_only_noise(*monitor)) {
+        add("Only noise is heard. Check the baud rate, and whether lines A and B are swapped.");
+      }
       if (tap->is_stuck()) add("Reading the source is stuck.");
       add(recording_problem(bus));
     }

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/report/build.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/merge.h"
 
@@ -50,6 +51,13 @@ Time default_start(const Minutes& minutes, Time end, Duration step) {
 }
 
 }  // namespace
+
+v1::Bus minute_report(const Measurements& minute, const Assessment& assessment) {
+  v1::Bus bus = build_bus_report(minute, assessment, {.histograms = true});
+  // It would be most of the row, and the minutes are a timeline themselves.
+  bus.clear_rotation_timeline();
+  return bus;
+}
 
 std::optional<v1::Bus> merge_minutes(const Minutes& minutes, const TimeSpan& span) {
   const auto count = minutes.history.read(

@@ -3,12 +3,16 @@
 #include <optional>
 #include <string>
 
+#include "daemon/compare/assessment.h"
 #include "daemon/monitor/history.h"
 
 namespace fieldtap {
 
 // What one request may merge for one bus: 32 days.
 inline constexpr std::int64_t kMaxMinutesMerged = std::int64_t{32} * 24 * 60;
+
+// A minute as the history keeps it.
+v1::Bus minute_report(const Measurements& minute, const Assessment& assessment);
 
 // One bus's minutes: those in the history, and the one that is still open.
 struct Minutes {

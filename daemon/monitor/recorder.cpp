@@ -56,9 +56,15 @@ void Recorder::trigger(Time time) {
   if (queue_.size() < kRecorderQueueItems) push(time);
 }
 
+void Recorder::configure(const RecordingConfig& config) {
+  budget_ = config.budget;
+  const std::scoped_lock lock(mutex_);
+  push(std::make_shared<const RecordingConfig>(config));
+}
+
 void Recorder::flush() {
   std::unique_lock lock(mutex_);
-  for (const Count goal = pushed_; handled_ < goal && !stalled();)
+  for (const Count goal = pushed_; handled_ < goal && !stalled() && !closing_;)
     changed_.wait_for(lock, kRecheck);
 }
 
@@ -109,7 +115,7 @@ void Recorder::run() {
     try {
       std::visit([this](const auto& part) { handle(part); }, item);
     } catch (const std::exception& error) {
-      log_warning(bus_, fmt::format("the frames around a fault cannot be kept: {}", error.what()));
+      log_warning(bus_, fmt::format("recording: {}", error.what()));
     }
     lock.lock();
   }

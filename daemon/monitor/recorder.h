@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <deque>
 #include <memory>
@@ -23,6 +24,7 @@ class Recorder {
 
   void add(ChunkPointer chunk, WhenFull when_full);
   void trigger(Time time);
+  void configure(const RecordingConfig& config);
   // Waits for what is queued, unless the disk stalls.
   void flush();
   // The same, and ends the thread.
@@ -36,19 +38,20 @@ class Recorder {
   struct Loss {
     Count frames;
   };
-  using Item = std::variant<ChunkPointer, Time, Loss>;
+  using Item = std::variant<ChunkPointer, Time, Loss, std::shared_ptr<const RecordingConfig>>;
 
   void run();
   void push(Item item);
   void handle(const ChunkPointer& chunk);
   void handle(Time trigger);
   void handle(Loss loss);
+  void handle(const std::shared_ptr<const RecordingConfig>& config) { recording_.configure(*config); }
   void write(const Chunk& chunk, std::span<const Frame>& rest);
   void account(std::span<const Frame> frames, Count& outcome);
   bool stalled() const;
 
   std::string bus_;
-  std::uint64_t budget_;
+  std::atomic<std::uint64_t> budget_;
 
   // For the thread alone.
   Recording recording_;

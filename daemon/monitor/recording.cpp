@@ -19,13 +19,19 @@ bool is_clock_step(const Frame& frame) { return frame.gap == GapCause::kClockSte
 Recording::Recording(const RecordingConfig& config, const std::string& bus)
     : config_(config),
       ring_(config.directory, file_stem(bus)),
-      kept_(std::filesystem::path(config.directory) / "kept", file_stem(bus)) {
-  config_.file_size = std::min(config.file_size, config.budget / kFilesInBudget);
-}
+      kept_(std::filesystem::path(config.directory) / "kept", file_stem(bus)) {}
 
 void Recording::adopt() {
   ring_.adopt();
   kept_.adopt();
+  configure(config_);
+}
+
+void Recording::configure(const RecordingConfig& config) {
+  config_ = config;
+  config_.file_size = std::min(config_.file_size, config_.budget / kFilesInBudget);
+  ring_.close();
+  kept_.close();
   kept_.trim(config_.budget / kKeptShare);
   make_room(0);
 }

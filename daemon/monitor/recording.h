@@ -18,6 +18,8 @@ class Recording {
 
   // Takes over the files of earlier runs, and brings them within the budget.
   void adopt();
+  // Takes new limits, and comes within them. The folder stays.
+  void configure(const RecordingConfig& config);
   // Writes the first of `frames`, as many as belong in one file, and returns how many. After a
   // failure none of them is written.
   std::size_t write(const StreamInfo& stream, std::span<const Frame> frames);

@@ -20,8 +20,8 @@ constexpr std::size_t kLongestReason = 500;
 Tap::Tap(std::string name, BusConfig config, RecordingConfig recording, Services& services)
     : name_(std::move(name)),
       config_(std::move(config)),
-      recording_(std::move(recording)),
       services_(services),
+      recording_(std::move(recording)),
       buses_{std::make_shared<BusMonitor>(name_, config_, recording_, services)},
       thread_([this](const std::stop_token& stop) { run(stop); }) {}
 
@@ -55,14 +55,33 @@ void Tap::listen(const std::stop_token& stop) {
   // A pipe may take any time to say what it holds.
   if (!is_live(config_)) tried_ = true;
   const auto source = open_source(config_);
-  for (bool first = true; !stop.stop_requested() && source->pump(*this); first = false) {
-    if (first) {
-      for (const auto& bus : buses_) bus->source_opened();
-      log_info(name_, "listening to " + config_.source);
-      tried_ = true;
-    }
+  working_ = false;
+  while (!stop.stop_requested() && source->pump(*this)) {
+    note_working();
     tick();
   }
+}
+
+// Not when it opens: a link that opens and fails at once has not come back.
+void Tap::note_working() {
+  if (std::exchange(working_, true)) return;
+  for (const auto& bus : buses_) bus->source_opened();
+  if (!tried_.exchange(true)) log_info(name_, "listening");
+}
+
+void Tap::on_frames(StreamId stream, std::span<const Frame> frames) {
+  note_working();
+  bus(stream).add(frames);
+}
+
+bool Tap::take_over(const BusConfig& config, const RecordingConfig& recording) {
+  const std::scoped_lock lock(mutex_);
+  if (config != config_ || (config.record && recording.directory != recording_.directory)) return false;
+  if (std::exchange(recording_, recording) == recording) return true;
+  for (const auto& bus : buses_) {
+    if (bus->recorder() != nullptr) bus->recorder()->configure(recording);
+  }
+  return true;
 }
 
 void Tap::tick() {
@@ -81,15 +100,15 @@ void Tap::on_stream(StreamId stream, const StreamInfo& info) {
     if (!config_.name.empty() || name.empty() || std::ranges::any_of(buses_, alike)) {
       name = fmt::format("{}@{}", name_, buses_.size() + 1);
     }
-    auto added = std::make_shared<BusMonitor>(name, config_, recording_, services_);
-    added->source_opened();
     const std::scoped_lock lock(mutex_);
-    buses_.push_back(std::move(added));
+    buses_.push_back(std::make_shared<BusMonitor>(name, config_, recording_, services_));
+    buses_.back()->source_opened();
   }
   bus(stream).announce(info);
 }
 
 void Tap::on_heartbeat(StreamId stream, Time now) {
+  note_working();
   if (stream < buses_.size()) bus(stream).heartbeat(now);
 }
 

@@ -21,9 +21,8 @@ class Tap final : private FrameSink {
   void request_stop() { thread_.request_stop(); }
   void join() { thread_ = {}; }
 
-  bool has(const BusConfig& config, const RecordingConfig& recording) const {
-    return config == config_ && (recording == recording_ || !config.record);
-  }
+  // Takes the new limits of the recording, or returns false if the changes need a new Tap.
+  bool take_over(const BusConfig& config, const RecordingConfig& recording);
   std::vector<std::shared_ptr<BusMonitor>> buses() const;
   // What a replay could not read.
   std::vector<std::string> warnings() const;
@@ -36,24 +35,24 @@ class Tap final : private FrameSink {
   void run(const std::stop_token& stop);
   // Returns when the input ends or `stop` is requested, and throws if the source fails.
   void listen(const std::stop_token& stop);
+  void note_working();
   void tick();
   BusMonitor& bus(StreamId stream) const { return *buses_.at(stream); }
 
   void on_stream(StreamId stream, const StreamInfo& info) override;
-  void on_frames(StreamId stream, std::span<const Frame> frames) override {
-    bus(stream).add(frames);
-  }
+  void on_frames(StreamId stream, std::span<const Frame> frames) override;
   void on_heartbeat(StreamId stream, Time now) override;
   void on_warning(const std::string& text) override;
 
   const std::string name_;
   const BusConfig config_;
-  const RecordingConfig recording_;
   Services& services_;
+  bool working_ = false;
   std::atomic<bool> tried_ = false;
   std::atomic<SteadyTime> last_turn_ = steady_now();
 
-  mutable std::mutex mutex_;  // the thread reads without it
+  mutable std::mutex mutex_;  // the thread reads the two lists without it
+  RecordingConfig recording_;
   std::vector<std::shared_ptr<BusMonitor>> buses_;
   std::vector<std::string> warnings_;
   std::jthread thread_;

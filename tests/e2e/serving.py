@@ -22,7 +22,7 @@ from pathlib import Path
 import grpc
 from conftest import FIELDTAP, ROOT
 
-PATIENCE = 15  # seconds; only a failing test waits this long
+PATIENCE = 60  # seconds; only a failing test waits this long
 
 
 def wait_for(condition, what="the condition"):

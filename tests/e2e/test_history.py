@@ -49,6 +49,7 @@ def test_a_range_covers_its_minutes(serve, tmp_path):
     quiet = daemon.bus(start=stamp(70), end=stamp(180))
     assert (quiet["start"], quiet["end"], quiet["frames"]) == (stamp(60), stamp(180), "6000")
     assert quiet["events"] == []
+    assert "rotation_timeline" not in daemon.bus(start=stamp(0), histograms="true")
     assert stations(quiet)[2]["rotation"]["mean_us"] == pytest.approx(100_000, abs=1)
     (troubled,) = daemon.call("GetReport", bus="line", start={"seconds": START + 180}).report.buses
     assert "Station 6 dropped out once" in str(troubled.findings)

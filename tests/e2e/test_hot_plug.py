@@ -81,3 +81,13 @@ def test_clock_step_corrupts_nothing(serve, port, tmp_path, step):
         assert daemon.stop() == 0
     recorded = analyze(*sorted(faults.disk.glob("*.pcapng")))
     assert stations(recorded)[2]["rotation"]["count"] == "38"
+
+
+def test_a_wrong_rate_shows_in_healthz(serve, port):
+    daemon = serve("--serial", port.path, "--baud", "500k")
+
+    def says_so():
+        port.send([bytes.fromhex("E7 9E F8 FE 98 E6 80 78") * 100])
+        return b"Only noise" in daemon.request("/healthz").body
+
+    wait_for(says_so)

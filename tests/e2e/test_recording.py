@@ -186,3 +186,17 @@ def test_download_of_a_range(serve, tmp_path):
     span = {"start": {"seconds": 1_767_225_610}, "end": {"seconds": 1_767_225_630}}
     assert b"".join(piece.data for piece in daemon.call("DownloadCapture", **span)) == data
     assert analyze("-", stdin=daemon.fetch("capture")) == daemon.bus()
+
+
+def test_a_reload_changes_the_budget_without_a_gap(serve, port, tmp_path):
+    bus = {"name": "line", "serial": port.path, "baud": "500k"}
+    daemon = serve("--config", config_file(tmp_path, [bus], recording={"directory": "disk"}))
+    port.send(rotations(1000))
+    wait_for(lambda: recording(daemon)["written_frames"] == 5000)
+    assert disk_use(tmp_path / "disk") > 200_000
+    config_file(tmp_path, [bus], recording={"directory": "disk", "budget": "100kB"})
+    daemon.reload()
+    port.send(rotations(1000))
+    wait_for(lambda: recording(daemon)["written_frames"] == 10_000)
+    assert 50_000 < disk_use(tmp_path / "disk") <= 100_000
+    assert (daemon.bus()["frames"], daemon.bus()["gaps"]) == ("10000", "0")

@@ -23,7 +23,7 @@ def take_frames(stream, count):
 def test_frames_come_filtered_and_in_batches(serve, port):
     daemon = serve("--serial", port.path, "--baud", "500k")
     everything = daemon.call("StreamFrames")
-    replies = daemon.call("StreamFrames", filter={"stations": [6], "kinds": ["response"]})
+    replies = daemon.call("StreamFrames", filter={"stations": [6], "kinds": ["reply"]})
     assert not next(everything).frames and not next(replies).frames
     port.send(rotations(40))
     first = next(everything).frames

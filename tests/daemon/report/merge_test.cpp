@@ -1,0 +1,88 @@
+#include "daemon/report/merge.h"
+
+#include <random>
+
+#include <gmock/gmock.h>
+#include <google/protobuf/text_format.h>
+
+#include "daemon/report/export.h"
+
+namespace fieldtap {
+namespace {
+
+v1::Bus bus_from(const std::string& text) {
+  v1::Bus bus;
+  EXPECT_TRUE(google::protobuf::TextFormat::ParseFromString(text, &bus));
+  return bus;
+}
+
+void expect_merge(const std::string& earlier, const std::string& later, const std::string& both) {
+  v1::Bus sum;
+  merge(sum, bus_from(earlier));
+  merge(sum, bus_from(later));
+  EXPECT_EQ(sum.DebugString(), bus_from(both).DebugString());
+}
+
+TEST(Merge, CountersAddAndStateIsTheLatest) {
+  expect_merge(
+      "frames: 5 busy_us: 10 ttr_us: 7 bit_rate: 9600 silent: true ring: [1, 2] "
+      "start { seconds: 60 } end { seconds: 120 } mvb { trailers: 1 periodic_us: 2 }",
+      "frames: 6 busy_us: 5 ttr_us: 8 ring: [2] "
+      "start { seconds: 120 } end { seconds: 180 } mvb { trailers: 2 periodic_us: 3 }",
+      "frames: 11 busy_us: 15 ttr_us: 8 bit_rate: 9600 ring: [2] "
+      "start { seconds: 60 } end { seconds: 180 } mvb { trailers: 3 periodic_us: 5 }");
+}
+
+TEST(Merge, ListsJoinByTheirKeys) {
+  expect_merge(
+      "stations { address: 0 frames: 1 present: true } stations { address: 300 frames: 2 } "
+      "event_counts { kind: EVENT_KIND_TOKEN_LOST count: 1 } events { sequence: 1 }",
+      "stations { address: 0 frames: 4 } stations { address: 7 frames: 3 } "
+      "event_counts { kind: EVENT_KIND_TOKEN_LOST station: 0 count: 5 } "
+      "event_counts { kind: EVENT_KIND_TOKEN_LOST count: 2 } events { sequence: 2 }",
+      "stations { address: 0 frames: 5 } stations { address: 7 frames: 3 } "
+      "stations { address: 300 frames: 2 } event_counts { kind: EVENT_KIND_TOKEN_LOST count: 3 } "
+      "event_counts { kind: EVENT_KIND_TOKEN_LOST station: 0 count: 5 } "
+      "events { sequence: 1 } events { sequence: 2 }");
+}
+
+TEST(Merge, ADepartureIsNotForgotten) {
+  expect_merge("comparisons { quantity: 'q' measured: 9 verdict: VERDICT_DEPARTS }",
+               "comparisons { quantity: 'q' measured: 1 verdict: VERDICT_AGREES }",
+               "comparisons { quantity: 'q' measured: 9 verdict: VERDICT_DEPARTS }");
+}
+
+TEST(Merge, BatchedStampsLeaveOnlyTheMean) {
+  expect_merge("timing: TIMING_BATCHED stations { rotation { count: 3 mean_us: 10 } }",
+               "timing: TIMING_EXACT stations { rotation { count: 1 min_us: 2 mean_us: 2 max_us: 2 } }",
+               "timing: TIMING_BATCHED stations { rotation { count: 4 mean_us: 8 } }");
+}
+
+TEST(Merge, SummariesPoolAsIfMeasuredTogether) {
+  std::mt19937 random(1);
+  std::lognormal_distribution<double> seconds(-5, 0.5);
+  const Exporter exporter(Timing::kExact, true);
+  Distribution whole;
+  v1::Bus sum;
+  for (const int count : {1, 1, 500, 2, 3000}) {
+    Distribution part;
+    for (int i = 0; i < count; ++i) part.add(from_seconds(seconds(random)));
+    whole += part;
+    v1::Bus minute;
+    *minute.add_stations()->mutable_rotation() = exporter.summary(part);
+    merge(sum, minute);
+  }
+  const v1::Summary expected = exporter.summary(whole);
+  const v1::Summary& pooled = sum.stations(0).rotation();
+  EXPECT_EQ(pooled.histogram().DebugString(), expected.histogram().DebugString());
+  EXPECT_EQ(std::tuple(pooled.count(), pooled.min_us(), pooled.max_us(), pooled.p50_us(), pooled.p99_us()),
+            std::tuple(3504U, expected.min_us(), expected.max_us(), expected.p50_us(), expected.p99_us()));
+  EXPECT_NEAR(pooled.mean_us(), expected.mean_us(), 1e-8);
+  EXPECT_NEAR(pooled.sd_us(), expected.sd_us(), 1e-8);
+
+  strip_histograms(sum);
+  EXPECT_FALSE(sum.stations(0).rotation().has_histogram());
+}
+
+}  // namespace
+}  // namespace fieldtap
