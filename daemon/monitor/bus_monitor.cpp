@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/monitor/past_reports.h"
 #include "daemon/monitor/sources.h"
 #include "daemon/report/build.h"
 
@@ -31,10 +32,13 @@ Time minute_of(Time time) { return std::chrono::floor<std::chrono::minutes>(time
 // The state is the later window's, and the statistics are those of both.
 void extend(std::optional<Measurements>& minute, Measurements window) {
   if (minute) {
-    window.start = minute->start;
+    // The clock may have stepped back.
+    window.start = std::min(window.start, minute->start);
+    window.end = std::max(window.end, minute->end);
     minute->statistics += window.statistics;
     window.statistics = std::move(minute->statistics);
   }
+  window.end = std::max(window.end, window.start);
   window.events.clear();
   minute = std::move(window);
 }
@@ -219,8 +223,7 @@ void BusMonitor::on_window(Measurements window) {
 void BusMonitor::close_minute() {
   if (!minute_) return;
   const auto store = [self = shared_from_this(), minute = *std::exchange(minute_, std::nullopt)] {
-    self->services_.history.add(
-        build_bus_report(minute, BusModels::assess_minute(minute), {.histograms = true}));
+    self->services_.history.add(minute_report(minute, BusModels::assess_minute(minute)));
     --self->minutes_under_way_;
   };
   if (when_full_ == WhenFull::kWait) services_.history.wait_for_room();
@@ -231,6 +234,9 @@ void BusMonitor::close_minute() {
 }
 
 std::shared_ptr<const BusMonitor::Snapshot> BusMonitor::take_snapshot() {
+  Measurements window = analysis_->open_window();
+  if (minute_ && window.start && minute_of(*minute_->start) != minute_of(*window.start))
+    close_minute();
   Snapshot snapshot{analysis_->snapshot(), minute_};
   std::map<std::uint64_t, std::uint64_t> still_shown;
   for (Event& event : snapshot.total.events) {
@@ -245,7 +251,7 @@ std::shared_ptr<const BusMonitor::Snapshot> BusMonitor::take_snapshot() {
     snapshot.total.silent = true;
     snapshot.total.events = {*mute_};
   }
-  if (snapshot.total.start) extend(snapshot.open_minute, analysis_->open_window());
+  if (window.start) extend(snapshot.open_minute, std::move(window));
   return std::make_shared<const Snapshot>(std::move(snapshot));
 }
 

@@ -123,8 +123,9 @@ void Daemon::start_buses(const Config& config, const std::vector<std::string>& n
   auto leaving = taps();
   std::vector<std::shared_ptr<Tap>> next(config.buses.size());
   for (std::size_t i = 0; i < next.size(); ++i) {
-    const auto same = std::ranges::find_if(
-        leaving, [&](const auto& tap) { return tap->take_over(config.buses[i], config.recording); });
+    const auto same = std::ranges::find_if(leaving, [&](const auto& tap) {
+      return tap->take_over(config.buses[i], config.recording);
+    });
     if (same == leaving.end()) continue;
     next[i] = *same;
     leaving.erase(same);
@@ -199,8 +200,7 @@ Minutes Daemon::minutes_of(const std::string& bus) {
   Minutes minutes{services_->history, bus};
   for (const auto& running : find(bus)) {
     const auto snapshot = running->view().snapshot;
-    if (snapshot->open_minute)
-      minutes.open = minute_report(*snapshot->open_minute, {});
+    if (snapshot->open_minute) minutes.open = minute_report(*snapshot->open_minute, {});
     if (running->has_minutes_under_way() && !services_->models.flush(std::chrono::seconds{30})) {
       throw ApiError(ApiError::Code::kUnavailable,
                      "the latest minutes are not stored yet; ask again");
@@ -250,6 +250,9 @@ v1::Status Daemon::status() {
       if (bus.state() == v1::SOURCE_STATE_LISTENING && hears_only_noise(*monitor)) {
         add("Only noise is heard. Check the baud rate, and whether lines A and B are swapped.");
       }
+      // A file is meant to end, but a pipe ends when its sampler dies.
+      if (bus.state() == v1::SOURCE_STATE_FINISHED && bus.source() == "-")
+        add("Standard input has ended.");
       if (tap->is_stuck()) add("Reading the source is stuck.");
       add(recording_problem(bus));
     }

@@ -45,7 +45,9 @@ class Recorder {
   void handle(const ChunkPointer& chunk);
   void handle(Time trigger);
   void handle(Loss loss);
-  void handle(const std::shared_ptr<const RecordingConfig>& config) { recording_.configure(*config); }
+  void handle(const std::shared_ptr<const RecordingConfig>& config) {
+    recording_.configure(*config);
+  }
   void write(const Chunk& chunk, std::span<const Frame>& rest);
   void account(std::span<const Frame> frames, Count& outcome);
   bool stalled() const;

@@ -76,7 +76,8 @@ void Tap::on_frames(StreamId stream, std::span<const Frame> frames) {
 
 bool Tap::take_over(const BusConfig& config, const RecordingConfig& recording) {
   const std::scoped_lock lock(mutex_);
-  if (config != config_ || (config.record && recording.directory != recording_.directory)) return false;
+  if (config != config_ || (config.record && recording.directory != recording_.directory))
+    return false;
   if (std::exchange(recording_, recording) == recording) return true;
   for (const auto& bus : buses_) {
     if (bus->recorder() != nullptr) bus->recorder()->configure(recording);

@@ -8,6 +8,7 @@ import os
 import re
 import select
 import signal
+import ssl
 import struct
 import subprocess
 import sys
@@ -64,7 +65,7 @@ class Daemon:
             env={**os.environ, **(env or {})},
             **{"stdin": subprocess.DEVNULL, **popen},
         )
-        self.log = ""
+        self.log, self._channel = "", None
         self._reader = threading.Thread(target=self._read_log, daemon=True)
         self._reader.start()
 
@@ -112,8 +113,6 @@ class Daemon:
     def connect(self):
         if self.authority is None:
             return http.client.HTTPConnection("127.0.0.1", self.http_port, timeout=PATIENCE)
-        import ssl
-
         trust = ssl.create_default_context(cafile=self.authority)
         return http.client.HTTPSConnection(
             "127.0.0.1", self.http_port, timeout=PATIENCE, context=trust
@@ -175,15 +174,15 @@ class Daemon:
         trust = grpc.ssl_channel_credentials(Path(self.authority).read_bytes())
         return grpc.secure_channel(self.grpc_address, trust, options)
 
-    def call(self, method, channel=None, **fields):
+    def call(self, method, channel=None, timeout=2 * PATIENCE, **fields):
         """Calls MonitorService.METHOD with a request of these fields."""
         code = client_code()
         if channel is None:
-            channel = self._channel = getattr(self, "_channel", None) or self.channel()
+            channel = self._channel = self._channel or self.channel()
         return getattr(code.stubs.MonitorServiceStub(channel), method)(
             getattr(code.service, method + "Request")(**fields),
             metadata=[("authorization", f"Bearer {self.token}")] if self.token else None,
-            timeout=2 * PATIENCE,
+            timeout=timeout,
         )
 
 

@@ -39,7 +39,11 @@ def test_all_minutes_merge_into_the_whole(serve, tmp_path):
     merged, whole = daemon.bus(start=stamp(0)), daemon.bus()
     for bus in merged, whole:
         bus["event_counts"].sort(key=str)
-        del bus["comparisons"]  # of each minute in the one, and of the whole in the other
+        # The models judge each minute in the one, and the whole in the other.
+        for part in "comparisons", "fit", "estimated_ttr", "recommended_ttr":
+            bus.pop(part, None)
+        for station in bus["stations"]:
+            del station["queues"]
     assert_alike(merged, whole)
 
 

@@ -4,7 +4,7 @@ import time
 
 import pytest
 from conftest import analyze, stations
-from serving import Faults, rotations, wait_for
+from serving import Faults, rotations, wait_for, write_capture
 
 
 def test_missing_at_start_then_replugged(serve, port, tmp_path):
@@ -91,3 +91,10 @@ def test_a_wrong_rate_shows_in_healthz(serve, port):
         return b"Only noise" in daemon.request("/healthz").body
 
     wait_for(says_so)
+
+
+def test_the_end_of_standard_input_shows_in_healthz(serve, tmp_path):
+    with write_capture(tmp_path / "bus.pcap", 2).open() as capture:
+        daemon = serve("--replay", "-", stdin=capture).wait_until_finished()
+    assert b"input has ended" in daemon.request("/healthz").body
+    assert daemon.bus()["frames"] == "100"

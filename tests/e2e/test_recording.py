@@ -81,7 +81,7 @@ def test_kill_loses_at_most_the_last_second(serve, port, tmp_path):
     daemon = serve(*args)
     port.send(rotations(50))
     daemon.wait_for_frames(250)
-    # Nothing is held back for later: the files are complete without rotation, flush or more traffic.
+    # Nothing is held back: the files are complete without a rotation or more traffic.
     wait_for(lambda: recording(daemon)["written_frames"] == 250)
     port.send(rotations(50, 50))
     daemon.stop(signal.SIGKILL)

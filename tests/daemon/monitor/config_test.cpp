@@ -17,18 +17,37 @@ using testing::ThrowsMessage;
 const std::string kOneBus = "[[bus]]\nname = 'a'\nserial = '/dev/a'\n";
 
 TEST(Config, ReadsVersion1) {
-  const Config config = parse_config(test::read_file(test::source_path("tests/daemon/monitor/config-v1.toml")), "/etc/x/a.toml");
+  const Config config = parse_config(
+      test::read_file(test::source_path("tests/daemon/monitor/config-v1.toml")), "/etc/x/a.toml");
   EXPECT_EQ(config.user, "fieldtap");
-  EXPECT_EQ(config.api, (ApiConfig{{"::1", 50052}, {"0.0.0.0", 8443}, "/etc/x/token", false, "/etc/ssl/plant.pem",
-                                   "/etc/ssl/plant.key", {"plant.example", "tap"}, 16, 10s}));
-  EXPECT_EQ(config.recording, (RecordingConfig{"/var/lib/fieldtap", 1'500'000'000, 4'194'304, 10min, 5s, 20s}));
+  EXPECT_EQ(config.api, (ApiConfig{{"::1", 50052},
+                                   {"0.0.0.0", 8443},
+                                   "/etc/x/token",
+                                   false,
+                                   "/etc/ssl/plant.pem",
+                                   "/etc/ssl/plant.key",
+                                   {"plant.example", "tap"},
+                                   16,
+                                   10s}));
+  EXPECT_EQ(config.recording,
+            (RecordingConfig{"/var/lib/fieldtap", 1'500'000'000, 4'194'304, 10min, 5s, 20s}));
   EXPECT_EQ(config.history, (HistoryConfig{"/etc/x/history.sqlite", 720h, 500'000'000}));
   ASSERT_EQ(config.buses.size(), 4U);
-  EXPECT_EQ(config.buses[0], (BusConfig{.name = "Füller", .kind = SourceKind::kSerial, .source = "/dev/ttyUSB0",
-                                        .input = {.baud = BitRate{1'500'000}}, .ttr = TimeSpec::parse("20000bit"), .backlog = 1'000'000}));
-  EXPECT_EQ(config.buses[1], (BusConfig{.name = "samples", .kind = SourceKind::kReplay, .source = "-",
-                                        .input = {.bus = Protocol::kMvb, .sample_rate = 12e6, .channel = "3"}, .speed = 0.5, .record = false}));
-  EXPECT_EQ(config.buses[2], (BusConfig{.name = "shark", .kind = SourceKind::kInterface, .source = "eth1"}));
+  EXPECT_EQ(config.buses[0], (BusConfig{.name = "Füller",
+                                        .kind = SourceKind::kSerial,
+                                        .source = "/dev/ttyUSB0",
+                                        .input = {.baud = BitRate{1'500'000}},
+                                        .ttr = TimeSpec::parse("20000bit"),
+                                        .backlog = 1'000'000}));
+  EXPECT_EQ(config.buses[1],
+            (BusConfig{.name = "samples",
+                       .kind = SourceKind::kReplay,
+                       .source = "-",
+                       .input = {.bus = Protocol::kMvb, .sample_rate = 12e6, .channel = "3"},
+                       .speed = 0.5,
+                       .record = false}));
+  EXPECT_EQ(config.buses[2],
+            (BusConfig{.name = "shark", .kind = SourceKind::kInterface, .source = "eth1"}));
   EXPECT_EQ(config.buses[3].source, "sniffer.example:10000");
 }
 
@@ -58,16 +77,20 @@ TEST(Config, ErrorsNameTheLine) {
       {kOneBus + "replay = 'b'\n", "a bus has one source"},
       {kOneBus + "[recording]\nbudget = '1,5GB'\n", "line 5: budget: '1,5GB' is not a size"},
       {kOneBus + "[recording]\nbudget = 5\n", "line 5: budget: '5' is too small"},
-      {kOneBus + "[api]\nhttp = 'localhost:70000'\n", "line 5: http: '70000' is not a whole number"},
-      {kOneBus + "[[bus]]\nname = 'A'\nserial = 'b'\n", "line 4: the bus on line 1 has the same name"},
-      {kOneBus + "[[bus]]\nname = 'b'\nserial = '/dev/a'\n", "line 4: the bus on line 1 has the same source"},
+      {kOneBus + "[api]\nhttp = 'localhost:70000'\n",
+       "line 5: http: '70000' is not a whole number"},
+      {kOneBus + "[[bus]]\nname = 'A'\nserial = 'b'\n",
+       "line 4: the bus on line 1 has the same name"},
+      {kOneBus + "[[bus]]\nname = 'b'\nserial = '/dev/a'\n",
+       "line 4: the bus on line 1 has the same source"},
       {kOneBus + "[[bus]]\nname = 'b'\n", "line 4: the bus has no source"},
       {"[bus]\nname = 'a'\n", "line 1: write [[bus]]"},
       {std::string(300, '.'), "line 1: a line may hold 200 dots"},
       {"", "there is no bus"},
   };
   for (const auto& bad : cases) {
-    EXPECT_THAT([&] { parse_config(bad.first, "a.toml"); }, ThrowsMessage<UserError>(HasSubstr(bad.second)));
+    EXPECT_THAT([&] { parse_config(bad.first, "a.toml"); },
+                ThrowsMessage<UserError>(HasSubstr(bad.second)));
   }
 }
 

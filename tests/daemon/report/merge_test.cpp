@@ -53,9 +53,10 @@ TEST(Merge, ADepartureIsNotForgotten) {
 }
 
 TEST(Merge, BatchedStampsLeaveOnlyTheMean) {
-  expect_merge("timing: TIMING_BATCHED stations { rotation { count: 3 mean_us: 10 } }",
-               "timing: TIMING_EXACT stations { rotation { count: 1 min_us: 2 mean_us: 2 max_us: 2 } }",
-               "timing: TIMING_BATCHED stations { rotation { count: 4 mean_us: 8 } }");
+  expect_merge(
+      "timing: TIMING_BATCHED stations { rotation { count: 3 mean_us: 10 } }",
+      "timing: TIMING_EXACT stations { rotation { count: 1 min_us: 2 mean_us: 2 max_us: 2 } }",
+      "timing: TIMING_BATCHED stations { rotation { count: 4 mean_us: 8 } }");
 }
 
 TEST(Merge, SummariesPoolAsIfMeasuredTogether) {
@@ -75,8 +76,10 @@ TEST(Merge, SummariesPoolAsIfMeasuredTogether) {
   const v1::Summary expected = exporter.summary(whole);
   const v1::Summary& pooled = sum.stations(0).rotation();
   EXPECT_EQ(pooled.histogram().DebugString(), expected.histogram().DebugString());
-  EXPECT_EQ(std::tuple(pooled.count(), pooled.min_us(), pooled.max_us(), pooled.p50_us(), pooled.p99_us()),
-            std::tuple(3504U, expected.min_us(), expected.max_us(), expected.p50_us(), expected.p99_us()));
+  EXPECT_EQ(std::tuple(pooled.count(), pooled.min_us(), pooled.max_us(), pooled.p50_us(),
+                       pooled.p99_us()),
+            std::tuple(3504U, expected.min_us(), expected.max_us(), expected.p50_us(),
+                       expected.p99_us()));
   EXPECT_NEAR(pooled.mean_us(), expected.mean_us(), 1e-8);
   EXPECT_NEAR(pooled.sd_us(), expected.sd_us(), 1e-8);
 
