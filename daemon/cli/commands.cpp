@@ -13,6 +13,7 @@ std::unique_ptr<Command> make_tune();
 std::unique_ptr<Command> make_serve();
 std::unique_ptr<Command> make_status();
 std::unique_ptr<Command> make_watch();
+std::unique_ptr<Command> make_extcap();
 
 std::vector<CommandEntry> all_commands() {
   std::vector<CommandEntry> commands;
@@ -26,6 +27,7 @@ std::vector<CommandEntry> all_commands() {
   commands.push_back({"status", "Show a running daemon's state and report", make_status()});
   commands.push_back({"watch", "Follow a running daemon's events, frames or report", make_watch()});
   commands.push_back({"reliability", "Compare a single bus with a dual one", make_reliability()});
+  commands.push_back({"extcap", "Serve Wireshark as a capture interface", make_extcap()});
   return commands;
 }
 

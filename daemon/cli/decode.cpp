@@ -5,6 +5,7 @@
 
 #include "daemon/cli/frame_filter_options.h"
 #include "daemon/cli/input.h"
+#include "daemon/cli/name_options.h"
 #include "daemon/report/frame_view.h"
 #include "daemon/report/json.h"
 
@@ -19,12 +20,14 @@ class Decode final : public Command, private FileSink {
     declare_input_options(arguments, input_);
     declare_frame_filter(arguments, filter_);
     range_.declare(arguments);
+ names_.declare(arguments);
     arguments.flag("--json", json_, "Print JSON Lines");
     arguments.footer("Example: fieldtap decode trace.pcapng --station 20 --kind slave_diag");
   }
 
   ExitStatus run() override {
     filter_.check();
+ names_.load(*this);
     read(files_, input_);
     return ExitStatus::kDone;
   }
@@ -37,7 +40,7 @@ class Decode final : public Command, private FileSink {
 
   void on_stream(StreamId stream, const StreamInfo& info) override {
     range_.check(info);
-    buses_.try_emplace(stream, Bus{info, FrameView(info)});
+    buses_.try_emplace(stream, Bus{info, FrameView(info, names_.for_stream(info))});
   }
 
   void on_frames(StreamId stream, std::span<const Frame> frames) override {
@@ -65,6 +68,7 @@ class Decode final : public Command, private FileSink {
   std::vector<std::string> files_;
   InputOptions input_;
   FrameFilter filter_;
+ NameOptions names_;
   TimeRange range_;
   bool json_ = false;
   std::map<StreamId, Bus> buses_;

@@ -47,6 +47,15 @@ class Cli11Arguments final : public Arguments {
   CLI::App& app_;
 };
 
+// Last first, as CLI11 takes them. Wireshark runs an extcap with no command before its options.
+std::vector<std::string> arguments_of(int argc, char** argv) {
+  std::vector<std::string> arguments;
+  for (int i = argc - 1; i > 0; --i) arguments.emplace_back(argv[i]);
+  const std::string_view first = argc > 1 ? argv[1] : "";
+  if (first.starts_with("--extcap-") || first == "--capture") arguments.emplace_back("extcap");
+  return arguments;
+}
+
 ExitStatus dispatch(int argc, char** argv) {
   CLI::App app("A passive analyzer for PROFIBUS, MVB and other token buses.", "fieldtap");
   app.set_version_flag("--version", "fieldtap " FIELDTAP_VERSION);
@@ -57,7 +66,7 @@ ExitStatus dispatch(int argc, char** argv) {
     entry.command->declare(arguments);
   }
   try {
-    app.parse(argc, argv);
+    app.parse(arguments_of(argc, argv));
   } catch (const CLI::Success& help_or_version) {
     app.exit(help_or_version);
     return ExitStatus::kDone;

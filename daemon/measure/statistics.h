@@ -54,6 +54,7 @@ struct StationStats {
   Count requests = 0;
   Count unanswered = 0;
   Count retries = 0;
+  Count ignored_replies = 0;
   Count refusals = 0;
   Count damaged_frames = 0;
   Distribution rotation;
@@ -80,6 +81,7 @@ struct StationStats {
         Metric{"requests", &StationStats::requests},
         Metric{"unanswered", &StationStats::unanswered},
         Metric{"retries", &StationStats::retries},
+Metric{"ignored_replies", &StationStats::ignored_replies},
         Metric{"refusals", &StationStats::refusals},
         Metric{"damaged_frames", &StationStats::damaged_frames},
         Metric{"rotation", &StationStats::rotation, Needs::kAnyStamps},

@@ -7,6 +7,7 @@
 #include <fmt/format.h>
 #include <toml++/toml.h>
 
+#include "daemon/monitor/name_settings.h"
 #include "daemon/monitor/ring.h"
 #include "daemon/monitor/settings.h"
 #include "daemon/monitor/system.h"
@@ -41,7 +42,7 @@ std::string plain_toml(std::string_view bytes) {
 
 class ConfigReader {
  public:
-  explicit ConfigReader(std::string path) : path_(std::move(path)) {}
+  ConfigReader(std::string path, Sources sources) : path_(std::move(path)), sources_(sources) {}
 
   Config read(std::string_view bytes) {
     const toml::table root = parse(plain_toml(bytes));
@@ -158,17 +159,42 @@ class ConfigReader {
     read_table(*node->as_table(), settings, section);
   }
 
-  BusConfig read_bus(const toml::table& table) {
-    BusConfig bus;
-    read_table(table, bus_settings(), bus);
-    if (bus.name.empty()) fail(table, "the bus has no name; add one, as in name = \"line1\"");
-    const bool has_paths = bus.kind == SourceKind::kSerial || bus.kind == SourceKind::kReplay;
-    if (has_paths && !bus.side_b.empty()) bus.side_b = text_of_value(*table.get("side_b"), "FILE");
+  // Gives an error from `action` the table's line.
+  template <typename Action>
+  decltype(auto) at(const toml::table& table, Action action) const {
     try {
-      check_bus(bus);
+      return action();
     } catch (const UserError& error) {
       fail(table, error.what());
     }
+  }
+
+  void read_names(const toml::table& table, BusConfig& bus) const {
+    for (const toml::table* entry : tables(table, "station")) {
+      NamedAddress station;
+      read_table(*entry, named_address_settings(), station);
+      at(*entry, [&] { add_station(bus, station); });
+    }
+    for (const toml::table* entry : tables(table, "port")) {
+      NamedAddress address;
+      read_table(*entry, named_address_settings(), address, {"variable"});
+      Names::Port* const port = at(*entry, [&] { return &add_port(bus, address); });
+      for (const toml::table* layout : tables(*entry, "variable")) {
+        VariableConfig variable;
+        read_table(*layout, variable_settings(), variable);
+        at(*layout, [&] { add_variable(*port, variable); });
+      }
+    }
+  }
+
+  BusConfig read_bus(const toml::table& table) {
+    BusConfig bus;
+    read_table(table, bus_settings(), bus, {"station", "port"});
+ read_names(table, bus);
+    if (bus.name.empty()) fail(table, "the bus has no name; add one, as in name = \"line1\"");
+    const bool has_paths = bus.kind == SourceKind::kSerial || bus.kind == SourceKind::kReplay;
+    if (has_paths && !bus.side_b.empty()) bus.side_b = text_of_value(*table.get("side_b"), "FILE");
+    if (sources_ == Sources::kRequired) at(table, [&] { check_bus(bus); });
     claim("name " + to_lower(file_stem(bus.name)), table, "name, or one too like it");
     if (bus.kind == SourceKind::kSerial || bus.source == "-")
       claim("source " + bus.source, table, "source");
@@ -184,17 +210,17 @@ class ConfigReader {
   }
 
   std::string path_;
+  Sources sources_;
   std::map<std::string, std::size_t> claimed_;
 };
 
 }  // namespace
 
-Config parse_config(std::string_view bytes, const std::string& path) {
-  return ConfigReader(path).read(bytes);
+Config parse_config(std::string_view bytes, const std::string& path, Sources sources) { return ConfigReader(path, sources).read(bytes);
 }
 
-Config load_config(const std::string& path) {
-  return parse_config(read_small_file(path, kMaxConfigBytes), path);
+Config load_config(const std::string& path, Sources sources) {
+  return parse_config(read_small_file(path, kMaxConfigBytes), path, sources);
 }
 
 }  // namespace fieldtap

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -62,6 +63,8 @@ struct HistoryConfig {
 
 enum class SourceKind : std::uint8_t { kNone, kSerial, kInterface, kIo4edge, kReplay };
 
+struct Names;
+
 struct BusConfig {
   std::string name;  // empty on the command line, where the source then names the bus
   SourceKind kind = SourceKind::kNone;
@@ -74,6 +77,8 @@ struct BusConfig {
   std::optional<std::string> channel_b;
   bool record = true;
   std::uint64_t backlog = 8 * kMegabyte;
+  // Null for none. The daemon takes them out before it compares, since they only label results.
+  std::shared_ptr<Names> names;
 
   // A reload restarts a bus only if this says that it changed.
   bool operator==(const BusConfig&) const = default;
@@ -90,9 +95,12 @@ struct Config {
 inline constexpr std::size_t kMaxConfigBytes = kMegabyte;
 inline constexpr std::size_t kMaxBuses = 256;
 
+// A config that is read only for its names needs no sources.
+enum class Sources : std::uint8_t { kRequired, kOptional };
+
 // `path` names the file in errors, and relative paths in it start from its folder. Both throw
 // UserError with the line.
-Config parse_config(std::string_view bytes, const std::string& path);
-Config load_config(const std::string& path);
+Config parse_config(std::string_view bytes, const std::string& path, Sources sources = Sources::kRequired);
+Config load_config(const std::string& path, Sources sources = Sources::kRequired);
 
 }  // namespace fieldtap

@@ -112,6 +112,15 @@ void find_departures(v1::Bus& bus) {
   }
 }
 
+void name_findings(v1::Bus& bus) {
+  for (const auto& station : bus.stations()) {
+    if (station.name().empty()) continue;
+    for (auto& finding : *bus.mutable_findings()) {
+      if (finding.has_station() && finding.station() == station.address()) finding.set_text(station.name() + ": " + finding.text());
+    }
+  }
+}
+
 }  // namespace
 
 void add_finding(v1::Bus& bus, v1::Severity severity, std::optional<std::uint32_t> station,
@@ -167,6 +176,7 @@ void conclude(v1::Bus& bus) {
   if (const auto add_own = section_for(bus.protocol()).add_findings) add_own(bus);
   find_departures(bus);
   find_retries(bus);
+  name_findings(bus);
   auto& findings = *bus.mutable_findings();
   std::stable_sort(
       findings.pointer_begin(), findings.pointer_end(),

@@ -11,6 +11,7 @@
 #include <fmt/ranges.h>
 
 #include "daemon/report/export.h"
+#include "daemon/report/names.h"
 #include "decoders/error.h"
 #include "decoders/line/line_code.h"
 #include "decoders/text.h"
@@ -56,7 +57,7 @@ struct ValueText {
   std::string& out;
 
   void operator()(std::int64_t value) const { append_number(out, value); }
-  void operator()(double value) const { fmt::format_to(std::back_inserter(out), "{:g}", value); }
+  void operator()(double value) const { fmt::format_to(std::back_inserter(out), "{:.10g}", value); }
   void operator()(Bytes bytes) const { append_hex(out, bytes); }
   void operator()(Hex hex) const {
     out += "0x";
@@ -107,8 +108,7 @@ void FrameFilter::check() const {
   }
 }
 
-FrameView::FrameView(StreamInfo stream)
-    : stream_(std::move(stream)), describer_(codec_for(stream_.protocol).make_describer()) {}
+FrameView::FrameView(StreamInfo stream, std::shared_ptr<const Names> names) : stream_(std::move(stream)), names_(std::move(names)), describer_(codec_for(stream_.protocol).make_describer()) {}
 
 void FrameView::show(const Frame& frame) {
   frame_ = frame;
@@ -117,6 +117,7 @@ void FrameView::show(const Frame& frame) {
   switch (frame.kind) {
     case FrameKind::kValid:
       if (is_numbered(frame, description_)) ++valid_frames_;
+ if (names_) apply_names(*names_, description_);
       return;
     case FrameKind::kDamaged:
       // The bus may have its own name for it, as MVB has for a collision.

@@ -10,6 +10,8 @@
 
 namespace fieldtap {
 
+struct Names;
+
 // Which frames to show. Every part that is set must match.
 struct FrameFilter {
   std::vector<Address> stations;   // as source or destination
@@ -23,7 +25,7 @@ struct FrameFilter {
 // Shows one bus's frames. It must be given all of them, in order, even those that are not shown.
 class FrameView {
  public:
-  explicit FrameView(StreamInfo stream);
+  explicit FrameView(StreamInfo stream, std::shared_ptr<const Names> names = nullptr);
 
   // Makes `frame` the current one. Its bytes must last while it is.
   void show(const Frame& frame);
@@ -38,6 +40,7 @@ class FrameView {
   void append_text(std::string& out) const;
 
   StreamInfo stream_;
+  std::shared_ptr<const Names> names_;
   std::unique_ptr<Describer> describer_;
   Frame frame_;
   Description description_;

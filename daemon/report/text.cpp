@@ -8,6 +8,7 @@
 
 #include "daemon/report/findings.h"
 #include "daemon/report/redundancy.h"
+#include "daemon/report/names.h"
 #include "daemon/report/section.h"
 #include "decoders/text.h"
 
@@ -170,7 +171,7 @@ std::string to_text(const v1::Bus& bus) {
   std::string text = header_text(bus) + findings_text(bus) + redundancy_text(bus) + ring_text(bus);
   const auto own_tables = section_for(bus.protocol()).tables;
   text += own_tables != nullptr ? own_tables(bus) : titled("Stations", token_table(bus));
-  return text + comparisons_text(bus) + events_text(bus) + absences_text(bus);
+  return text + names_text(bus) + comparisons_text(bus) + events_text(bus) + absences_text(bus);
 }
 
 std::string to_text(const v1::Report& report) {

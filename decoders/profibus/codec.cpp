@@ -84,7 +84,10 @@ bool describe_diagnosis(Bytes data, bool dpv1, Description& out) {
   out.add("ident", Hex{diagnosis->ident, 4});
   out.add("status", diagnosis->status_names());
   if (diagnosis->master) out.add("master", number(*diagnosis->master));
-  if (!diagnosis->extended.empty()) out.add("extended", diagnosis->extended_text(dpv1));
+  if (diagnosis->extended.empty()) return true;
+  out.add("extended", diagnosis->extended_text(dpv1));
+  out.add("blocks", diagnosis->extended);
+  if (dpv1) out.add("dpv1", "on");
   return true;
 }
 

@@ -61,8 +61,8 @@ def test_frames(name):
 @pytest.mark.parametrize("name", TIMED)
 def test_settled_rotation_and_response_delays(name):
     path, expected = recording(name)
-    # The reference counts its 100 ms from the log's zero, 4,002 us before the first frame.
-    settled = stations(analyze(path, "--from", "95998us"))
+
+    settled = stations(analyze(path, "--from", "100ms"))
     for address, want in expected["token_rotation_us_after_100ms"].items():
         got = settled[int(address)]["rotation"]
         assert (int(got["count"]), got["min_us"], got["max_us"]) == (

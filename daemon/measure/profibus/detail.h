@@ -35,6 +35,7 @@ struct DpSlave {
   std::optional<Duration> watchdog;
   std::optional<std::uint16_t> expected_ident;
   bool dpv1 = false;
+  ByteVector user_parameters;
   ByteVector configuration;
   std::optional<int> input_bytes;
   std::optional<int> output_bytes;

@@ -38,7 +38,8 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
 
   StationStats& asked = collector_.stats(request.da);
   ++asked.requests;
-  if (retry) ++asked.retries;
+  if (retry) ++(replied_[number(request.da)] ? asked.ignored_replies : asked.retries);
+  replied_[number(request.da)] = false;
   dp_.on_request(request, service);
 }
 
@@ -62,6 +63,7 @@ bool MessageCycles::on_reply(const Telegram& reply, Time time, std::optional<Dur
   }
   cycle.waiting = false;
   cycle.answered = true;
+  replied_[number(question.slave)] = true;
   admit(cycle, reply, time);
 
   StationStats& stats = collector_.stats(question.slave);
@@ -109,6 +111,7 @@ void MessageCycles::on_damaged(const Frame& frame) {
     open_->waiting = header->fc.expects_reply();
     open_->answered = open_->request_read = false;
     fcb_known_[number(header->sa)][number(header->da)] = false;
+    replied_[number(header->da)] = false;
     return;
   }
   const bool is_token =

@@ -59,6 +59,7 @@ class MessageCycles {
   // The frame count bit of each master's last request to each station.
   std::array<std::bitset<128>, 128> fcb_known_;
   std::array<std::bitset<128>, 128> fcb_;
+  std::bitset<128> replied_;  // to the last request that it was sent
 };
 
 }  // namespace fieldtap::profibus

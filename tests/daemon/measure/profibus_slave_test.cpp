@@ -24,6 +24,13 @@ TEST_F(ProfibusSlave, ARetryBelongsToItsMessageCycle) {
   EXPECT_THAT(events(), IsEmpty());
 }
 
+TEST_F(ProfibusSlave, ARepeatAfterAGoodReplyIsTheMastersProblem) {
+  bus.exchange(1, 7).retry(1, 7).exchange(1, 7);
+  measure();
+  EXPECT_EQ(stats(7).retries, 0U);
+  EXPECT_EQ(stats(7).ignored_replies, 1U);
+}
+
 TEST_F(ProfibusSlave, IsLostOnceAndItsOutageIsNoUpdateInterval) {
   bus.exchange(1, 7).exchange(1, 7);
   const Time failed = bus.now();
@@ -56,8 +63,8 @@ TEST_F(ProfibusSlave, IsChargedWithDamageInEitherDirection) {
 TEST_F(ProfibusSlave, ARequestThatOnlyTheSnifferMissedMakesNoRetry) {
   bus.exchange(1, 7).send("00 04 04 68 07 01 5D 55 BA 16, 68040468010708AABA16").retry(1, 7);
   measure();
-  EXPECT_EQ(stats(7).retries, 0U);
-  EXPECT_EQ(stats(7).update_interval.count(), 0U);
+  EXPECT_EQ(stats(7).retries + stats(7).ignored_replies, 0U);
+ EXPECT_EQ(stats(7).update_interval.count(), 0U);
 }
 
 TEST_F(ProfibusSlave, ReportsEachFaultOnceAndItsEnd) {

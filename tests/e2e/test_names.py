@@ -1,0 +1,72 @@
+"""GSD files, and the names and process variables of the config."""
+
+import json
+
+from conftest import ROOT, analyze, outside, run, stations
+from serving import rotations, wait_for
+
+GSD = '#Profibus_DP\nIdent_Number=0x1234\nModel_Name="Valve"\nUnit_Diag_Bit(0)="Fan; check it"\n'
+FAULT = b"68 0D 0D 68 81 87 08 3E 3C 08 0C 00 01 12 34 02 01 E8 16"
+
+
+def test_a_real_start_up_shows_the_device_and_its_modules():
+    arguments = outside("recordings/profibus/et200s_startup.txt"), "--gsd", outside("recordings/gsd")
+    dp = stations(analyze(*arguments))[8]["dp"]
+    assert dp["device"] == "ET 200S HighFeature (Cu)"
+    assert [(m["slot"], m["configuration"]) for m in dp["modules"]] == [(1, "00"), (2, "10"), (3, "10")]
+    assert all("PM-E" in name for name in dp["modules"][0]["names"])
+    assert dp["modules"][1]["names"] == dp["modules"][2]["names"]
+    assert all("4DI" in name for name in dp["modules"][1]["names"])
+    text = run("analyze", *arguments).stdout
+    assert dp["device"] in text and dp["modules"][0]["names"][0] in text
+
+
+def test_the_vendors_words_reach_findings_and_frames(tmp_path):
+    (tmp_path / "valve.gsd").write_text(GSD)
+    (tmp_path / "plant.toml").write_text(
+        '[[bus]]\nname = "a"\ngsd = "valve.gsd"\nstation = [{ address = 7, name = "Rinser" }]\n'
+    )
+    bus = analyze("-", "--config", tmp_path / "plant.toml", stdin=FAULT)
+    assert bus["findings"][0]["text"] == "Rinser: Slave 7 reports a fault: Fan; check it."
+    line = run("decode", "-", "--gsd", tmp_path, stdin=FAULT).stdout
+    assert 'extended="Fan; check it"' in line and "device=Valve" in line
+
+
+def test_process_variables_show_as_values(tmp_path):
+    capture = ROOT / "captures/mvb-event-polling.pcapng"
+    address = analyze(capture)["ports"][0]["address"]
+    config = tmp_path / "train.toml"
+    config.write_text(
+        f'[[bus]]\nname = "car"\n[[bus.port]]\naddress = {address}\nname = "Traction"\n'
+        'variable = [{ name = "speed", type = "UNSIGNED16", scale = 0.5, unit = "km/h" }]\n'
+    )
+    port = analyze(capture, "--config", config)["ports"][0]
+    assert port["name"] == "Traction"
+    assert port["variables"] == [{"name": "speed", "unit": "km/h", "number": int(port["data"][:4], 16) / 2}]
+    lines = run("decode", "--json", "--kind", "slave", capture, "--config", config).stdout.splitlines()
+    replies = [f for f in (json.loads(line)["fields"] for line in lines) if f.get("port") == address]
+    assert replies and all(f["speed"] == int(f["data"][:4], 16) / 2 for f in replies)
+
+
+def test_a_bad_layout_names_its_line(tmp_path):
+    config = tmp_path / "train.toml"
+    config.write_text('[[bus]]\nname = "car"\n[[bus.port]]\naddress = 1\n[[bus.port.variable]]\nname = "v"\ntype = "FLOAT"\n')
+    error = run("decode", "-", "--config", config, stdin=FAULT, status=2).stderr
+    assert "line 7" in error and "'FLOAT' is not a type" in error
+
+
+def test_a_reload_renames_without_restarting_the_bus(tmp_path, serve, port):
+    config = tmp_path / "plant.toml"
+    text = (
+        '[api]\ngrpc = "127.0.0.1:0"\nhttp = "127.0.0.1:0"\n'
+        f'[[bus]]\nname = "a"\nserial = "{port.path}"\nbaud = 500000\n[[bus.station]]\naddress = 5\n'
+    )
+    config.write_text(text + 'name = "Pump"\n')
+    daemon = serve("--config", config, ports=False)
+    port.send(rotations(4))
+    wait_for(lambda: daemon.bus()["frames"] == "20")
+    assert stations(daemon.bus())[5]["name"] == "Pump"
+    config.write_text(text + 'name = "Mixer"\n')
+    daemon.reload()
+    assert (daemon.bus()["frames"], stations(daemon.bus())[5]["name"]) == ("20", "Mixer")
+    assert daemon.get("frames")["frames"][2]["fields"]["source_name"] == "Mixer"
