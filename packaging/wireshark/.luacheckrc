@@ -1,5 +1,5 @@
 -- Wireshark's own globals.
 read_globals = {
-  "ByteArray", "DissectorTable", "Field", "Proto", "ProtoExpert", "ProtoField", "base", "bit",
+  "ByteArray", "DissectorTable", "Field", "Pref", "Proto", "ProtoExpert", "ProtoField", "base", "bit",
   "expert", "frametype",
 }

@@ -98,3 +98,17 @@ def test_extcap_on_a_serial_port(tshark, port):
 def test_extcap_on_a_daemon(tshark, serve, port):
     daemon = serve("--serial", port.path, "--baud", "500k")
     capture_through(tshark, port, "fieldtap-daemon", grpc=daemon.grpc_address)
+
+
+@pytest.mark.parametrize(
+    "scenario, protocol, names",
+    [
+        ("h1-20", "ff_h1", "fc service priority destination duration_octets data"),
+        ("token-bus-asymmetric-40", "token_bus", "fc class source destination"),
+    ],
+    ids=["h1", "token-bus"],
+)
+def test_simulated_buses(tshark, tmp_path, scenario, protocol, names):
+    capture = tmp_path / "simulated.pcapng"
+    run("simulate", ROOT / f"captures/scenarios/{scenario}.toml", "--duration", "0.2s", "-o", capture)
+    assert_agrees_with_decode(tshark, capture, protocol, names)
