@@ -20,14 +20,14 @@ class Decode final : public Command, private FileSink {
     declare_input_options(arguments, input_);
     declare_frame_filter(arguments, filter_);
     range_.declare(arguments);
- names_.declare(arguments);
+    names_.declare(arguments);
     arguments.flag("--json", json_, "Print JSON Lines");
     arguments.footer("Example: fieldtap decode trace.pcapng --station 20 --kind slave_diag");
   }
 
   ExitStatus run() override {
     filter_.check();
- names_.load(*this);
+    names_.load(*this);
     read(files_, input_);
     return ExitStatus::kDone;
   }
@@ -68,7 +68,7 @@ class Decode final : public Command, private FileSink {
   std::vector<std::string> files_;
   InputOptions input_;
   FrameFilter filter_;
- NameOptions names_;
+  NameOptions names_;
   TimeRange range_;
   bool json_ = false;
   std::map<StreamId, Bus> buses_;

@@ -23,8 +23,10 @@ std::vector<std::string> usb_serial_ports() {
   std::error_code unreadable;
   for (const auto& entry : std::filesystem::directory_iterator("/dev", unreadable)) {
     std::string name = entry.path().filename();
-    const bool plain = std::ranges::all_of(name, [](unsigned char c) { return std::isalnum(c) != 0; });
-    if (plain && (name.starts_with("ttyUSB") || name.starts_with("ttyACM"))) names.push_back(std::move(name));
+    const bool plain =
+        std::ranges::all_of(name, [](unsigned char c) { return std::isalnum(c) != 0; });
+    if (plain && (name.starts_with("ttyUSB") || name.starts_with("ttyACM")))
+      names.push_back(std::move(name));
   }
   std::ranges::sort(names);
   return names;
@@ -37,7 +39,8 @@ class Extcap final : public Command {
   void declare(Arguments& arguments) override {
     const auto ignore = [](const std::string& /*value*/) {};
     arguments.flag("--extcap-interfaces", list_, "List the interfaces");
-    arguments.option("--extcap-interface", "NAME", store(interface_), "The interface that is meant");
+    arguments.option("--extcap-interface", "NAME", store(interface_),
+                     "The interface that is meant");
     arguments.flag("--extcap-dlts", link_types_, "List its link type");
     arguments.flag("--extcap-config", settings_, "List its settings");
     arguments.option("--extcap-version", "VERSION", ignore, "Wireshark's version");
@@ -57,7 +60,8 @@ class Extcap final : public Command {
     } else if (interface_ != kDaemonInterface && !interface_.starts_with(kSerialInterface)) {
       throw UserError("give --extcap-interfaces, or one of the interfaces that it lists");
     } else if (link_types_) {
-      fmt::print("dlt {{number={}}}{{name=WIRESHARK_UPPER_PDU}}{{display=Fieldbus frames}}\n", pcapng::kLinkUpperPdu);
+      fmt::print("dlt {{number={}}}{{name=WIRESHARK_UPPER_PDU}}{{display=Fieldbus frames}}\n",
+                 pcapng::kLinkUpperPdu);
     } else if (settings_) {
       list_settings();
     } else if (capture_) {
@@ -73,7 +77,9 @@ class Extcap final : public Command {
   class Writer final : public PcapngWriter {
     using PcapngWriter::PcapngWriter;
     // Wireshark shows standard error when the capture ends.
-    void on_warning(const std::string& text) override { fmt::print(stderr, "fieldtap: {}\n", text); }
+    void on_warning(const std::string& text) override {
+      fmt::print(stderr, "fieldtap: {}\n", text);
+    }
   };
 
   static void list_interfaces() {
@@ -83,7 +89,8 @@ class Extcap final : public Command {
     fmt::print("extcap {{version={}}}{{display=fieldtap}}\n", FIELDTAP_VERSION);
     offer(kDaemonInterface, "a running daemon");
     offer(kSerialInterface, "any serial port");
-    for (const auto& name : usb_serial_ports()) offer(fmt::format("{}-{}", kSerialInterface, name), "/dev/" + name);
+    for (const auto& name : usb_serial_ports())
+      offer(fmt::format("{}-{}", kSerialInterface, name), "/dev/" + name);
   }
 
   void list_settings() const {
@@ -92,7 +99,8 @@ class Extcap final : public Command {
       fmt::print("arg {{number={}}}{{call={}}}{{display={}}}{}\n", number++, call, display, rest);
     };
     if (interface_ == kDaemonInterface) {
-      offer("--grpc", "gRPC address", fmt::format("{{type=string}}{{default={}}}", kDefaultGrpcAddress));
+      offer("--grpc", "gRPC address",
+            fmt::format("{{type=string}}{{default={}}}", kDefaultGrpcAddress));
       offer("--name", "Bus, if there are several", "{type=string}");
       offer("--token-file", "Token file", "{type=fileselect}");
       offer("--tls", "Use TLS", "{type=boolflag}");
@@ -102,9 +110,11 @@ class Extcap final : public Command {
     offer("--baud", "Bit rate", "{type=selector}");
     fmt::print("value {{arg=0}}{{value=auto}}{{display=Find it}}{{default=true}}\n");
     for (const auto& entry : profibus::kRates) {
-      fmt::print("value {{arg=0}}{{value={}}}{{display={}}}\n", entry.rate.per_second(), to_string(entry.rate));
+      fmt::print("value {{arg=0}}{{value={}}}{{display={}}}\n", entry.rate.per_second(),
+                 to_string(entry.rate));
     }
-    if (interface_ == kSerialInterface) offer("--port", "Port", "{type=string}{required=true}{placeholder=/dev/ttyUSB0}");
+    if (interface_ == kSerialInterface)
+      offer("--port", "Port", "{type=string}{required=true}{placeholder=/dev/ttyUSB0}");
   }
 
   void capture() {
@@ -124,13 +134,15 @@ class Extcap final : public Command {
     }
     Writer writer(fifo_);
     refuse_filter();
-    if (interface_ != kSerialInterface) port_ = "/dev/" + interface_.substr(kSerialInterface.size() + 1);
+    if (interface_ != kSerialInterface)
+      port_ = "/dev/" + interface_.substr(kSerialInterface.size() + 1);
     if (port_.empty()) throw UserError("name the port in the interface's settings");
     for (const auto port = open_serial(port_, input_); port->pump(writer);) writer.flush();
   }
 
   void refuse_filter() const {
-    if (!trim(filter_).empty()) throw UserError("capture filters do not apply to a fieldbus; use a display filter");
+    if (!trim(filter_).empty())
+      throw UserError("capture filters do not apply to a fieldbus; use a display filter");
   }
 
   bool list_ = false;

@@ -11,11 +11,13 @@
 namespace fieldtap::cli {
 
 void NameOptions::declare(Arguments& arguments) {
-  arguments.option("--gsd", "PATH", [this](const std::string& path) { gsd_paths_.push_back(path); },
-                   "A GSD file, or a folder of them, for device names and diagnosis texts");
+  arguments.option(
+      "--gsd", "PATH", [this](const std::string& path) { gsd_paths_.push_back(path); },
+      "A GSD file, or a folder of them, for device names and diagnosis texts");
   arguments.option("--config", "FILE", store(config_path_),
                    "Take the names of stations, ports and variables from this config");
-  arguments.option("--name", "NAME", store(chosen_bus_), "Which of the config's buses was captured");
+  arguments.option("--name", "NAME", store(chosen_bus_),
+                   "Which of the config's buses was captured");
 }
 
 void NameOptions::load(FrameSink& warnings) {
@@ -23,7 +25,8 @@ void NameOptions::load(FrameSink& warnings) {
     for (const auto& warning : load_gsd(path, devices_)) warnings.on_warning(warning);
   }
   if (config_path_.empty()) {
-    if (!chosen_bus_.empty()) throw UserError("--name chooses a bus of a config; give --config too");
+    if (!chosen_bus_.empty())
+      throw UserError("--name chooses a bus of a config; give --config too");
     return;
   }
   buses_ = load_config(config_path_, Sources::kOptional).buses;
@@ -37,12 +40,14 @@ std::shared_ptr<const Names> NameOptions::for_stream(const StreamInfo& stream) c
   auto names = std::make_shared<Names>();
   if (!buses_.empty()) {
     // A recording carries the name that its bus has in the config.
-    auto bus = std::ranges::find(buses_, chosen_bus_.empty() ? stream.name : chosen_bus_, &BusConfig::name);
+    auto bus = std::ranges::find(buses_, chosen_bus_.empty() ? stream.name : chosen_bus_,
+                                 &BusConfig::name);
     if (chosen_bus_.empty() && buses_.size() == 1) bus = buses_.begin();
     if (bus == buses_.end()) {
       std::string choices;
       for (const BusConfig& each : buses_) choices += (choices.empty() ? "" : ", ") + each.name;
-      throw UserError(fmt::format("{}: say with --name which bus was captured: {}", printable(config_path_), choices));
+      throw UserError(fmt::format("{}: say with --name which bus was captured: {}",
+                                  printable(config_path_), choices));
     }
     if (bus->names) *names = *bus->names;
   }

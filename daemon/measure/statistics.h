@@ -81,7 +81,7 @@ struct StationStats {
         Metric{"requests", &StationStats::requests},
         Metric{"unanswered", &StationStats::unanswered},
         Metric{"retries", &StationStats::retries},
-Metric{"ignored_replies", &StationStats::ignored_replies},
+        Metric{"ignored_replies", &StationStats::ignored_replies},
         Metric{"refusals", &StationStats::refusals},
         Metric{"damaged_frames", &StationStats::damaged_frames},
         Metric{"rotation", &StationStats::rotation, Needs::kAnyStamps},

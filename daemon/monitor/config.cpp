@@ -190,7 +190,7 @@ class ConfigReader {
   BusConfig read_bus(const toml::table& table) {
     BusConfig bus;
     read_table(table, bus_settings(), bus, {"station", "port"});
- read_names(table, bus);
+    read_names(table, bus);
     if (bus.name.empty()) fail(table, "the bus has no name; add one, as in name = \"line1\"");
     const bool has_paths = bus.kind == SourceKind::kSerial || bus.kind == SourceKind::kReplay;
     if (has_paths && !bus.side_b.empty()) bus.side_b = text_of_value(*table.get("side_b"), "FILE");
@@ -216,7 +216,8 @@ class ConfigReader {
 
 }  // namespace
 
-Config parse_config(std::string_view bytes, const std::string& path, Sources sources) { return ConfigReader(path, sources).read(bytes);
+Config parse_config(std::string_view bytes, const std::string& path, Sources sources) {
+  return ConfigReader(path, sources).read(bytes);
 }
 
 Config load_config(const std::string& path, Sources sources) {

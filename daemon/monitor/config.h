@@ -100,7 +100,8 @@ enum class Sources : std::uint8_t { kRequired, kOptional };
 
 // `path` names the file in errors, and relative paths in it start from its folder. Both throw
 // UserError with the line.
-Config parse_config(std::string_view bytes, const std::string& path, Sources sources = Sources::kRequired);
+Config parse_config(std::string_view bytes, const std::string& path,
+                    Sources sources = Sources::kRequired);
 Config load_config(const std::string& path, Sources sources = Sources::kRequired);
 
 }  // namespace fieldtap

@@ -66,27 +66,34 @@ std::span<const Setting<NamedAddress>> named_address_settings() { return kNamedA
 std::span<const Setting<VariableConfig>> variable_settings() { return kVariableSettings; }
 
 void add_station(BusConfig& bus, const NamedAddress& station) {
-  if (!station.address || station.name.empty()) throw UserError("a station needs an address and a name");
+  if (!station.address || station.name.empty())
+    throw UserError("a station needs an address and a name");
   if (!names_of(bus).stations.emplace(Address{*station.address}, station.name).second) {
     throw UserError(fmt::format("station {} is named twice; remove one", *station.address));
   }
 }
 
 Names::Port& add_port(BusConfig& bus, const NamedAddress& port) {
-  if (!port.address || *port.address > mvb::kMaxAddress) throw UserError("a port needs an address from 0 to 0xFFF");
-  const auto [entry, is_new] = names_of(bus).ports.try_emplace(static_cast<std::uint16_t>(*port.address));
-  if (!is_new) throw UserError(fmt::format("port 0x{:03X} is there twice; remove one", *port.address));
+  if (!port.address || *port.address > mvb::kMaxAddress)
+    throw UserError("a port needs an address from 0 to 0xFFF");
+  const auto [entry, is_new] =
+      names_of(bus).ports.try_emplace(static_cast<std::uint16_t>(*port.address));
+  if (!is_new)
+    throw UserError(fmt::format("port 0x{:03X} is there twice; remove one", *port.address));
   entry->second.name = port.name;
   return entry->second;
 }
 
 void add_variable(Names::Port& port, const VariableConfig& variable) {
-  if (variable.name.empty() || !variable.has_type) throw UserError("a variable needs a name and a type");
+  if (variable.name.empty() || !variable.has_type)
+    throw UserError("a variable needs a name and a type");
   // Its name becomes a field of a decoded frame, beside the frame's own.
   constexpr std::array<std::string_view, 4> kTaken{"port", "port_name", "data", "error"};
-  if (variable.name.find_first_of(" =\"") != std::string::npos || std::ranges::count(kTaken, variable.name) > 0 ||
+  if (variable.name.find_first_of(" =\"") != std::string::npos ||
+      std::ranges::count(kTaken, variable.name) > 0 ||
       std::ranges::count(port.variables, variable.name, &mvb::Variable::name) > 0) {
-    throw UserError(fmt::format("'{}' is taken, or holds a space, '=' or '\"'; choose another name", variable.name));
+    throw UserError(fmt::format("'{}' is taken, or holds a space, '=' or '\"'; choose another name",
+                                variable.name));
   }
   variable.check();
   port.variables.push_back(variable);

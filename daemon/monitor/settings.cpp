@@ -155,7 +155,8 @@ constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
      "How long a switchover may take (default 5s)"},
     {"max_skew", SET(c.dual.max_skew = parse_duration(v)), "TIME", "--max-skew",
      "How far apart the copies of a frame on mirrored lines may be stamped"},
-    {"gsd", add_gsd, "FILE...", "--gsd", "A GSD file, or a folder of them, for device names and diagnosis texts"},
+    {"gsd", add_gsd, "FILE...", "--gsd",
+     "A GSD file, or a folder of them, for device names and diagnosis texts"},
     {"record", SET(c.record = v == "true"), ""},
     {"backlog", SET(c.backlog = size_from(v, "100kB")), "SIZE"},
 });

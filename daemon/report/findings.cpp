@@ -116,7 +116,8 @@ void name_findings(v1::Bus& bus) {
   for (const auto& station : bus.stations()) {
     if (station.name().empty()) continue;
     for (auto& finding : *bus.mutable_findings()) {
-      if (finding.has_station() && finding.station() == station.address()) finding.set_text(station.name() + ": " + finding.text());
+      if (finding.has_station() && finding.station() == station.address())
+        finding.set_text(station.name() + ": " + finding.text());
     }
   }
 }

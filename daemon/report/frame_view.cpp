@@ -108,7 +108,10 @@ void FrameFilter::check() const {
   }
 }
 
-FrameView::FrameView(StreamInfo stream, std::shared_ptr<const Names> names) : stream_(std::move(stream)), names_(std::move(names)), describer_(codec_for(stream_.protocol).make_describer()) {}
+FrameView::FrameView(StreamInfo stream, std::shared_ptr<const Names> names)
+    : stream_(std::move(stream)),
+      names_(std::move(names)),
+      describer_(codec_for(stream_.protocol).make_describer()) {}
 
 void FrameView::show(const Frame& frame) {
   frame_ = frame;
@@ -117,7 +120,7 @@ void FrameView::show(const Frame& frame) {
   switch (frame.kind) {
     case FrameKind::kValid:
       if (is_numbered(frame, description_)) ++valid_frames_;
- if (names_) apply_names(*names_, description_);
+      if (names_) apply_names(*names_, description_);
       return;
     case FrameKind::kDamaged:
       // The bus may have its own name for it, as MVB has for a collision.

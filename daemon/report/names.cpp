@@ -4,6 +4,7 @@
 #include <charconv>
 
 #include <fmt/format.h>
+
 #include "daemon/report/findings.h"
 #include "daemon/report/text.h"
 #include "decoders/profibus/gsd_lookup.h"
@@ -25,7 +26,8 @@ const profibus::Gsd* gsd_for(const Names& names, std::uint64_t ident) {
 // A report holds bytes as hex.
 ByteVector bytes_from_hex(std::string_view hex) {
   ByteVector bytes(hex.size() / 2);
-  for (std::size_t i = 0; i < bytes.size(); ++i) std::from_chars(&hex[2 * i], &hex[2 * i] + 2, bytes[i], 16);
+  for (std::size_t i = 0; i < bytes.size(); ++i)
+    std::from_chars(&hex[2 * i], &hex[2 * i] + 2, bytes[i], 16);
   return bytes;
 }
 
@@ -33,7 +35,8 @@ void name_dp_slave(const profibus::Gsd& gsd, v1::DpSlave& dp) {
   dp.set_vendor(gsd.vendor);
   dp.set_device(gsd.model);
   dp.clear_modules();
-  for (const auto& fitted : find_modules(gsd, bytes_from_hex(dp.configuration()), bytes_from_hex(dp.user_parameters()))) {
+  for (const auto& fitted : find_modules(gsd, bytes_from_hex(dp.configuration()),
+                                         bytes_from_hex(dp.user_parameters()))) {
     v1::DpModule& module = *dp.add_modules();
     module.set_slot(fitted.slot);
     module.set_configuration(to_hex(fitted.configuration));
@@ -41,7 +44,8 @@ void name_dp_slave(const profibus::Gsd& gsd, v1::DpSlave& dp) {
   }
   const ByteVector bytes = bytes_from_hex(dp.diagnosis());
   const auto diagnosis = profibus::parse_diagnosis(bytes);
-  if (diagnosis && diagnosis->has(profibus::Diagnosis::kExtendedDiagnosis) && !diagnosis->extended.empty()) {
+  if (diagnosis && diagnosis->has(profibus::Diagnosis::kExtendedDiagnosis) &&
+      !diagnosis->extended.empty()) {
     dp.set_fault(explain_diagnosis(gsd, *diagnosis, dp.dpv1()));
   }
 }
@@ -49,7 +53,8 @@ void name_dp_slave(const profibus::Gsd& gsd, v1::DpSlave& dp) {
 std::string module_text(const v1::DpModule& module) {
   if (module.names().empty()) return module.configuration() + " is not in the GSD file";
   if (module.names_size() == 1) return module.names(0);
-  return fmt::format("{}, or {} that the bus cannot tell from it", module.names(0), counted(module.names_size() - 1, "other"));
+  return fmt::format("{}, or {} that the bus cannot tell from it", module.names(0),
+                     counted(module.names_size() - 1, "other"));
 }
 
 void name_port(const Names::Port& layout, v1::Port& port) {
@@ -73,7 +78,8 @@ void name_port(const Names::Port& layout, v1::Port& port) {
 template <typename Value>
 std::optional<Value> field_value(const Description& description, std::string_view name) {
   const auto field = std::ranges::find(description.fields, name, &Field::name);
-  const auto* value = field == description.fields.end() ? nullptr : std::get_if<Value>(&field->value);
+  const auto* value =
+      field == description.fields.end() ? nullptr : std::get_if<Value>(&field->value);
   return value == nullptr ? std::nullopt : std::optional(*value);
 }
 
@@ -103,12 +109,15 @@ void name_dp_frame(const profibus::Gsd& gsd, Description& description) {
 void apply_names(const Names& names, v1::Bus& bus) {
   if (names.stations.empty() && names.ports.empty() && names.devices.empty()) return;
   for (v1::Station& station : *bus.mutable_stations()) {
-    if (const auto* name = look_up(names.stations, Address{station.address()})) station.set_name(*name);
-    const auto* gsd = station.has_ident() && station.has_dp() ? gsd_for(names, station.ident()) : nullptr;
+    if (const auto* name = look_up(names.stations, Address{station.address()}))
+      station.set_name(*name);
+    const auto* gsd =
+        station.has_ident() && station.has_dp() ? gsd_for(names, station.ident()) : nullptr;
     if (gsd != nullptr) name_dp_slave(*gsd, *station.mutable_dp());
   }
   for (v1::Port& port : *bus.mutable_ports()) {
-    if (const auto* layout = look_up(names.ports, static_cast<std::uint16_t>(port.address()))) name_port(*layout, port);
+    if (const auto* layout = look_up(names.ports, static_cast<std::uint16_t>(port.address())))
+      name_port(*layout, port);
   }
   conclude(bus);
 }
@@ -118,15 +127,21 @@ std::string names_text(const v1::Bus& bus) {
   for (const v1::Station& station : bus.stations()) {
     const v1::DpSlave& dp = station.dp();
     if (station.name().empty() && dp.device().empty()) continue;
-    stations.add_row({std::to_string(station.address()), station.name(), std::string(trim(dp.vendor() + " " + dp.device()))});
-    for (const v1::DpModule& module : dp.modules()) stations.add_row({" ", station.name().empty() ? "" : " ", " ", std::to_string(module.slot()), module_text(module)});
+    stations.add_row({std::to_string(station.address()), station.name(),
+                      std::string(trim(dp.vendor() + " " + dp.device()))});
+    for (const v1::DpModule& module : dp.modules())
+      stations.add_row({" ", station.name().empty() ? "" : " ", " ", std::to_string(module.slot()),
+                        module_text(module)});
   }
   Table ports({"<port", "<name", "<variable", "value", "<unit"});
   for (const v1::Port& port : bus.ports()) {
     const std::string address = fmt::format("0x{:03X}", port.address());
     if (!port.name().empty() && port.variables().empty()) ports.add_row({address, port.name()});
     for (const auto& variable : port.variables()) {
-      ports.add_row({address, port.name(), variable.name(), variable.has_number() ? fmt::format("{:.10g}", variable.number()) : variable.text(), variable.unit()});
+      ports.add_row(
+          {address, port.name(), variable.name(),
+           variable.has_number() ? fmt::format("{:.10g}", variable.number()) : variable.text(),
+           variable.unit()});
     }
   }
   return titled("Names", stations) + titled("Named ports, with their last values", ports);
@@ -135,7 +150,8 @@ std::string names_text(const v1::Bus& bus) {
 void apply_names(const Names& names, Description& description) {
   for (const auto& [field, address] : {std::pair{"source_name", description.source},
                                        std::pair{"destination_name", description.destination}}) {
-    if (const auto* name = address ? look_up(names.stations, *address) : nullptr) description.add(field, *name);
+    if (const auto* name = address ? look_up(names.stations, *address) : nullptr)
+      description.add(field, *name);
   }
   if (const auto port = field_value<Hex>(description, "port")) {
     if (const auto* layout = look_up(names.ports, static_cast<std::uint16_t>(port->value))) {

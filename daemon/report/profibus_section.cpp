@@ -20,7 +20,7 @@ v1::DpSlave dp_to_proto(const DpSlave& slave) {
   if (slave.expected_ident) dp.set_expected_ident(*slave.expected_ident);
   dp.set_dpv1(slave.dpv1);
   dp.set_user_parameters(to_hex(slave.user_parameters));
- dp.set_configuration(to_hex(slave.configuration));
+  dp.set_configuration(to_hex(slave.configuration));
   if (slave.input_bytes) dp.set_input_bytes(*slave.input_bytes);
   if (slave.output_bytes) dp.set_output_bytes(*slave.output_bytes);
   dp.set_diagnosis(to_hex(slave.diagnosis));
@@ -88,7 +88,10 @@ void add_findings(v1::Bus& bus) {
   for (const auto& station : bus.stations()) {
     if (station.has_dp()) find_dp_faults(station, bus);
     if (station.ignored_replies() == 0) continue;
-    add_finding(bus, v1::SEVERITY_WARNING, station.address(), fmt::format("Station {} answered {} that its master then repeated. Check the master's slot time, and the cable near the master.", station.address(), counted(station.ignored_replies(), "request")));
+    add_finding(bus, v1::SEVERITY_WARNING, station.address(),
+                fmt::format("Station {} answered {} that its master then repeated. Check the "
+                            "master's slot time, and the cable near the master.",
+                            station.address(), counted(station.ignored_replies(), "request")));
   }
 }
 
@@ -110,8 +113,9 @@ std::string response_bits_text(const v1::Station& station, const v1::Bus& bus) {
 }
 
 std::string tables(const v1::Bus& bus) {
-  const std::vector<std::string> identity{"address", "<ident",   "<state",     "master",
-                                          "in/out",  "requests", "unanswered", "retries", "replies ignored", "refused", "damaged"};
+  const std::vector<std::string> identity{"address",         "<ident",   "<state",     "master",
+                                          "in/out",          "requests", "unanswered", "retries",
+                                          "replies ignored", "refused",  "damaged"};
   Table polled(identity);
   Table overheard(identity);
   Table times(
@@ -128,8 +132,8 @@ std::string tables(const v1::Bus& bus) {
              state_text(station), dp.has_master() ? std::to_string(dp.master()) : "",
              dp.has_input_bytes() ? fmt::format("{}/{}", dp.input_bytes(), dp.output_bytes()) : "",
              count_text(station.requests()), count_text(station.unanswered()),
-             count_text(station.retries()), count_text(station.ignored_replies()), count_text(station.refusals()),
-             count_text(station.damaged_frames())});
+             count_text(station.retries()), count_text(station.ignored_replies()),
+             count_text(station.refusals()), count_text(station.damaged_frames())});
     if (!station.has_response() && !station.has_update_interval()) continue;
     times.add_row({address, response_bits_text(station, bus), range_text(station.response()),
                    range_text(station.message_cycle()), range_text(station.update_interval())});

@@ -7,8 +7,8 @@
 #include <fmt/ranges.h>
 
 #include "daemon/report/findings.h"
-#include "daemon/report/redundancy.h"
 #include "daemon/report/names.h"
+#include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
 #include "decoders/text.h"
 

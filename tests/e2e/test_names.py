@@ -10,10 +10,18 @@ FAULT = b"68 0D 0D 68 81 87 08 3E 3C 08 0C 00 01 12 34 02 01 E8 16"
 
 
 def test_a_real_start_up_shows_the_device_and_its_modules():
-    arguments = outside("recordings/profibus/et200s_startup.txt"), "--gsd", outside("recordings/gsd")
+    arguments = (
+        outside("recordings/profibus/et200s_startup.txt"),
+        "--gsd",
+        outside("recordings/gsd"),
+    )
     dp = stations(analyze(*arguments))[8]["dp"]
     assert dp["device"] == "ET 200S HighFeature (Cu)"
-    assert [(m["slot"], m["configuration"]) for m in dp["modules"]] == [(1, "00"), (2, "10"), (3, "10")]
+    assert [(m["slot"], m["configuration"]) for m in dp["modules"]] == [
+        (1, "00"),
+        (2, "10"),
+        (3, "10"),
+    ]
     assert all("PM-E" in name for name in dp["modules"][0]["names"])
     assert dp["modules"][1]["names"] == dp["modules"][2]["names"]
     assert all("4DI" in name for name in dp["modules"][1]["names"])
@@ -42,15 +50,23 @@ def test_process_variables_show_as_values(tmp_path):
     )
     port = analyze(capture, "--config", config)["ports"][0]
     assert port["name"] == "Traction"
-    assert port["variables"] == [{"name": "speed", "unit": "km/h", "number": int(port["data"][:4], 16) / 2}]
-    lines = run("decode", "--json", "--kind", "slave", capture, "--config", config).stdout.splitlines()
-    replies = [f for f in (json.loads(line)["fields"] for line in lines) if f.get("port") == address]
+    assert port["variables"] == [
+        {"name": "speed", "unit": "km/h", "number": int(port["data"][:4], 16) / 2}
+    ]
+    lines = run(
+        "decode", "--json", "--kind", "slave", capture, "--config", config
+    ).stdout.splitlines()
+    replies = [
+        f for f in (json.loads(line)["fields"] for line in lines) if f.get("port") == address
+    ]
     assert replies and all(f["speed"] == int(f["data"][:4], 16) / 2 for f in replies)
 
 
 def test_a_bad_layout_names_its_line(tmp_path):
     config = tmp_path / "train.toml"
-    config.write_text('[[bus]]\nname = "car"\n[[bus.port]]\naddress = 1\n[[bus.port.variable]]\nname = "v"\ntype = "FLOAT"\n')
+    config.write_text(
+        '[[bus]]\nname = "car"\n[[bus.port]]\naddress = 1\n[[bus.port.variable]]\nname = "v"\ntype = "FLOAT"\n'
+    )
     error = run("decode", "-", "--config", config, stdin=FAULT, status=2).stderr
     assert "line 7" in error and "'FLOAT' is not a type" in error
 

@@ -10,14 +10,19 @@ from conftest import FIELDTAP, ROOT, outside, run
 from serving import rotations, wait_for
 
 # Those that `decode --json` has too.
-PROFIBUS = "kind service source destination fc function dsap ssap ident watchdog_ms master slot index"
+PROFIBUS = (
+    "kind service source destination fc function dsap ssap ident watchdog_ms master slot index"
+)
 MVB = "kind service source destination f_code port data identifier origin_node final_function"
 
 
 @pytest.fixture
 def tshark(tmp_path):
     """Starts tshark, set up as docs/wireshark.md says, to print the given fields."""
-    plugins, extcap = tmp_path / ".local/lib/wireshark/plugins", tmp_path / ".config/wireshark/extcap"
+    plugins, extcap = (
+        tmp_path / ".local/lib/wireshark/plugins",
+        tmp_path / ".config/wireshark/extcap",
+    )
     shutil.copytree(ROOT / "packaging/wireshark", plugins)
     extcap.mkdir(parents=True)
     (extcap / "fieldtap").symlink_to(FIELDTAP)
@@ -43,7 +48,9 @@ def rows(process):
 
 def assert_agrees_with_decode(tshark, capture, protocol, names):
     names = names.split()
-    dissected = rows(tshark([f"{protocol}.{n}" for n in names + ["damaged"]] + ["_ws.lua.error"], "-r", capture))
+    dissected = rows(
+        tshark([f"{protocol}.{n}" for n in names + ["damaged"]] + ["_ws.lua.error"], "-r", capture)
+    )
     decoded = [json.loads(line) for line in run("decode", "--json", capture).stdout.splitlines()]
     assert len(dissected) == len(decoded) > 0
     for (*cells, damaged, error), frame in zip(dissected, decoded):
@@ -74,7 +81,11 @@ def test_real_recordings(tshark, tmp_path, recording, protocol, names):
 
 @pytest.mark.parametrize(
     "sample, protocol, names",
-    [("profibus-plant", "profibus", PROFIBUS), ("mvb-bit-stuffing", "mvb", MVB), ("mvb-event-polling", "mvb", MVB)],
+    [
+        ("profibus-plant", "profibus", PROFIBUS),
+        ("mvb-bit-stuffing", "mvb", MVB),
+        ("mvb-event-polling", "mvb", MVB),
+    ],
     ids=["plant", "trailers", "collisions"],
 )
 def test_sample_captures(tshark, sample, protocol, names):
@@ -110,5 +121,12 @@ def test_extcap_on_a_daemon(tshark, serve, port):
 )
 def test_simulated_buses(tshark, tmp_path, scenario, protocol, names):
     capture = tmp_path / "simulated.pcapng"
-    run("simulate", ROOT / f"captures/scenarios/{scenario}.toml", "--duration", "0.2s", "-o", capture)
+    run(
+        "simulate",
+        ROOT / f"captures/scenarios/{scenario}.toml",
+        "--duration",
+        "0.2s",
+        "-o",
+        capture,
+    )
     assert_agrees_with_decode(tshark, capture, protocol, names)

@@ -42,7 +42,7 @@ void DpSlaves::on_request(const Telegram& request, Service service) {
     slave.watchdog = parameters->watchdog;
     slave.expected_ident = parameters->ident;
     slave.dpv1 = parameters->dpv1();
- slave.user_parameters.assign(parameters->user_data.begin(), parameters->user_data.end());
+    slave.user_parameters.assign(parameters->user_data.begin(), parameters->user_data.end());
   } else if (service == Service::kChkCfg) {
     DpSlave& slave = slaves_[request.da];
     if (std::ranges::equal(slave.configuration, request.data)) return;

@@ -64,7 +64,7 @@ TEST_F(ProfibusSlave, ARequestThatOnlyTheSnifferMissedMakesNoRetry) {
   bus.exchange(1, 7).send("00 04 04 68 07 01 5D 55 BA 16, 68040468010708AABA16").retry(1, 7);
   measure();
   EXPECT_EQ(stats(7).retries + stats(7).ignored_replies, 0U);
- EXPECT_EQ(stats(7).update_interval.count(), 0U);
+  EXPECT_EQ(stats(7).update_interval.count(), 0U);
 }
 
 TEST_F(ProfibusSlave, ReportsEachFaultOnceAndItsEnd) {
