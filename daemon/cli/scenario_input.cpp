@@ -2,6 +2,7 @@
 
 #include <cerrno>
 #include <charconv>
+#include <cmath>
 #include <cstdio>
 #include <memory>
 
@@ -35,7 +36,8 @@ double parse_share(std::string_view text) {
   const std::string_view unit(rest, text.end());
   const bool percent = unit == "%" || unit == " %";
   if (percent) value /= 100;
-  if (error != std::errc{} || !(percent || unit.empty()) || !(value > 0 && value < 1)) {
+  if (error != std::errc{} || (!percent && !unit.empty()) || std::isnan(value) || value <= 0 ||
+      value >= 1) {
     throw UserError(
         fmt::format("'{}' is not a share between 0 and 1; write it like 0.01 or 1%", text));
   }
@@ -47,7 +49,7 @@ std::uint64_t parse_steps(std::string_view text) {
   const auto [rest, error] = std::from_chars(text.begin(), text.end(), value);
   const std::string_view unit(rest, text.end());
   value *= unit.empty() ? 1 : unit == "k" ? 1e3 : unit == "M" ? 1e6 : unit == "G" ? 1e9 : 0;
-  if (error != std::errc{} || !(value >= 1 && value < 1e18)) {
+  if (error != std::errc{} || std::isnan(value) || value < 1 || value >= 1e18) {
     throw UserError(
         fmt::format("'{}' is not a number of steps; write it like 5000000 or 5M", text));
   }

@@ -1,6 +1,7 @@
 #include "daemon/models/mvb_bus.h"
 
 #include <algorithm>
+#include <tuple>
 
 namespace fieldtap::models {
 namespace {
@@ -41,15 +42,16 @@ MvbBus::MvbBus(const Scenario& scenario, std::uint64_t seed, Arbitration arbitra
       polls_.push_back({&port, d, 0, static_cast<double>(port.period / scenario.basic_period)});
     }
   }
-  std::ranges::stable_sort(search_order_, {}, [&](const Lane* lane) {
-    return lowest_bit_first(devices_[lane->station].address);
+  std::ranges::sort(search_order_, {}, [&](const Lane* lane) {
+    return std::pair{lowest_bit_first(devices_[lane->station].address), lane->priority};
   });
   schedule_ports();
 }
 
 // Shortest period first, each port goes into the basic period that is least full.
 void MvbBus::schedule_ports() {
-  std::ranges::stable_sort(polls_, {}, &Poll::stride);
+  std::ranges::sort(
+      polls_, {}, [](const Poll& poll) { return std::tuple{poll.stride, poll.device, poll.port}; });
   std::vector<Duration> filled(1);
   for (Poll& poll : polls_) {
     while (static_cast<double>(filled.size()) < poll.stride) {

@@ -26,7 +26,7 @@ double sweep_value(const Scenario& scenario, bool is_load, std::string_view text
   if (!is_load) return to_microseconds(*TimeSpec::parse(text).at(scenario.bit_rate));
   double load = 0;
   const auto [rest, error] = std::from_chars(text.begin(), text.end(), load);
-  if (error != std::errc{} || rest != text.end() || !(load > 0 && load <= 100)) {
+  if (error != std::errc{} || rest != text.end() || std::isnan(load) || load <= 0 || load > 100) {
     throw UserError(
         fmt::format("'{}' is not a load; give a share of the bus's time, like 0.4", text));
   }

@@ -19,7 +19,7 @@ RotationLaw rotation_with(double idle, std::span<const QueueClass> classes) {
 RotationLaw scheduled_rotation(const Scenario& scenario, std::vector<QueueClass> classes) {
   const double idle = to_seconds(scenario.idle_rotation());
   const double target = to_seconds(*scenario.ttr);
-  const RotationLaw with_low = rotation_with(idle, classes);
+  RotationLaw with_low = rotation_with(idle, classes);
   std::erase_if(classes, [](const QueueClass& queues) { return queues.priority > 0; });
   const RotationLaw high_only = rotation_with(idle, classes);
   const double opens = high_only.below(target);

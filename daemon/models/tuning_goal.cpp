@@ -61,7 +61,7 @@ TuningGoal::TuningGoal(const Scenario& scenario, const TuneOptions& options)
       max_mean_delay_(options.max_mean_delay) {
   if (!scenario.has_deadlines()) aim_ = Aim::kLeastDelay;
   if (max_mean_delay_) aim_ = Aim::kDelayLimit;
-  if (!(max_miss_ > 0 && max_miss_ < 1)) {
+  if (std::isnan(max_miss_) || max_miss_ <= 0 || max_miss_ >= 1) {
     throw UserError("the share of deadlines that may be missed must be above 0 and below 1");
   }
   if (max_mean_delay_ && *max_mean_delay_ <= Duration{}) {

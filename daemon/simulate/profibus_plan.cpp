@@ -116,7 +116,7 @@ double check_slave_faults(const models::Scenario& scenario, const ProfibusPlan& 
     const std::uint64_t address = number(*fault.station);
     const bool slow = fault.kind == models::FaultKind::kSlowSlave;
     if (address >= plan.slaves.size() ||
-        !(plan.slaves[address] || (!slow && plan.masters[address]))) {
+        (!plan.slaves[address] && (slow || !plan.masters[address]))) {
       refuse(fault.line, fmt::format("the fault '{}' names station {}, which is no {} on this bus; "
                                      "use an address from {}a queue's 'to'",
                                      name(fault.kind), address, slow ? "slave" : "station",
