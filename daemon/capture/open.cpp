@@ -17,6 +17,7 @@ struct PlannedFile {
   std::unique_ptr<ByteInput> input;
   std::uint64_t size = 1;
   Time start;
+  std::size_t given = 0;  // its place in the list, which orders files that start together
 };
 
 class Recording : public Source {
@@ -92,6 +93,7 @@ std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
       continue;
     }
     file.size += status.st_size;
+    file.given = files.size();
     try {
       const bool rereadable = path != "-" && !file.input->is_pipe();
       if (paths.size() > 1 && rereadable) file.start = start_of(std::move(file.input), options);
@@ -103,7 +105,8 @@ std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
   if (files.empty()) throw UserError(warnings.empty() ? "name a file to read" : warnings.front());
   // A pipe cannot be looked into beforehand, so with one of those the order given stands.
   if (std::ranges::none_of(files, [](const PlannedFile& file) { return file.input != nullptr; })) {
-    std::ranges::stable_sort(files, {}, &PlannedFile::start);
+    std::ranges::sort(files, {},
+                      [](const PlannedFile& file) { return std::pair(file.start, file.given); });
   }
   return std::make_unique<Recording>(std::move(files), options, std::move(warnings));
 }

@@ -38,7 +38,18 @@ class PcapSource : public ContainerSource {
     return static_cast<ssize_t>(size);
   }
 
-  void open(Bytes header) {
+  // A file made from bytes without times has zero for every stamp.
+  bool lacks_stamps(Bytes records) const {
+    std::size_t count = 0;
+    for (; records.size() >= kRecordHeaderSize; ++count) {
+      if (load<std::uint64_t>(records, 0) != 0) return false;
+      const std::size_t size = kRecordHeaderSize + load<std::uint32_t>(records, 8);
+      records = records.subspan(std::clamp(size, kRecordHeaderSize, records.size()));
+    }
+    return count > 1;
+  }
+
+  void open(Bytes header, Bytes records) {
     big_endian_ = is_pcap_magic(load_big_endian<std::uint32_t>(header));
     nanoseconds_ = load<std::uint32_t>(header, 0) == kNanosecondMagic;
     snap_length_ = load<std::uint32_t>(header, 16);
@@ -60,14 +71,15 @@ class PcapSource : public ContainerSource {
     }
     const auto link_type = static_cast<std::uint16_t>(load<std::uint32_t>(header, 20));
     link_ = make_link(link_type,
-                      {.timing = Timing::kExact, .resolution = Duration{nanoseconds_ ? 1 : 1000}},
+                      {.timing = lacks_stamps(records) ? Timing::kNone : Timing::kExact,
+                       .resolution = Duration{nanoseconds_ ? 1 : 1000}},
                       context_);
   }
 
   Stop read_records(Bytes& bytes) override {
     if (!pcap_) {
       if (bytes.size() < kPcapHeaderSize) return Stop::kNeedsMore;
-      open(bytes.first(kPcapHeaderSize));
+      open(bytes.first(kPcapHeaderSize), bytes.subspan(kPcapHeaderSize));
       bytes = bytes.subspan(kPcapHeaderSize);
     }
     const Bytes all = bytes;

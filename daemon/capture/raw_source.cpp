@@ -39,10 +39,8 @@ class RawSource : public Source {
     const bool named = options_.bus == Protocol::kProfibus;
     const bool enough = input_.ended() || head.size() >= (named ? kMaxRecordSearch : kMaxRawSearch);
     // Looking again only as the bytes double keeps the work in proportion to them.
-    if (!enough && head.size() < 2 * examined_ &&
-        !(idle && head.size() > examined_ && head.size() < kMaxRecordSearch)) {
-      return false;
-    }
+    const bool paused = idle && head.size() > examined_ && head.size() < kMaxRecordSearch;
+    if (!enough && !paused && head.size() < 2 * examined_) return false;
     examined_ = head.size();
     auto content = recognise_stream(head, enough);
     if (!content && !enough) return false;

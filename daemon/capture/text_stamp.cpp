@@ -21,7 +21,7 @@ class StampCursor {
   bool digits(std::size_t least, std::size_t most, int& value) {
     const std::size_t size = run();
     if (size < least || size > most) return false;
-    std::from_chars(rest_.data(), rest_.data() + size, value);
+    std::from_chars(rest_.begin(), rest_.begin() + size, value);
     rest_.remove_prefix(size);
     return true;
   }
@@ -80,7 +80,8 @@ void read_fraction(StampCursor& cursor, ClockStamp& stamp) {
   // A comma or colon may as well lead to the bytes.
   const bool plain = size >= 3 && size <= 9 && cursor.left() > 1 + size && !is_digit(after) &&
                      (!is_letter(after) || after == 'Z');
-  if (size == 0 || !(mark == '.' || (plain && (mark == ',' || (mark == ':' && size == 3))))) return;
+  const bool is_point = mark == '.' || (plain && (mark == ',' || (mark == ':' && size == 3)));
+  if (size == 0 || !is_point) return;
   for (std::size_t i = 1; i <= std::min<std::size_t>(size, 9); ++i) {
     stamp.step /= 10;
     stamp.since_epoch += (cursor.at(i) - '0') * stamp.step;
