@@ -70,7 +70,7 @@ class StandbyBus final : public DualBus {
 
   void release(const Held& held) override {
     const Frame& frame = held.frame;
-    if (!began_) began_ = idle_since_ = frame.time;
+    if (!began_) began_ = frame.time;
     rings_[held.side].analysis->add({&frame, 1});
     const bool valid = frame.kind == FrameKind::kValid;
     const bool data = valid && is_data(frame);
@@ -85,7 +85,10 @@ class StandbyBus final : public DualBus {
   void on_valid(std::size_t index, Time time) {
     Ring& ring = rings_[index];
     hear(index, time);
-    if (index == kB && in_use() == kA && time - idle_since_ > 2 * kPause) hot_ = true;
+    if (index == kB && in_use() == kA) {
+      if (!idling_since_) idling_since_ = time;
+      hot_ = hot_ || time - *idling_since_ > 2 * kPause;
+    }
     if (!ring.lacking_since && std::exchange(ring.showed_fault, false)) repair(index, time);
   }
 
@@ -108,7 +111,7 @@ class StandbyBus final : public DualBus {
     output().on_switch(time);
     use(to, time, timed ? std::optional(time - *stopped) : std::nullopt, longest_pause_);
     last_data_.reset();
-    idle_since_ = time;
+    idling_since_.reset();
   }
 
   void on_time(Time now) override {
@@ -162,7 +165,7 @@ class StandbyBus final : public DualBus {
   bool (*carries_data_)(Bytes);
   std::array<Ring, 2> rings_;
   std::optional<Time> began_;
-  Time idle_since_;                // when the side that is not in use was last left
+  std::optional<Time> idling_since_;  // the standby's first frame since it was last in use
   bool hot_ = false;               // the standby is heard while it is not in use
   std::optional<Time> last_data_;  // on the side in use
   Duration longest_pause_{};       // between data, with no switchover

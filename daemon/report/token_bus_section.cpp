@@ -1,5 +1,7 @@
 #include "daemon/report/token_bus_section.h"
 
+#include <algorithm>
+
 #include <fmt/format.h>
 
 #include "daemon/measure/token_bus/tracker.h"
@@ -20,12 +22,13 @@ void fill(const Measurements& measurements, const Exporter& exporter, v1::Bus& b
 }
 
 void add_findings(v1::Bus& bus) {
+  const bool all_back = std::ranges::all_of(bus.stations(), &v1::Station::present);
   for (const auto& count : bus.event_counts()) {
     const auto kind = count.kind();
     if (kind != v1::EVENT_KIND_SUCCESSORS_LOST && kind != v1::EVENT_KIND_RING_COLLAPSED) continue;
     if (const std::string text = last_event_text(bus, kind, count.station()); !text.empty()) {
-      add_finding(bus, v1::SEVERITY_FAULT, count.station(),
-                  text + " Look for a cable, tap or supply that they share.");
+      add_finding(bus, all_back ? v1::SEVERITY_WARNING : v1::SEVERITY_FAULT, count.station(),
+fmt::format("{}{} Look for a cable, tap or supply that they share.", all_back ? "Earlier: " : "", text));
     }
   }
   const v1::TokenBus& own = bus.token_bus();

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from conftest import ROOT, analyze, run, stations
+from serving import Port, config_file, rotations, wait_for
 
 SCENARIOS = ROOT / "captures" / "scenarios"
 EXPECTED = json.loads((SCENARIOS / "expected.json").read_text())
@@ -35,7 +36,7 @@ def simulate(folder, scenario, *args, name="bus.pcapng"):
     return folder / name
 
 
-def lost(*addresses, at="1s", duration=None):
+def lost(*addresses, at="1.005s", duration=None):
     tail = f'duration = "{duration}"\n' if duration else ""
     return "".join(
         f'[[fault]]\nkind = "station-lost"\nat = "{at}"\nstation = {address}\n{tail}'
@@ -116,13 +117,12 @@ def test_mirrored_lines_count_each_frame_once(tmp_path):
 
 
 def failover(folder):
-    """Main is dead from 4 s to 9 s, and the standby carries data from 5 s to 8 s."""
-    quiet = RING.format(address=1).replace("20/s", "0.000001/s")
-    surge = '[[fault]]\nkind = "load"\nat = "5s"\nduration = "3s"\nfactor = 1000000\n'
+    """Main is dead from 4 s to 9 s, and the standby carries data at 5 s and 8 s."""
+    standby = RING.format(address=1).replace('rate = "20/s"', 'every = "3s", offset = "5s"')
     main = RING.format(address=1) + lost(1, 2, 3, 4, 5, at="4s", duration="5s")
     return (
-        simulate(folder, main, "--duration", "12s", name="main.pcapng"),
-        simulate(folder, quiet + surge, "--duration", "12s", name="standby.pcapng"),
+        simulate(folder, main, "--duration", "10.9s", name="main.pcapng"),
+        simulate(folder, standby, "--duration", "10.9s", name="standby.pcapng"),
     )
 
 
@@ -135,6 +135,41 @@ def test_a_failover_is_timed_and_gives_an_estimate(tmp_path):
     estimate = dual["reliability"]
     assert estimate["mttf_ratio_low"] < estimate["mttf_ratio"] < estimate["mttf_ratio_high"]
     assert "longer than the limit" in run("analyze", *flags, "--recovery-limit", "0.5s").stdout
+
+
+def test_the_daemon_measures_a_dual_bus_as_analyze_does_and_records_it(serve, tmp_path):
+    main, standby = failover(tmp_path)
+    keys = {"name": "dual", "replay": main.name, "speed": "max", "dual": "standby",
+            "side_b": standby.name}
+    config = config_file(tmp_path, [keys], recording={"directory": "recorded"})
+    daemon = serve("--config", config).wait_until_finished()
+    expected = analyze(main, "--dual", "standby", "--side-b", standby)["redundancy"]
+    assert daemon.bus()["redundancy"] == expected
+    assert daemon.stop() == 0
+    recorded = sorted((tmp_path / "recorded").glob("*.pcapng"))
+    assert analyze(*recorded, "--dual", "standby")["redundancy"] == expected
+
+
+def test_a_live_dual_bus_outlasts_one_of_its_ports(serve, port, tmp_path):
+    other = Port(tmp_path / "other").plug()
+    daemon = serve("--serial", port.path, "--baud", "500k", "--dual", "mirrored",
+                   "--side-b", other.path, "--max-skew", "1s")
+
+    def side_b(state):
+        port.send(rotations(4))
+        if other.far_end is not None:
+            other.send(rotations(4))
+        sides = daemon.bus().get("redundancy", {}).get("sides")
+        return sides and sides[1]["state"] == "SIDE_STATE_" + state
+
+    wait_for(lambda: side_b("WORKING"), "both lines")
+    other.unplug()
+    wait_for(lambda: side_b("UNHEARD"), "the loss of side B's port")
+    before = int(daemon.bus()["frames"])
+    wait_for(lambda: side_b("UNHEARD") and int(daemon.bus()["frames"]) > before, "line A's frames")
+    other.plug()
+    wait_for(lambda: side_b("WORKING"), "side B's return")
+    other.unplug()
 
 
 @pytest.mark.parametrize(

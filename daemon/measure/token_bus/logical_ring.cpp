@@ -87,16 +87,16 @@ void LogicalRing::on_set_successor(Address sender, Address to, Time time) {
 
 void LogicalRing::on_claim(Address sender, Time time) {
   if (!std::exchange(claiming_, true)) {
-    const bool alone =
+    const bool unanswered =
         search_ && search_->solicited && !search_->answered && search_->searcher == sender;
-    if (alone) collapse();
+    if (unanswered) collapse();
     // A token that was offered and not offered again was taken, or its sender would have noticed.
     const auto last = offer_ && offer_->tries == 1 ? offer_->to : holder_;
-    if (last) {
+    if (last && sender != alone_) {
       collector_.raise(kTokenLost, last_frame_, last,
                        fmt::format("The token was lost at station {}.", address_text(*last)));
     }
-    if (last && !recovery_) recovery_ = {last, last_frame_, circuit_};
+    if (last && sender != alone_ && !recovery_) recovery_ = {last, last_frame_, circuit_};
     holder_.reset();
     offer_.reset();
     search_.reset();
@@ -136,6 +136,7 @@ void LogicalRing::forget() {
   offer_.reset();
   search_.reset();
   recovery_.reset();
+  alone_.reset();
   claiming_ = false;
   classes_.interrupt();
 }
@@ -155,7 +156,7 @@ void LogicalRing::hear_holder(Address sender, Time time) {
   search_.reset();
   enrol(sender, time);
   holder_ = sender;
-  if (!std::exchange(claiming_, false)) return;
+  if (!std::exchange(claiming_, false) || sender == alone_) return;
   collector_.raise(kTokenClaimed, time, sender,
                    fmt::format("Station {} claimed the token.", address_text(sender)));
 }
@@ -236,6 +237,7 @@ void LogicalRing::collapse() {
                    fmt::format("Nobody answered station {}: {}, or it cannot hear.",
                                address_text(search.searcher), gone_text(gone)));
   members_[search.searcher].successor = search.searcher;
+  alone_ = search.searcher;
   holder_.reset();
 }
 
@@ -251,6 +253,7 @@ void LogicalRing::end_recovery() {
 void LogicalRing::enrol(Address station, Time time) {
   collector_.heard(station, Role::kMaster, time);
   members_[station].in_ring = true;
+  if (station != alone_) alone_.reset();
   if (recovery_ && recovery_->last_holder == station) recovery_->last_holder.reset();
 }
 

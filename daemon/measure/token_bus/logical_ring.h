@@ -74,6 +74,7 @@ class LogicalRing {
   std::optional<Offer> offer_;
   std::optional<Search> search_;
   std::optional<Recovery> recovery_;
+  std::optional<Address> alone_;  // the last one left, whose claims for want of others are no news
   bool claiming_ = false;
   Time last_frame_;    // the holder's
   Count circuit_ = 1;  // rises when a station takes the token for the second time

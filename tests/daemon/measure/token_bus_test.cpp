@@ -75,7 +75,10 @@ TEST_F(TokenBusRing, SilenceAfterSolicitAnyIsAllOthersGone) {
   const auto expected = ElementsAre("STATION_LOST 8", "STATION_LOST 2", "STATION_LOST 4",
                                     "STATION_LOST 6", "RING_COLLAPSED 10");
   EXPECT_THAT(measure(), expected);
-  claim(10);
+  for (int i = 0; i < 3; ++i) {
+    claim(10);
+    send(Type::kSolicitSuccessor2, 10, 10);
+  }
   EXPECT_THAT(measure(), expected);
   EXPECT_THAT(result.ring, ElementsAre(Address{10}));
 }
@@ -92,7 +95,7 @@ TEST_F(TokenBusRing, SilenceWithNoPassIsTheHolderGone) {
   rotations({8, 4, 2}, 6);
   EXPECT_THAT(measure(),
               ElementsAre("TOKEN_LOST 6", "TOKEN_CLAIMED 8", "HOLDER_LOST 6", "STATION_LOST 6"));
-  EXPECT_EQ(stats(4).rotation.max(), 3ms);
+  EXPECT_EQ(stats(4).rotation.max(), 4ms);
 }
 
 TEST_F(TokenBusRing, AHolderThatComesBackAfterAClaimIsNotGone) {
