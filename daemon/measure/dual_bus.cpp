@@ -15,6 +15,8 @@ constexpr std::chrono::seconds kDefaultRecoveryLimit{5};
 constexpr std::chrono::seconds kLargestSkew{1};
 // Two sniffers' frames may come a little out of order. More than this is a clock that was set.
 constexpr std::chrono::seconds kLargestDisorder{2};
+// A frame that is stamped so long before a heartbeat may yet come.
+constexpr std::chrono::milliseconds kStillOnTheWay{100};
 
 }  // namespace
 
@@ -65,6 +67,7 @@ void DualBus::add(const Frame& frame) {
 }
 
 void DualBus::heartbeat(Time now) {
+  now -= kStillOnTheWay;
   release_before(now - horizon_);
   if (count_ == 0 && now - horizon_ > newest_) tick(now - horizon_);
 }

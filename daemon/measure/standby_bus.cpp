@@ -166,9 +166,9 @@ class StandbyBus final : public DualBus {
   std::array<Ring, 2> rings_;
   std::optional<Time> began_;
   std::optional<Time> idling_since_;  // the standby's first frame since it was last in use
-  bool hot_ = false;               // the standby is heard while it is not in use
-  std::optional<Time> last_data_;  // on the side in use
-  Duration longest_pause_{};       // between data, with no switchover
+  bool hot_ = false;                  // the standby is heard while it is not in use
+  std::optional<Time> last_data_;     // on the side in use
+  Duration longest_pause_{};          // between data, with no switchover
 };
 
 }  // namespace

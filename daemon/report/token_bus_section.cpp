@@ -28,7 +28,8 @@ void add_findings(v1::Bus& bus) {
     if (kind != v1::EVENT_KIND_SUCCESSORS_LOST && kind != v1::EVENT_KIND_RING_COLLAPSED) continue;
     if (const std::string text = last_event_text(bus, kind, count.station()); !text.empty()) {
       add_finding(bus, all_back ? v1::SEVERITY_WARNING : v1::SEVERITY_FAULT, count.station(),
-fmt::format("{}{} Look for a cable, tap or supply that they share.", all_back ? "Earlier: " : "", text));
+                  fmt::format("{}{} Look for a cable, tap or supply that they share.",
+                              all_back ? "Earlier: " : "", text));
     }
   }
   const v1::TokenBus& own = bus.token_bus();

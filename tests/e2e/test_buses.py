@@ -139,8 +139,13 @@ def test_a_failover_is_timed_and_gives_an_estimate(tmp_path):
 
 def test_the_daemon_measures_a_dual_bus_as_analyze_does_and_records_it(serve, tmp_path):
     main, standby = failover(tmp_path)
-    keys = {"name": "dual", "replay": main.name, "speed": "max", "dual": "standby",
-            "side_b": standby.name}
+    keys = {
+        "name": "dual",
+        "replay": main.name,
+        "speed": "max",
+        "dual": "standby",
+        "side_b": standby.name,
+    }
     config = config_file(tmp_path, [keys], recording={"directory": "recorded"})
     daemon = serve("--config", config).wait_until_finished()
     expected = analyze(main, "--dual", "standby", "--side-b", standby)["redundancy"]
@@ -152,8 +157,18 @@ def test_the_daemon_measures_a_dual_bus_as_analyze_does_and_records_it(serve, tm
 
 def test_a_live_dual_bus_outlasts_one_of_its_ports(serve, port, tmp_path):
     other = Port(tmp_path / "other").plug()
-    daemon = serve("--serial", port.path, "--baud", "500k", "--dual", "mirrored",
-                   "--side-b", other.path, "--max-skew", "1s")
+    daemon = serve(
+        "--serial",
+        port.path,
+        "--baud",
+        "500k",
+        "--dual",
+        "mirrored",
+        "--side-b",
+        other.path,
+        "--max-skew",
+        "1s",
+    )
 
     def side_b(state):
         port.send(rotations(4))
