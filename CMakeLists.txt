@@ -73,6 +73,8 @@ foreach(folder IN LISTS FIELDTAP_FOLDERS)
   endif()
 endforeach()
 
+add_subdirectory(packaging)
+
 if(FIELDTAP_TESTS)
   enable_testing()
   add_subdirectory(tests)

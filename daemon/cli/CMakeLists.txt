@@ -7,3 +7,12 @@ target_link_libraries(fieldtap PRIVATE CLI11::CLI11 fieldtap_proto fieldtap_deco
 foreach(name models capture measure simulate compare report monitor web api)
   target_link_libraries(fieldtap PRIVATE $<TARGET_NAME_IF_EXISTS:fieldtap_${name}>)
 endforeach()
+
+set(commit_source ${CMAKE_CURRENT_BINARY_DIR}/commit.c)
+add_custom_target(fieldtap_commit
+  COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR} -DOUT=${commit_source}
+    -P ${CMAKE_CURRENT_SOURCE_DIR}/commit.cmake
+  BYPRODUCTS ${commit_source}
+  COMMENT "Reading the commit")
+target_sources(fieldtap PRIVATE ${commit_source})
+add_dependencies(fieldtap_generated fieldtap_commit)

@@ -14,6 +14,7 @@ std::unique_ptr<Command> make_serve();
 std::unique_ptr<Command> make_status();
 std::unique_ptr<Command> make_watch();
 std::unique_ptr<Command> make_extcap();
+std::unique_ptr<Command> make_manual();
 
 std::vector<CommandEntry> all_commands() {
   std::vector<CommandEntry> commands;
@@ -28,6 +29,7 @@ std::vector<CommandEntry> all_commands() {
   commands.push_back({"watch", "Follow a running daemon's events, frames or report", make_watch()});
   commands.push_back({"reliability", "Compare a single bus with a dual one", make_reliability()});
   commands.push_back({"extcap", "Serve Wireshark as a capture interface", make_extcap()});
+  commands.push_back({"manual", "Print the manual page or the shell completion", make_manual()});
   return commands;
 }
 

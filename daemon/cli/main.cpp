@@ -8,6 +8,9 @@
 #include "daemon/cli/command.h"
 #include "decoders/error.h"
 
+// The build writes it.
+extern "C" const char* fieldtap_commit();
+
 namespace fieldtap::cli {
 namespace {
 
@@ -58,7 +61,8 @@ std::vector<std::string> arguments_of(int argc, char** argv) {
 
 ExitStatus dispatch(int argc, char** argv) {
   CLI::App app("A passive analyzer for PROFIBUS, MVB and other token buses.", "fieldtap");
-  app.set_version_flag("--version", "fieldtap " FIELDTAP_VERSION);
+  app.set_version_flag("--version",
+                       std::string("fieldtap " FIELDTAP_VERSION ", commit ") + fieldtap_commit());
   app.require_subcommand(0, 1);
   const auto commands = all_commands();
   for (const auto& entry : commands) {

@@ -261,7 +261,3 @@ function profibus.dissector(tvb, pinfo, root)
   show(frame, tvb, header, pinfo, tree)
   if frame.kind == "request" and not pinfo.visited then open_request[line] = frame end
 end
-
--- fieldtap's recordings name the dissector themselves. This is for captures from other tools,
--- through "Decode As".
-DissectorTable.get("wtap_encap"):add_for_decode_as(profibus)

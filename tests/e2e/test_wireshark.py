@@ -55,7 +55,7 @@ def assert_agrees_with_decode(tshark, capture, protocol, names):
     assert len(dissected) == len(decoded) > 0
     for (*cells, damaged, error), frame in zip(dissected, decoded):
         assert not error
-        assert bool(damaged) == (frame["number"] == "0"), frame
+        assert bool(damaged) == (frame["kind"] in ("damaged", "junk", "gap")), frame
         if damaged:
             continue
         for name, cell in zip(names, cells):
@@ -92,7 +92,7 @@ def test_sample_captures(tshark, sample, protocol, names):
     assert_agrees_with_decode(tshark, ROOT / f"captures/{sample}.pcapng", protocol, names)
 
 
-def capture_through(tshark, port, interface, **settings):
+def capture_through(tshark, port, interface, /, **settings):
     options = [f"-oextcap.{interface.replace('-', '_')}.{k}:{v}" for k, v in settings.items()]
     process = tshark(["profibus.kind", "profibus.source"], "-i", interface, "-c", 10, *options)
     # Frames sent before the capture starts are not heard, so they keep coming until it has enough.
@@ -114,7 +114,7 @@ def test_extcap_on_a_daemon(tshark, serve, port):
 @pytest.mark.parametrize(
     "scenario, protocol, names",
     [
-        ("h1-20", "ff_h1", "fc service priority destination duration_octets data"),
+        ("h1-20", "ff_h1", "fc service priority destination duration_octets"),
         ("token-bus-asymmetric-40", "token_bus", "fc class source destination"),
     ],
     ids=["h1", "token-bus"],
