@@ -8,8 +8,8 @@ namespace {
 // Fewer rotations than this may simply not have met the worst case.
 constexpr Count kRotationsToAgree = 20;
 
-Duration rotation_bound(const Measurements& measurements) {
-  Duration bound = *measurements.ttr;
+Duration rotation_bound(const Measurements& measurements, Duration ttr) {
+  Duration bound = ttr;
   for (const auto& [address, stats] : measurements.statistics.stations) {
     if (stats.tokens == 0) continue;
     bound += stats.own_cycle.max() + stats.own_maintenance.max() + stats.token_pass.max();
@@ -17,17 +17,20 @@ Duration rotation_bound(const Measurements& measurements) {
   return bound;
 }
 
-void judge_rotation(Comparison& comparison, const Moments& rotation, Duration bound,
+void judge_rotation(Comparison& comparison, const Moments& rotation, Duration ttr, Duration bound,
                     const Measurements& measurements) {
   const auto master = number(*comparison.station);
   comparison.predicted = to_microseconds(bound);
   comparison.measured = to_microseconds(rotation.max());
-  if (rotation.max() > bound + 2 * measurements.stream.resolution) {
+  const Duration step = measurements.stream.resolution;
+  comparison.interval = around(*comparison.measured, to_microseconds(step));
+  comparison.accepted = Range{0, to_microseconds(bound + step)};
+  if (rotation.max() > bound + 2 * step) {
     comparison.verdict = Verdict::kDeparts;
     comparison.text = fmt::format(
         "Master {} waited {} for the token, but a TTR of {} allows at most {}. Check that every "
         "master is set to this TTR; if so, one keeps the token past its hold time.",
-        master, to_string(rotation.max()), to_string(*measurements.ttr), to_string(bound));
+        master, to_string(rotation.max()), to_string(ttr), to_string(bound));
   } else if (rotation.count() < kRotationsToAgree) {
     comparison.text = fmt::format("Master {} has only {} settled rotations; listen for longer.",
                                   master, rotation.count());
@@ -40,10 +43,10 @@ void judge_rotation(Comparison& comparison, const Moments& rotation, Duration bo
 
 }  // namespace
 
-std::vector<Comparison> compare_rotation_bound(const Measurements& measurements) {
+std::vector<Comparison> compare_rotation_bound(const Measurements& measurements, std::optional<Duration> ttr) {
   std::vector<Comparison> comparisons;
-  if (!measurements.ttr || measurements.stream.protocol != Protocol::kProfibus) return comparisons;
-  const Duration bound = rotation_bound(measurements);
+  if (!ttr || measurements.stream.protocol != Protocol::kProfibus) return comparisons;
+  const Duration bound = rotation_bound(measurements, *ttr);
   for (const auto& [address, stats] : measurements.statistics.stations) {
     if (stats.tokens == 0) continue;
     Comparison comparison{
@@ -54,7 +57,7 @@ std::vector<Comparison> compare_rotation_bound(const Measurements& measurements)
     } else if (stats.settled_rotation.empty()) {
       comparison.text = fmt::format("Master {} has no settled rotation yet.", number(address));
     } else {
-      judge_rotation(comparison, stats.settled_rotation, bound, measurements);
+      judge_rotation(comparison, stats.settled_rotation, *ttr, bound, measurements);
     }
     comparisons.push_back(std::move(comparison));
   }

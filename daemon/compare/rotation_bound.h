@@ -2,7 +2,8 @@
 
 #include <vector>
 
-#include "daemon/compare/assessment.h"
+#include "daemon/compare/comparison.h"
+#include "daemon/measure/measurements.h"
 
 namespace fieldtap {
 
@@ -13,6 +14,7 @@ namespace fieldtap {
 // Within any rotation, the last master to find the token early stops starting cycles one TTR after
 // its own previous arrival, which is no later than the rotation's start. It may finish the cycle it
 // is in, and each master after it gets one cycle. Empty without a TTR.
-std::vector<Comparison> compare_rotation_bound(const Measurements& measurements);
+std::vector<Comparison> compare_rotation_bound(const Measurements& measurements,
+                                               std::optional<Duration> ttr);
 
 }  // namespace fieldtap

@@ -40,7 +40,7 @@ std::vector<Comparison> bound_comparisons(const ProfibusScript& bus, Duration tt
   Analysis analysis(ProfibusScript::stream(timing), {.ttr = TimeSpec(ttr)});
   analysis.add(bus.frames());
   analysis.finish();
-  return compare_rotation_bound(analysis.snapshot());
+  return compare_rotation_bound(analysis.snapshot(), ttr);
 }
 
 RC_GTEST_PROP(RotationBound, HoldsOnEveryRingThatFollowsTheRule, (std::uint32_t seed)) {

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "daemon/measure/measurements.h"
+#include "daemon/models/scenario.h"
+
+namespace fieldtap {
+
+// The scenario that some traffic amounts to.
+struct Fit {
+  std::optional<models::Scenario> scenario;
+  // Sentences on what had to be assumed, or on why there is no scenario.
+  std::vector<std::string> notes;
+  // Why its predictions need not match the bus, as a clause. Empty where they must.
+  std::string caveat;
+  bool ttr_assumed = false;
+};
+
+// `design` supplies what no wire shows: deadlines, processing times, and timers that never ran out.
+Fit fit_scenario(const Measurements& measurements, const models::Scenario* design = nullptr);
+
+// As a scenario file, with the notes as comments. It needs a scenario.
+std::string to_toml(const Fit& fit);
+
+// Gives every queue of the highest priority this deadline.
+void set_deadline(models::Scenario& scenario, Duration deadline);
+
+// Null where the scenario has no such station.
+const models::Station* find_station(const models::Scenario* scenario, Address address);
+
+}  // namespace fieldtap

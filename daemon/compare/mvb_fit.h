@@ -1,0 +1,26 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "daemon/measure/measurements.h"
+#include "daemon/models/scenario.h"
+
+namespace fieldtap {
+
+// Sets the basic period and the arbitration, and adds the devices with their ports. It adds none
+// where the basic period is not known.
+void fit_mvb_devices(const Measurements& measurements, const models::Scenario* design,
+                     models::Scenario& scenario, std::vector<std::string>& notes);
+
+// The nearest period that a master can schedule: the basic period times 1, 2, 4 ... 1024.
+Duration scheduled_period(Duration basic_period, double measured_us);
+
+struct PlannedPort {
+  Address source;
+  Duration period;
+};
+std::optional<PlannedPort> find_port(const models::Scenario* scenario, Address port);
+
+}  // namespace fieldtap

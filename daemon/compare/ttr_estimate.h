@@ -1,0 +1,28 @@
+#pragma once
+
+#include <optional>
+
+#include "daemon/measure/measurements.h"
+
+namespace fieldtap {
+
+// A TTR lies above the latest instant at which a master went on sending, and below the one from
+// which it never did although it must have had messages.
+struct TtrEstimate {
+  Duration low{};
+  Duration high{};
+  bool firm = false;  // strong enough to contradict the user
+
+  Duration middle() const { return low + (high - low) / 2; }
+  bool rules_out(Duration ttr) const { return firm && high + high / 4 < ttr; }
+};
+
+// Absent unless the master was often seen to run out of hold time.
+std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements, Address master);
+// The one that the masters have in common.
+std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements);
+
+// By how much a master may seem to overrun a TTR that it obeys: its timer is not seen to start.
+Duration hold_tolerance(const Measurements& measurements, Address master, Duration ttr);
+
+}  // namespace fieldtap
