@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 
 #include "daemon/api/feeds.h"
+#include "daemon/api/what_if.h"
 #include "daemon/api/server.h"
 #include "decoders/error.h"
 #include "decoders/text.h"
@@ -60,6 +61,23 @@ class MonitorService final : public v1::MonitorService::Service {
   Status ListPeriods(ServerContext* context, const v1::ListPeriodsRequest* request,
                      v1::ListPeriodsResponse* out) override {
     return slow(*context, [&] { *out = backend_.periods(*request); });
+  }
+
+  Status GetScenario(ServerContext* context, const v1::GetScenarioRequest* request,
+                     v1::GetScenarioResponse* out) override {
+    return quick(*context, [&] { *out = get_scenario(backend_, *request); });
+  }
+
+  Status Predict(ServerContext* context, const v1::PredictRequest* request,
+                 v1::PredictResponse* out) override {
+    const auto abandoned = [&] { return context->IsCancelled(); };
+    return quick(*context, [&] { *out = run_predict(backend_, gate_, *request, abandoned); });
+  }
+
+  Status Tune(ServerContext* context, const v1::TuneRequest* request,
+              v1::TuneResponse* out) override {
+    const auto abandoned = [&] { return context->IsCancelled(); };
+    return quick(*context, [&] { *out = run_tune(backend_, gate_, *request, abandoned); });
   }
 
   Status StreamReports(ServerContext* context, const v1::StreamReportsRequest* request,

@@ -1,18 +1,18 @@
 #include "daemon/models/tune.h"
 
-#include <cerrno>
+#include <algorithm>
+#include <filesystem>
 #include <fstream>
 
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "daemon/capture/descriptor.h"
-#include "daemon/cli/command.h"
+#include "daemon/cli/capture_analysis.h"
+#include "daemon/cli/judging.h"
 #include "daemon/cli/scenario_input.h"
 #include "daemon/report/json.h"
 #include "daemon/report/prediction/build.h"
 #include "daemon/report/prediction/text.h"
-#include "decoders/text.h"
 
 namespace fieldtap::cli {
 namespace {
@@ -39,10 +39,24 @@ class TuneProgressLine {
   std::string_view stage_;
 };
 
+// Whatever is in doubt is taken for a scenario, whose reader then says what is wrong with it.
+bool is_capture(const std::string& path) {
+  std::error_code ignored;
+  if (path.ends_with(".toml") || !std::filesystem::is_regular_file(path, ignored)) return false;
+  std::string head(4096, '\0');
+  std::ifstream file(path, std::ios::binary);
+  file.read(head.data(), static_cast<std::streamsize>(head.size()));
+  // Zero bytes prove nothing: UTF-16 has them too.
+  const auto is_binary = [](char c) { return c > 0 && c < '\t'; };
+  return std::ranges::any_of(head, is_binary) || (file && head.find_first_of("=#") == std::string::npos) ||
+         head.find("$timescale") != std::string::npos;
+}
+
 class Tune final : public Command {
  public:
   void declare(Arguments& arguments) override {
-    arguments.positional("SCENARIO", path_, "A scenario file; - is standard input");
+    arguments.positionals("FILE", paths_, 1,
+                          "A scenario file (- is standard input), or captures to fit one to");
     arguments.option("-o,--output", "SCENARIO", store(output_), "Write the tuned scenario");
     arguments.flag("--json", json_, "Write JSON");
     arguments.option("--max-miss", "SHARE", store(options_.max_miss, parse_share),
@@ -57,31 +71,55 @@ class Tune final : public Command {
     arguments.option("--steps", "N", store(options_.max_steps, parse_steps),
                      "Simulate about this many steps in all (240M)");
     arguments.flag("-q,--quiet", quiet_, "Show no progress");
+    design_.declare(arguments);
+    analysis_.declare(arguments);
     arguments.footer(
         "Examples:\n"
         "  fieldtap tune captures/scenarios/profibus-four-masters.toml -o tuned.toml\n"
-        "  fieldtap tune captures/scenarios/h1-35.toml --max-miss 2%");
+        "  fieldtap tune captures/scenarios/h1-35.toml --max-miss 2%\n"
+        "  fieldtap tune trace.pcapng --ttr 20000bit --deadline 10ms --common");
   }
 
   ExitStatus run() override {
-    const models::Scenario scenario = load_scenario(path_);
+    const Fit fit = paths_.size() > 1 || is_capture(paths_[0]) ? fit_captures() : read_file();
+    const models::Scenario& scenario = *fit.scenario;
     if (max_delay_) options_.max_mean_delay = max_delay_->at(scenario.bit_rate);
     if (!quiet_) options_.progress = TuneProgressLine{};
-    const v1::Tuning tuning = to_proto(models::tune(scenario, options_));
+    v1::Tuning tuning = to_proto(models::tune(scenario, options_));
+    for (const std::string& note : fit.notes) tuning.add_findings(note);
     if (output_ == "-") {
       fmt::print("{}", tuning.scenario());
       return ExitStatus::kDone;
     }
     fmt::print("{}", json_ ? to_json(tuning) : to_text(tuning));
-    if (output_ && !(std::ofstream(*output_) << tuning.scenario() << std::flush)) {
-      throw UserError(fmt::format("cannot write {}: {}; give another path to -o",
-                                  printable(*output_), describe_errno(errno)));
-    }
+    if (output_) write_text_file(*output_, tuning.scenario(), "-o");
     return ExitStatus::kDone;
   }
 
  private:
-  std::string path_;
+  Fit read_file() const {
+    Fit fit{.scenario = load_scenario(paths_[0])};
+    if (const auto& deadline = design_.deadline()) {
+      set_deadline(*fit.scenario, *deadline->at(fit.scenario->bit_rate));
+    }
+    return fit;
+  }
+
+  Fit fit_captures() {
+    design_.load();
+    const std::vector<Measurements> buses = analysis_.measure(paths_);
+    std::vector<Fit> fits;
+    for (const Measurements& bus : buses) {
+      AssessOptions options = design_.for_bus(bus, buses);
+      options.steps = 0;
+      fits.push_back(assess(bus, options).fit);
+    }
+    return only_fit(fits);
+  }
+
+  std::vector<std::string> paths_;
+  CaptureAnalysis analysis_;
+  DesignOptions design_;
   std::optional<std::string> output_;
   models::TuneOptions options_;
   std::optional<TimeSpec> max_delay_;

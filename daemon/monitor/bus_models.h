@@ -3,7 +3,7 @@
 #include <functional>
 #include <optional>
 
-#include "daemon/compare/assessment.h"
+#include "daemon/compare/watch.h"
 #include "daemon/monitor/config.h"
 #include "daemon/monitor/log.h"
 
@@ -13,6 +13,9 @@ namespace fieldtap {
 // needs no locks.
 class BusModels {
  public:
+  // Reads the bus's scenario, if it has one. One that cannot be used is logged and left out.
+  explicit BusModels(const BusConfig& config);
+
   // Each window of the bus as it closes, in order. Returns the events that it gives rise to, which
   // go to the streams, the history and the triggers.
   std::vector<Event> add_window(const Measurements& window);
@@ -21,10 +24,17 @@ class BusModels {
   // is.
   std::optional<Assessment> assess_total(const Measurements& total, bool final);
   // Of one minute, for the history.
-  static Assessment assess_minute(const Measurements& minute) { return assess(minute); }
+  Assessment assess_minute(const Measurements& minute);
 
  private:
+  void check_design(const Measurements& measurements);
+
+  AssessOptions options_;
+  DepartureWatch watch_;
   SteadyTime due_;
 };
+
+// Empty where the bus has no scenario. Throws UserError.
+std::optional<models::Scenario> load_design(const BusConfig& config);
 
 }  // namespace fieldtap

@@ -1,0 +1,140 @@
+#include "daemon/report/comparisons.h"
+
+#include <cmath>
+#include <map>
+
+#include <fmt/format.h>
+
+#include "daemon/compare/queue_summary.h"
+#include "daemon/compare/trial.h"
+#include "daemon/report/export.h"
+#include "daemon/report/findings.h"
+#include "daemon/report/prediction/build.h"
+
+namespace fieldtap {
+namespace {
+
+// More departures of one quantity than this have one cause, and would bury the other findings.
+constexpr int kDeparturesShown = 4;
+
+v1::Range range_to_proto(Range range) {
+  v1::Range result;
+  result.set_low(range.low);
+  result.set_high(range.high);
+  return result;
+}
+
+v1::Comparison comparison_to_proto(const Comparison& comparison) {
+  v1::Comparison result;
+  result.set_quantity(comparison.quantity);
+  if (comparison.station) result.set_station(to_proto(*comparison.station));
+  if (comparison.priority) result.set_priority(*comparison.priority);
+  if (comparison.port) result.set_port(to_proto(*comparison.port));
+  result.set_model(comparison.model);
+  result.set_reference(static_cast<v1::Reference>(comparison.reference));
+  result.set_basis(static_cast<v1::Basis>(comparison.basis));
+  if (comparison.predicted) result.set_predicted(*comparison.predicted);
+  if (comparison.measured) result.set_measured(*comparison.measured);
+  result.set_unit(comparison.unit);
+  if (comparison.interval) *result.mutable_interval() = range_to_proto(*comparison.interval);
+  if (comparison.accepted) *result.mutable_accepted() = range_to_proto(*comparison.accepted);
+  result.set_verdict(static_cast<v1::Verdict>(comparison.verdict));
+  result.set_consequence(comparison.consequence);
+  result.set_text(comparison.text);
+  return result;
+}
+
+void fill_waits(const QueueStats& waits, const Exporter& exporter, v1::Queue& queue) {
+  v1::Summary& wait = *queue.mutable_wait() = exporter.summary(waits.drawn_wait);
+  wait.set_mean_us(total_of(waits.expected_wait).mean_us());
+  // The extremes of one possible history say nothing of the real one.
+  wait.clear_min_us();
+  wait.clear_max_us();
+  queue.set_wait_basis(v1::BASIS_INFERRED);
+  queue.set_wait_lower_us(waits.least_wait.mean_us());
+  queue.set_wait_upper_us(waits.most_wait.mean_us());
+  queue.set_longest_wait_upper_us(to_microseconds(waits.most_wait.max()));
+}
+
+void fill_queue(const QueueSummary& summary, const Exporter& exporter, v1::Queue& queue) {
+  queue.set_priority(summary.priority);
+  queue.set_messages(summary.messages);
+  queue.set_cyclic_messages(summary.cyclic_messages);
+  queue.set_state(static_cast<v1::QueueState>(summary.state));
+  queue.set_arrivals(static_cast<v1::ArrivalPattern>(summary.arrivals));
+  queue.set_note(summary.note);
+  if (summary.waits != nullptr) fill_waits(*summary.waits, exporter, queue);
+  if (!summary.update_interval.empty() && exporter.supports(Needs::kAnyStamps)) {
+    *queue.mutable_update_interval() = exporter.summary(summary.update_interval);
+  }
+  if (exporter.supports(Needs::kExactStamps)) *queue.mutable_service() = exporter.summary(summary.service);
+  if (summary.state == QueueState::kSaturated) queue.set_backlog_us(to_microseconds(summary.backlog_age));
+}
+
+void fill_queues(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
+  std::map<std::uint64_t, v1::Station*> stations;
+  for (v1::Station& station : *bus.mutable_stations()) stations[station.address()] = &station;
+  for (const QueueSummary& summary : summarise_queues(measurements)) {
+    const auto station = stations.find(number(summary.station));
+    if (station != stations.end()) fill_queue(summary, exporter, *station->second->add_queues());
+  }
+}
+
+}  // namespace
+
+v1::Fit fit_to_proto(const Assessment& assessment, bool distributions) {
+  v1::Fit fit;
+  for (const std::string& note : assessment.fit.notes) fit.add_notes(note);
+  if (const auto& scenario = assessment.fit.scenario) {
+    fit.set_scenario(to_toml(assessment.fit));
+    fit.set_load(scenario->load());
+    if (scenario->protocol != Protocol::kMvb) fit.set_idle_rotation_us(to_microseconds(scenario->idle_rotation()));
+  }
+  const Distributions which = distributions ? Distributions::kAll : Distributions::kNone;
+  if (assessment.prediction) *fit.mutable_prediction() = to_proto(*assessment.prediction, which);
+  if (assessment.design_prediction) *fit.mutable_design_prediction() = to_proto(*assessment.design_prediction, which);
+  if (assessment.other_arbitration) *fit.mutable_other_arbitration() = to_proto(*assessment.other_arbitration);
+  return fit;
+}
+
+void fill_assessment(const Measurements& measurements, const Assessment& assessment, bool histograms, v1::Bus& bus) {
+  fill_queues(measurements, Exporter(measurements.stream.timing, histograms), bus);
+  for (const Comparison& comparison : assessment.comparisons) *bus.add_comparisons() = comparison_to_proto(comparison);
+  if (assessment.fit.scenario || !assessment.fit.notes.empty()) *bus.mutable_fit() = fit_to_proto(assessment, histograms);
+  if (const auto& shown = assessment.estimated_ttr) {
+    v1::TtrEstimate& estimate = *bus.mutable_estimated_ttr();
+    estimate.set_ttr_us(to_microseconds(shown->middle()));
+    *estimate.mutable_interval_us() = range_to_proto({to_microseconds(shown->low), to_microseconds(shown->high)});
+  }
+  if (const auto& advice = assessment.advice; advice && measurements.stream.bit_rate) {
+    v1::TtrAdvice& recommended = *bus.mutable_recommended_ttr();
+    recommended.set_ttr_us(to_microseconds(advice->ttr));
+    recommended.set_ttr_bits(static_cast<std::uint32_t>(std::llround(measurements.stream.bit_rate->bits_in(advice->ttr))));
+    recommended.set_text(advice->text);
+  }
+}
+
+void add_model_findings(v1::Bus& bus) {
+  std::map<std::string, int> departures;
+  for (const v1::Comparison& comparison : bus.comparisons()) {
+    if (comparison.verdict() != v1::VERDICT_DEPARTS || comparison.consequence()) continue;
+    if (++departures[comparison.quantity()] > kDeparturesShown) continue;
+    add_finding(bus, v1::SEVERITY_FAULT, comparison.has_station() ? std::optional(comparison.station()) : std::nullopt,
+                comparison.text());
+  }
+  for (const auto& [quantity, count] : departures) {
+    if (count <= kDeparturesShown) continue;
+    add_finding(bus, v1::SEVERITY_FAULT, std::nullopt,
+                fmt::format("The comparisons list {} more like that ({}).", count - kDeparturesShown, quantity));
+  }
+  if (bus.has_recommended_ttr()) add_finding(bus, v1::SEVERITY_INFO, std::nullopt, bus.recommended_ttr().text());
+  if (!bus.has_estimated_ttr() || bus.has_ttr_us()) return;
+  const v1::Range& interval = bus.estimated_ttr().interval_us();
+  add_finding(bus, v1::SEVERITY_INFO, std::nullopt,
+              fmt::format("No TTR was given. It is estimated from the traffic as {}.",
+                          interval.low() == interval.high()
+                              ? us_text(interval.low())
+                              : fmt::format("between {} and {}", us_text(interval.low()), us_text(interval.high()))));
+}
+
+}  // namespace fieldtap
