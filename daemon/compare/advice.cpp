@@ -47,7 +47,10 @@ std::optional<TtrAdvice> against_starvation(const Evidence& evidence, const Asse
   // A TTR that is barely enough would be a poor one to set.
   models::Scenario busier = scenario;
   models::scale_load(busier, std::min(1.1, (1 + scenario.load()) / 2 / std::max(scenario.load(), 0.01)));
-  const Duration present = *assessment.fit.scenario->ttr;
+  Duration present = Duration::max();
+  for (const models::Station& station : assessment.fit.scenario->stations) {
+    present = std::min(present, *assessment.fit.scenario->ttr_of(station));
+  }
   for (const double times : {1.5, 2.0, 3.0, 5.0, 8.0}) {
     const Duration ttr = round_ttr(from_seconds(times * mean), scenario.bit_rate);
     if (ttr < present + present / 4 || !with_ttr(busier, ttr, evidence.options.steps).stable()) continue;

@@ -1,12 +1,13 @@
 #include "daemon/compare/assessment.h"
 
 #include <algorithm>
-#include <array>
+#include <iterator>
 
 #include <fmt/format.h>
 
 #include "daemon/compare/checks.h"
 #include "daemon/compare/rotation_bound.h"
+#include "daemon/measure/station_number.h"
 #include "daemon/models/predict.h"
 
 namespace fieldtap {
@@ -136,7 +137,7 @@ void trace_causes(std::vector<Comparison>& comparisons) {
   std::string what = first->quantity;
   std::ranges::replace(what, '_', ' ');
   const std::string cause = fmt::format("It follows from the departure in {}{}.", what,
-                                        first->station ? fmt::format(" at station {}", *first->station) : "");
+                                        first->station ? fmt::format(" at station {}", address_text(*first->station)) : "");
   const auto overstays = departing("hold_time");
   if (overstays > 0 && overstays < std::ranges::count(comparisons, "hold_time", &Comparison::quantity)) {
     fold(comparisons, "max_rotation", cause);

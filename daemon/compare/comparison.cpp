@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/measure/station_number.h"
 #include "decoders/time.h"
 
 namespace fieldtap {
@@ -18,7 +19,7 @@ std::string sender_text(Protocol protocol, Address station) {
   const char* const noun = protocol == Protocol::kProfibus ? "master"
                            : protocol == Protocol::kMvb    ? "device"
                                                            : "station";
-  return fmt::format("{} {}", noun, station);
+  return fmt::format("{} {}", noun, address_text(station));
 }
 
 std::string queue_text(Protocol protocol, std::optional<Address> station, int priority) {

@@ -260,6 +260,10 @@ class Fitter {
       for (const auto& [address, state] : measurements_.stations) common = std::max(common, state.timers[priority]);
       if (common) models::set_timer(scenario_, priority, rounded(to_microseconds(*common) * 1.001));
       fit_.ttr_assumed |= !common;
+      for (const auto& [address, state] : measurements_.stations) {
+        const auto& own = state.timers[priority];
+        if (own && *own < *common - *common / 5) warn("the stations' timers may differ");
+      }
     }
     if (scenario_.priorities().size() < 2) return;
     if (fit_.ttr_assumed) warn("the timers are not known");

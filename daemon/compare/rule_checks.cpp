@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/checks.h"
+#include "daemon/measure/station_number.h"
 
 namespace fieldtap {
 namespace {
@@ -242,7 +243,7 @@ void check_responses(const Evidence& evidence, std::vector<Trial>& trials) {
                         .accepted = Range{0, worst->accepted_us}},
          .error = StandardError{worst->error_us, static_cast<double>(replies - 1)},
          .precision = worst->accepted_us / 2,
-         .subject = fmt::format("station {}'s reply delay from {} on", address, to_string(worst->from)),
+         .subject = fmt::format("station {}'s reply delay from {} on", address_text(address), to_string(worst->from)),
          .source = "before that it was",
          .if_high = "It has turned slow, which lengthens every rotation. Check its load, its "
                     "firmware and its supply."});

@@ -5,13 +5,12 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/queue_summary.h"
+#include "daemon/measure/station_number.h"
 #include "daemon/models/simulation.h"
 
 namespace fieldtap {
 namespace {
 
-// For one look. A bus is looked at thousands of times a day.
-constexpr double kLiveFalseAlarms = 1e-5;
 // An alarm clears at this score: after three windows that agree, or twelve that prove nothing.
 constexpr int kScoreToClear = 12;
 constexpr int kScoreOfAgreeing = 4;
@@ -22,7 +21,7 @@ constexpr Count kMessagesOfAWarning = 50;
 std::string key_text(std::string quantity, std::optional<Address> station, std::optional<Address> port) {
   std::ranges::replace(quantity, '_', ' ');
   if (port) return fmt::format("{} of port 0x{:03X}", quantity, number(*port));
-  return station ? fmt::format("{} at station {}", quantity, *station) : quantity;
+  return station ? fmt::format("{} at station {}", quantity, address_text(*station)) : quantity;
 }
 
 // Which queues a little more load would starve.

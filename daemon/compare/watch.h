@@ -16,6 +16,9 @@ inline constexpr EventKind kDepartureCleared{"DEPARTURE_CLEARED", Severity::kInf
 inline constexpr EventKind kStarvationWarning{"STARVATION_WARNING", Severity::kWarning};
 inline constexpr EventKind kStarvationWarningCleared{"STARVATION_WARNING_CLEARED", Severity::kInfo};
 
+// For one look. A live bus is looked at thousands of times a day.
+inline constexpr double kLiveFalseAlarms = 1e-5;
+
 // Judges the latest few windows of a live bus together, and tells when a verdict changes.
 class DepartureWatch {
  public:

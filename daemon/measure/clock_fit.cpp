@@ -8,6 +8,7 @@ namespace {
 
 constexpr std::uint64_t kProofsOfAClock = 32;
 constexpr std::uint32_t kLongestRest = 512;
+constexpr double kOnTheLineNs = 10;
 constexpr double kLongestClockPeriodNs = 3600e9;
 
 }  // namespace
@@ -17,24 +18,21 @@ void ClockFit::cut(double index, double limit, double side) {
   const auto margin = [&](const Corner& corner) {
     return side * (corner.phase + index * corner.period - limit);
   };
-  const auto inside = [&](const Corner& corner) { return margin(corner) >= 0; };
-  // A cut adds at most one corner. Without room for it, the polygon stays a little too large.
-  if (size_ == kMostCorners || std::all_of(corners_.begin(), corners_.begin() + size_, inside)) {
-    if (std::none_of(corners_.begin(), corners_.begin() + size_, inside)) size_ = 0;
-    return;
-  }
+  // Bus times lie on a grid, so many cuts pass through one corner, and must not multiply it.
+  const auto inside = [&](const Corner& corner) { return margin(corner) >= -kOnTheLineNs; };
+  if (std::all_of(corners_.begin(), corners_.begin() + size_, inside)) return;
   std::array<Corner, 2 * kMostCorners> kept{};
   std::size_t count = 0;
   for (std::size_t i = 0; i < size_; ++i) {
     const Corner& a = corners_[i];
     const Corner& b = corners_[(i + 1) % size_];
     if (inside(a)) kept[count++] = a;
-    if (inside(a) == inside(b)) continue;
+    if (inside(a) == inside(b) || std::max(margin(a), margin(b)) <= kOnTheLineNs) continue;
     const double share = margin(a) / (margin(a) - margin(b));
     kept[count++] = {a.phase + share * (b.phase - a.phase),
                      a.period + share * (b.period - a.period)};
   }
-  size_ = std::min(count, kMostCorners);
+  size_ = count <= kMostCorners ? count : 0;
   std::copy_n(kept.begin(), size_, corners_.begin());
 }
 

@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "daemon/report/comparisons.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
@@ -66,19 +67,6 @@ void fill_events(const Measurements& measurements, v1::Bus& bus) {
   }
 }
 
-v1::Comparison to_proto(const Comparison& comparison) {
-  v1::Comparison result;
-  result.set_quantity(comparison.quantity);
-  if (comparison.station) result.set_station(fieldtap::to_proto(*comparison.station));
-  result.set_model(comparison.model);
-  if (comparison.predicted) result.set_predicted(*comparison.predicted);
-  if (comparison.measured) result.set_measured(*comparison.measured);
-  result.set_unit(comparison.unit);
-  result.set_verdict(static_cast<v1::Verdict>(comparison.verdict));
-  result.set_text(comparison.text);
-  return result;
-}
-
 // Names what was observed but cannot be timed well enough to show.
 void explain_absences(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
   if (measurements.stream.timing == Timing::kExact) return;
@@ -123,8 +111,7 @@ v1::Bus build_bus_report(const Measurements& measurements, const Assessment& ass
   exporter.write_all(measurements.statistics.bus, bus);
   fill_stations(measurements, exporter, bus);
   fill_events(measurements, bus);
-  for (const Comparison& comparison : assessment.comparisons)
-    *bus.add_comparisons() = to_proto(comparison);
+  fill_assessment(measurements, assessment, options.histograms, bus);
   if (const auto fill = section_for(bus.protocol()).fill) fill(measurements, exporter, bus);
   fill_redundancy(measurements, exporter, bus);
   conclude(bus);

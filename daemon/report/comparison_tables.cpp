@@ -8,6 +8,7 @@
 
 #include "daemon/report/comparisons.h"
 #include "daemon/report/export.h"
+#include "daemon/report/findings.h"
 #include "daemon/report/text.h"
 
 namespace fieldtap {
@@ -34,7 +35,7 @@ std::string queues_text(const v1::Bus& bus) {
       const bool unexplained = queue.state() == v1::QUEUE_STATE_QUEUED && bus.timing() == v1::TIMING_EXACT;
       inferred |= queue.has_wait();
       table.add_row(
-          {std::to_string(station.address()), std::to_string(queue.priority()), std::to_string(queue.messages()),
+          {station_name(station), std::to_string(queue.priority()), std::to_string(queue.messages()),
            pattern < kPatterns.size() ? kPatterns[pattern] : "", wait_text(queue),
            queue.wait().has_p99_us() ? us_text(queue.wait().p99_us()) : "",
            queue.has_wait_upper_us() ? fmt::format("{} to {}", queue.wait_lower_us() > 0 ? us_text(queue.wait_lower_us()) : "0",
@@ -51,13 +52,13 @@ std::string against_text(const v1::Comparison& comparison) {
   return comparison.reference() == v1::REFERENCE_DESIGN ? "simulated design" : "simulated fit";
 }
 
-std::string place_text(const v1::Comparison& comparison) {
+std::string place_text(const v1::Bus& bus, const v1::Comparison& comparison) {
   if (comparison.has_port()) return fmt::format("port 0x{:03X}", comparison.port());
-  std::string text = comparison.has_station() ? std::to_string(comparison.station()) : "all";
+  std::string text = comparison.has_station() ? station_name(bus, comparison.station()) : "all";
   return comparison.has_priority() ? fmt::format("{}, priority {}", text, comparison.priority()) : text;
 }
 
-std::vector<std::string> comparison_row(const v1::Comparison& comparison, int alike) {
+std::vector<std::string> comparison_row(const v1::Bus& bus, const v1::Comparison& comparison, int alike) {
   const auto value = [&](bool present, double figure) {
     return present && alike == 1 ? value_text(figure, comparison.unit()) : "";
   };
@@ -69,7 +70,7 @@ std::vector<std::string> comparison_row(const v1::Comparison& comparison, int al
   const std::string half = value(comparison.has_interval() && comparison.interval().high() > 1.0005 * comparison.measured(),
                                  comparison.interval().high() - comparison.measured());
   return {quantity,
-          alike == 1 ? place_text(comparison) : fmt::format("({} alike)", alike),
+          alike == 1 ? place_text(bus, comparison) : fmt::format("({} alike)", alike),
           against_text(comparison),
           value(comparison.has_predicted(), comparison.predicted()),
           value(comparison.has_measured(), comparison.measured()),
@@ -91,7 +92,7 @@ std::string verdicts_text(const v1::Bus& bus) {
     if (count == 0) continue;
     const bool merged = count > kAlikeRowsShown && comparison.verdict() != v1::VERDICT_DEPARTS &&
                         (comparison.has_station() || comparison.has_port());
-    table.add_row(comparison_row(comparison, merged ? std::exchange(count, 0) : 1));
+    table.add_row(comparison_row(bus, comparison, merged ? std::exchange(count, 0) : 1));
     if (comparison.verdict() == v1::VERDICT_INCONCLUSIVE && std::ranges::count(doubts, comparison.text()) == 0) {
       doubts.push_back(comparison.text());
     }

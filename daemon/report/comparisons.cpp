@@ -75,7 +75,7 @@ void fill_queues(const Measurements& measurements, const Exporter& exporter, v1:
   std::map<std::uint64_t, v1::Station*> stations;
   for (v1::Station& station : *bus.mutable_stations()) stations[station.address()] = &station;
   for (const QueueSummary& summary : summarise_queues(measurements)) {
-    const auto station = stations.find(number(summary.station));
+    const auto station = stations.find(to_proto(summary.station));
     if (station != stations.end()) fill_queue(summary, exporter, *station->second->add_queues());
   }
 }

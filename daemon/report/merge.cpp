@@ -21,7 +21,7 @@ using google::protobuf::Timestamp;
 using Names = std::initializer_list<std::string_view>;
 
 // Field names, in whichever message.
-const Names kKeys{"address", "priority", "kind", "station", "quantity",
+const Names kKeys{"address", "priority", "kind", "station", "quantity", "port",
                   "model",   "figure",   "line", "name"};
 const Names kSums{"listened_us", "busy_us",        "scheduled_us", "periodic_us",
                   "sporadic_us", "arbitration_us", "working_us",   "failed_us"};
@@ -105,6 +105,37 @@ void keep_worst(v1::Comparison& into, const v1::Comparison& later) {
     return verdict == v1::VERDICT_DEPARTS ? 2 : static_cast<int>(verdict == v1::VERDICT_AGREES);
   };
   if (rank(later.verdict()) >= rank(into.verdict())) into = later;
+}
+
+// Leaves the bounds of the whole in `later`, which wins as state. They cover the messages of `wait`.
+void pool_bounds(const v1::Queue& into, v1::Queue& later) {
+  if (!into.has_wait() || !later.has_wait()) return;
+  const Weights n{static_cast<double>(into.wait().count()), static_cast<double>(later.wait().count())};
+  later.set_wait_lower_us(n.mean(into.wait_lower_us(), later.wait_lower_us()));
+  later.set_wait_upper_us(n.mean(into.wait_upper_us(), later.wait_upper_us()));
+  later.set_longest_wait_upper_us(std::max(into.longest_wait_upper_us(), later.longest_wait_upper_us()));
+}
+
+// The waits of the other minutes would flatter a queue that was saturated in one.
+void merge_queue_state(v1::Queue& into, v1::Queue& later) {
+  pool_bounds(into, later);
+  const bool earlier = into.state() == v1::QUEUE_STATE_SATURATED;
+  if (!earlier && later.state() != v1::QUEUE_STATE_SATURATED) {
+    if (!into.has_wait()) return;
+    later.set_state(into.state());
+    later.set_wait_basis(into.wait_basis());
+    later.clear_note();
+    return;
+  }
+  if (earlier && later.state() != v1::QUEUE_STATE_SATURATED) later.set_note(into.note());
+  later.set_state(v1::QUEUE_STATE_SATURATED);
+  for (v1::Queue* queue : {&into, &later}) {
+    queue->clear_wait();
+    queue->clear_wait_basis();
+    queue->clear_wait_lower_us();
+    queue->clear_wait_upper_us();
+    queue->clear_longest_wait_upper_us();
+  }
 }
 
 // Empty for a type without key fields.
@@ -225,6 +256,9 @@ void merge_message(Message& into, Message& later, Weights weights) {
   }
   if (&type == v1::Comparison::descriptor()) {
     return keep_worst(static_cast<v1::Comparison&>(into), static_cast<v1::Comparison&>(later));
+  }
+  if (&type == v1::Queue::descriptor()) {
+    merge_queue_state(static_cast<v1::Queue&>(into), static_cast<v1::Queue&>(later));
   }
   for (int i = 0; i < type.field_count(); ++i) {
     const FieldDescriptor* const field = type.field(i);

@@ -31,8 +31,8 @@ struct Tally {
     for (const QueueSummary& queue : summarise_queues(trace.measurements)) {
       if (queue.waits == nullptr) continue;
       const Moments& own = trace.true_waits.at({queue.station, queue.priority});
-      inferred.at(queue.priority) += total_of(queue.waits->expected_wait);
-      truth.at(queue.priority) += own;
+      inferred.at(std::min(queue.priority, 1)) += total_of(queue.waits->expected_wait);
+      truth.at(std::min(queue.priority, 1)) += own;
       if (own.mean_us() < queue.waits->least_wait.mean_us() || own.mean_us() > queue.waits->most_wait.mean_us()) ++broken_bounds;
     }
     for (std::size_t i = 0; i < truth.size(); ++i) {
@@ -72,6 +72,8 @@ int main(int count, char** arguments) try {
   run_kind("heavy, no TTR", heavy_ring(), {.give_ttr = false}, traces);
   run_kind("heavy, 16 ms batches", heavy_ring(), {.batched = true}, traces);
   run_kind("DP polling", polled_ring(), {}, traces);
+  run_kind("H1", priority_ring(fieldtap::Protocol::kH1), {}, traces);
+  run_kind("token bus", priority_ring(fieldtap::Protocol::kTokenBus), {}, traces);
   run_kind("MVB event polling", mvb_vehicle("event-polling"), {.duration = brief}, traces);
   run_kind("MVB bit-stuffing", mvb_vehicle("bit-stuffing"), {.duration = brief}, traces);
 } catch (const std::exception& error) {

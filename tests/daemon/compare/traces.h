@@ -140,6 +140,29 @@ queue = [{{ priority = 0, rate = "30/s" }}, {{ priority = 1, rate = "70/s" }}]
 )", arbitration), "vehicle");
 }
 
+// One message a visit, with a timer on the lower priorities.
+inline models::Scenario priority_ring(Protocol protocol) {
+  return models::read_scenario(protocol == Protocol::kH1 ? R"(
+protocol = "h1"
+bit_rate = 1000000
+ttr = "9ms"
+token_pass = "1ms"
+[[station]]
+count = 6
+queue = [{ priority = 0, rate = "30/s", service = "0.6ms", deadline = "15ms" },
+         { priority = 1, rate = "15/s", service = "2ms" }]
+)" : R"(
+protocol = "token-bus"
+bit_rate = 5000000
+token_pass = "0.2ms"
+[[station]]
+count = 4
+queue = [{ priority = 0, rate = "90/s", service = "0.4ms" },
+         { priority = 1, rate = "45/s", service = "0.8ms", timer = "4.5ms" },
+         { priority = 2, rate = "25/s", service = "1.6ms", timer = "3.1ms" }]
+)", "ring");
+}
+
 inline models::Scenario with_fault(models::Scenario scenario, std::string_view fault) {
   scenario.faults.push_back(models::parse_fault(fault, scenario.bit_rate));
   return scenario;

@@ -178,7 +178,7 @@ std::vector<Event> watched(const models::Scenario& scenario, Duration duration) 
   return events;
 }
 
-TEST(DepartureWatch, IsSilentOnAHealthyBus) { EXPECT_THAT(watched(heavy_ring(), 150s), ElementsAre()); }
+TEST(DepartureWatch, IsSilentOnAHealthyBus) { EXPECT_THAT(watched(poisson_ring(2500, 48, 32), 150s), ElementsAre()); }
 
 TEST(DepartureWatch, RaisesOneEventAndClearsIt) {
   // Slow for longer than the windows remember, with a lapse in between.
@@ -194,10 +194,11 @@ TEST(DepartureWatch, RaisesOneEventAndClearsIt) {
 }
 
 TEST(DepartureWatch, WarnsBeforeAQueueStarves) {
-  const auto scenario = with_fault(with_fault(heavy_ring(), "load,at=30s,factor=1.09"), "load,at=120s,factor=1.2");
+  const auto scenario = with_fault(with_fault(poisson_ring(2500, 48, 32), "load,at=30s,factor=1.28"), "load,at=120s,factor=1.2");
   const std::vector<Event> events = watched(scenario, 170s);
   ASSERT_FALSE(events.empty());
   EXPECT_EQ(events.front().kind, kStarvationWarning) << events.front().text;
+  EXPECT_GT(events.front().time, Time{30s});
   EXPECT_LE(events.front().time, Time{120s});
   EXPECT_THAT(events.back().text, HasSubstr("is starved"));
 }

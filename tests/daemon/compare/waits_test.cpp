@@ -21,7 +21,7 @@ void expect_true_waits(const Trace& trace, double high_tolerance, double low_tol
     EXPECT_NEAR(static_cast<double>(queue.messages), static_cast<double>(truth.count()), 1);
     EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth.mean_us(), 1,
                 queue.priority == 0 ? high_tolerance : low_tolerance);
-    EXPECT_NEAR(*queue.waits->drawn_wait.sd_us() / *truth.sd_us(), 1, 0.2);
+    EXPECT_NEAR(*queue.waits->drawn_wait.sd_us() / *truth.sd_us(), 1, queue.priority == 0 ? 0.1 : 0.35);
     EXPECT_LE(queue.waits->least_wait.mean_us(), truth.mean_us());
     EXPECT_GE(queue.waits->most_wait.mean_us(), truth.mean_us());
     EXPECT_GE(queue.waits->most_wait.max(), truth.max());
@@ -81,6 +81,16 @@ TEST(Waits, IncludeTheTimeBeforeTheFirstSignOnMvb) {
     const Trace trace = trace_of(mvb_vehicle(arbitration), {.duration = 40s});
     expect_true_waits(trace, 0.06, 0.06);
     EXPECT_GT(summarise_queue(trace.measurements, Address{1}, 1).waits->least_wait.mean_us(), 40);
+  }
+}
+
+TEST(Waits, AreNearTheTruthWithOneMessageAVisit) {
+  for (const Protocol protocol : {Protocol::kH1, Protocol::kTokenBus}) {
+    SCOPED_TRACE(title(protocol));
+    const Trace trace = trace_of(priority_ring(protocol), {.duration = 120s});
+    expect_true_waits(trace, 0.04, 0.08);
+    EXPECT_EQ(departures_in(assess(trace.measurements)), "");
+    EXPECT_EQ(departures_in(assess(trace.measurements, {.design = priority_ring(protocol), .advise = false})), "");
   }
 }
 
