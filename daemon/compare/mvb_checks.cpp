@@ -64,8 +64,10 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
   const auto& predicted = expectation.prediction.arbitration;
   const Count found = traffic.found_by_event + traffic.found_by_trailer;
   if (found == 0 || !evidence.exact() || !predicted || !predicted->per_message_us) return;
-  const double spent = to_microseconds(traffic.arbitration) +
-                       static_cast<double>(traffic.trailers) * to_microseconds(mvb::kTrailerTime);
+  // The model, like the paper, counts a trailer without its gap.
+  const double spent = traffic.found_by_event > traffic.found_by_trailer
+                           ? to_microseconds(traffic.arbitration)
+                           : static_cast<double>(traffic.trailers) * to_microseconds(mvb::kTrailerTime);
   const double cost = spent / static_cast<double>(found);
 
   Trial trial = expectation.trial("arbitration_cost", *predicted->per_message_us, kCostTolerance);

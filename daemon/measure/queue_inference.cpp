@@ -167,12 +167,14 @@ void QueueInference::close(Sender& sender, int priority, Time time) {
   Lane& lane = sender.lanes[priority];
   QueueStats& queue = stats(sender).queues[priority];
   queue.backlog.add(time - lane.since);
+  // An MVB device has its reply ready when the poll comes, though the trailer shows only after it.
+  const Duration early = protocol_ == Protocol::kMvb ? lane.slack - resolution_ : Duration{};
   const bool solvable = !lane.shown.empty() && !lane.overflowed;
   if (const auto unseen = solvable ? solver_.solve(lane.since, lane.shown) : std::nullopt) {
     for (std::size_t i = 0; i < lane.shown.size(); ++i) {
       const Duration seen = lane.started[i] - lane.shown[i];
-      queue.expected_wait.add(time, *unseen + seen);
-      queue.drawn_wait.add(solver_.drawn()[i] + seen);
+      queue.expected_wait.add(time, *unseen + early + seen);
+      queue.drawn_wait.add(solver_.drawn()[i] + early + seen);
       queue.least_wait.add(seen - resolution_);
       queue.most_wait.add(lane.started[i] - lane.since + lane.slack);
     }

@@ -103,15 +103,19 @@ TEST(Verdicts, FindARiseInLoadAgainstTheDesign) {
 }
 
 TEST(Verdicts, FindAStarvedQueueAndATtrThatCuresIt) {
-  for (const bool give_ttr : {false, true}) {
-    const Assessment assessment = assess(trace_of(one_starved(), {.duration = 30s, .give_ttr = give_ttr}).measurements);
-    EXPECT_THAT(blamed(assessment, "starvation"), ElementsAre(3));
-    EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
-    ASSERT_TRUE(assessment.advice);
-    models::Scenario cured = one_starved();
-    models::set_common_ttr(cured, assessment.advice->ttr);
-    EXPECT_TRUE(models::run_simulation(cured, {.max_steps = 2'000'000}).stable());
-  }
+  const Assessment assessment = assess(trace_of(one_starved(), {.duration = 30s, .give_ttr = false}).measurements);
+  EXPECT_THAT(blamed(assessment, "starvation"), ElementsAre(3));
+  EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
+  ASSERT_TRUE(assessment.advice);
+  models::Scenario cured = one_starved();
+  models::set_common_ttr(cured, assessment.advice->ttr);
+  EXPECT_TRUE(models::run_simulation(cured, {.max_steps = 2'000'000}).stable());
+}
+
+TEST(Verdicts, FindAMasterWithAShorterTtrThanGiven) {
+  const Assessment assessment = assess(trace_of(one_starved(), {.duration = 30s}).measurements);
+  EXPECT_THAT(blamed(assessment, "ttr"), ElementsAre(3));
+  EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
 }
 
 TEST(Verdicts, FindAQueueThatNeverGetsATurnOnlyByTheDesign) {
@@ -129,6 +133,12 @@ TEST(Verdicts, FindADriftingMvbPort) {
     EXPECT_THAT(blamed(assessment), ElementsAre(3));
     EXPECT_THAT(departures_in(assessment), testing::StartsWith("Port 0x102's mean period"));
   }
+}
+
+TEST(Verdicts, CountATrailerOnce) {
+  const models::Scenario design = mvb_vehicle("bit-stuffing");
+  const Assessment assessment = assess(trace_of(design, {.duration = 4s}).measurements, {.design = design});
+  EXPECT_THAT(verdicts_on(assessment, "arbitration_cost"), ElementsAre(Verdict::kAgrees));
 }
 
 TEST(Verdicts, PriceTheOtherMvbArbitration) {

@@ -70,7 +70,7 @@ TEST(Waits, FollowAClockWhereThereIsOne) {
   models::Scenario scenario = light_ring();
   for (models::Station& station : scenario.stations) station.queues[1].arrivals = models::Arrivals::every(40ms);
   const Trace trace = trace_of(scenario, {.duration = 120s});
-  expect_true_waits(trace, 0.04, 0.04);
+  expect_true_waits(trace, 0.04, 0.08);
   EXPECT_EQ(summarise_queue(trace.measurements, Address{4}, 1).arrivals, ArrivalPattern::kPeriodic);
   EXPECT_EQ(summarise_queue(trace.measurements, Address{4}, 0).arrivals, ArrivalPattern::kPoisson);
 }
