@@ -7,6 +7,7 @@
 #include <google/protobuf/struct.pb.h>
 
 #include "daemon/api/query.h"
+#include "daemon/api/what_if.h"
 #include "daemon/report/json.h"
 #include "daemon/report/prometheus.h"
 #include "daemon/web/page.h"
@@ -56,6 +57,18 @@ HttpResponse frames_route(const Call& call) {
 HttpResponse periods_route(const Call& call) {
   const auto slot = call.gate.slow_work();
   return call.reply(call.backend.periods(call.read<v1::ListPeriodsRequest>()));
+}
+
+HttpResponse scenario_route(const Call& call) {
+  return call.reply(get_scenario(call.backend, call.read<v1::GetScenarioRequest>()));
+}
+
+HttpResponse predict_route(const Call& call) {
+  return call.reply(run_predict(call.backend, call.gate, call.read<v1::PredictRequest>()));
+}
+
+HttpResponse tune_route(const Call& call) {
+  return call.reply(run_tune(call.backend, call.gate, call.read<v1::TuneRequest>()));
 }
 
 HttpResponse capture_route(const Call& call) {
@@ -114,6 +127,11 @@ constexpr std::array kRoutes{
     Route{"GET", "/api/v1/frames", frames_route},
     Route{"GET", "/api/v1/periods", periods_route},
     Route{"GET", "/api/v1/capture", capture_route},
+    Route{"GET", "/api/v1/scenario", scenario_route},
+    Route{"GET", "/api/v1/predict", predict_route},
+    Route{"POST", "/api/v1/predict", predict_route},
+    Route{"GET", "/api/v1/tune", tune_route},
+    Route{"POST", "/api/v1/tune", tune_route},
     Route{"GET", "/healthz", health_route, OpenTo::kAnyone},
     Route{"GET", "/metrics", metrics_route},
     Route{"GET", "/", page_route, OpenTo::kAnyone},

@@ -1,7 +1,10 @@
+#include <filesystem>
+
 #include <fmt/format.h>
 
 #include "daemon/cli/capture_analysis.h"
 #include "daemon/cli/html_report.h"
+#include "daemon/cli/judging.h"
 #include "daemon/report/build.h"
 #include "daemon/report/csv.h"
 #include "daemon/report/json.h"
@@ -17,6 +20,9 @@ class Analyze final : public Command {
     arguments.positionals("FILE", files_, 1,
                           "Captures that make one recording; - is standard input");
     analysis_.declare(arguments);
+    design_.declare(arguments);
+    fail_on_.declare(arguments);
+    arguments.option("--fit", "OUT", store(fit_), "Write the fitted scenario, for predict and tune");
     arguments.flag("--json", json_, "Print the report as JSON");
     arguments.flag("--histograms", options_.histograms,
                    "With --json, give each summary its distribution");
@@ -25,35 +31,65 @@ class Analyze final : public Command {
     arguments.option(
         "--csv", "TABLE", store(csv_, parse_table_name),
         "Print buses, findings, stations, queues, ports, events or comparisons as CSV");
-    arguments.footer("Example: fieldtap analyze trace.pcapng --ttr 20000bit");
+    arguments.footer(
+        "Examples:\n"
+        "  fieldtap analyze trace.pcapng --ttr 20000bit --fit bus.toml\n"
+        "  fieldtap analyze trace.pcapng --scenario design.toml --fail-on departure,fault");
   }
 
   ExitStatus run() override {
     if (json_ && csv_) throw UserError("--json and --csv exclude each other; give one");
     if (html_) check_html_path(*html_, files_, json_ || csv_);
+    if (fit_) check_fit_path();
+    design_.load();
     v1::Report report;
     v1::Report detailed;
-    for (const Measurements& bus : analysis_.measure(files_)) {
-      const Assessment assessment = assess(bus);
+    std::vector<Fit> fits;
+    const std::vector<Measurements> buses = analysis_.measure(files_);
+    for (const Measurements& bus : buses) {
+      const Assessment assessment = assess(bus, design_.for_bus(bus, buses));
+      fits.push_back(assessment.fit);
       *report.add_buses() = build_bus_report(bus, assessment, options_);
       if (html_) *detailed.add_buses() = build_bus_report(bus, assessment, {.histograms = true});
     }
     for (const auto& warning : analysis_.warnings()) report.add_warnings(warning);
-    if (html_ != "-") print(report);
+    if (html_ != "-" && fit_ != "-") print(report);
     if (html_) {
       *detailed.mutable_warnings() = report.warnings();
       save_html(*html_, report_html(detailed, files_, analysis_));
     }
-    return ExitStatus::kDone;
+    if (fit_ == "-") {
+      fmt::print("{}", to_toml(only_fit(fits)));
+    } else if (fit_) {
+      write_text_file(*fit_, to_toml(only_fit(fits)), "--fit");
+    }
+    return fail_on_.check(report);
   }
 
  private:
+  void check_fit_path() const {
+    if (fit_ == "-" && (json_ || csv_ || html_ == "-")) {
+      throw UserError("--fit - takes standard output, and so does the report; give --fit a path");
+    }
+    std::vector<std::string> inputs = files_;
+    if (design_.path()) inputs.push_back(*design_.path());
+    for (const std::string& input : inputs) {
+      std::error_code missing;
+      if (std::filesystem::equivalent(*fit_, input, missing)) {
+        throw UserError("--fit would overwrite one of the inputs; give it another path");
+      }
+    }
+  }
+
   void print(const v1::Report& report) const {
     fmt::print("{}", json_ ? to_json(report) : csv_ ? to_csv(report, *csv_) : to_text(report));
   }
 
   std::vector<std::string> files_;
   CaptureAnalysis analysis_;
+  DesignOptions design_;
+  FailOn fail_on_;
+  std::optional<std::string> fit_;
   ReportOptions options_;
   bool json_ = false;
   std::optional<std::string> html_;

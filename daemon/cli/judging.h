@@ -18,6 +18,7 @@ class DesignOptions {
   void load();
   AssessOptions for_bus(const Measurements& bus, const std::vector<Measurements>& all) const;
 
+  const std::optional<std::string>& path() const { return path_; }
   const std::optional<TimeSpec>& deadline() const { return deadline_; }
 
  private:

@@ -223,7 +223,7 @@ void BusMonitor::on_window(Measurements window) {
 void BusMonitor::close_minute() {
   if (!minute_) return;
   const auto store = [self = shared_from_this(), minute = *std::exchange(minute_, std::nullopt)] {
-    self->services_.history.add(minute_report(minute, BusModels::assess_minute(minute)));
+    self->services_.history.add(minute_report(minute, self->models_.assess_minute(minute)));
     --self->minutes_under_way_;
   };
   if (when_full_ == WhenFull::kWait) services_.history.wait_for_room();

@@ -109,7 +109,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   SteadyTime next_tick_;
 
   // The worker's.
-  BusModels models_;
+  BusModels models_{config_};
 
   std::atomic<bool> assessing_ = false;
   std::atomic<int> minutes_under_way_ = 0;

@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/monitor/bus_models.h"
 #include "daemon/monitor/frame_queries.h"
 #include "daemon/monitor/past_reports.h"
 #include "daemon/monitor/sources.h"
@@ -50,7 +51,10 @@ std::vector<std::string> examine(const Config& config) {
     check_folder(std::filesystem::path(config.history.file).parent_path());
   std::vector<std::string> names;
   names.reserve(config.buses.size());
-  for (const BusConfig& bus : config.buses) names.push_back(examine_source(bus));
+  for (const BusConfig& bus : config.buses) {
+    names.push_back(examine_source(bus));
+    load_design(bus);
+  }
   return names;
 }
 

@@ -6,6 +6,7 @@
 #include "daemon/report/findings.h"
 #include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
+#include "daemon/report/timeline.h"
 #include "decoders/codec.h"
 #include "decoders/line/line_code.h"
 #include "decoders/text.h"
@@ -111,6 +112,7 @@ v1::Bus build_bus_report(const Measurements& measurements, const Assessment& ass
   exporter.write_all(measurements.statistics.bus, bus);
   fill_stations(measurements, exporter, bus);
   fill_events(measurements, bus);
+  if (options.histograms) fill_timeline(measurements.rotations, exporter, bus);
   fill_assessment(measurements, assessment, options.histograms, bus);
   if (const auto fill = section_for(bus.protocol()).fill) fill(measurements, exporter, bus);
   fill_redundancy(measurements, exporter, bus);
