@@ -146,7 +146,7 @@ std::string key_of(const Message& message) {
   for (int i = 0; i < type.field_count(); ++i) {
     const FieldDescriptor* const field = type.field(i);
     if (field->is_repeated() || !among(kKeys, *field)) continue;
-    key += reflection.HasField(message, field) ? '+' : '-';
+    key += reflection.HasField(message, field) ? '1' : '0';
     std::uint64_t number = 0;
     if (field->cpp_type() == FieldDescriptor::CPPTYPE_STRING) {
       // A thing with an address may be renamed.
