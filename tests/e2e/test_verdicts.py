@@ -123,7 +123,7 @@ def test_the_daemon_raises_one_event_and_answers_what_if(serve, design, tmp_path
     assert len([event for event in raised if "high-priority" in event["text"]]) == 1
 
     assert "[[station]]" in daemon.get("scenario")["fit"]["scenario"]
-    low = daemon.get("predict", ttr="700bit")["forecast"]["predictions"][0]["priorities"][1]
+    low = daemon.get("predict", ttr="500bit")["forecast"]["predictions"][0]["priorities"][1]
     assert not low["stable"]
     assert daemon.call("Predict", scenario=DESIGN).forecast.load == pytest.approx(0.522)
     tuned = daemon.call("Tune", common=True, deadline="6ms", max_steps=4_000_000).tuning
