@@ -8,8 +8,8 @@
 #include <sys/stat.h>
 
 #include "daemon/api/feeds.h"
-#include "daemon/api/what_if.h"
 #include "daemon/api/server.h"
+#include "daemon/api/what_if.h"
 #include "decoders/error.h"
 #include "decoders/text.h"
 #include "fieldtap/v1/service.grpc.pb.h"

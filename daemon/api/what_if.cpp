@@ -17,7 +17,8 @@ v1::Fit fit_of(Backend& backend, const std::string& bus) {
   return report.buses(0).fit();
 }
 
-Duration time_in(const models::Scenario& scenario, std::string_view field, const std::string& text) {
+Duration time_in(const models::Scenario& scenario, std::string_view field,
+                 const std::string& text) {
   try {
     return *TimeSpec::parse(text).at(scenario.bit_rate);
   } catch (const UserError& error) {
@@ -27,24 +28,29 @@ Duration time_in(const models::Scenario& scenario, std::string_view field, const
 
 // Adds to `notes` what a fit had to assume.
 template <typename Request>
-models::Scenario scenario_for(Backend& backend, const Request& request, std::vector<std::string>& notes) {
+models::Scenario scenario_for(Backend& backend, const Request& request,
+                              std::vector<std::string>& notes) {
   std::string text = request.scenario();
   if (text.empty()) {
     const v1::Fit fit = fit_of(backend, request.bus());
     notes.assign(fit.notes().begin(), fit.notes().end());
     text = fit.scenario();
     if (text.empty()) {
-      throw ApiError(ApiError::Code::kUnavailable, fmt::format("the bus has no fitted scenario. {}", notes.empty() ? "Ask again later." : notes[0]));
+      throw ApiError(ApiError::Code::kUnavailable,
+                     fmt::format("the bus has no fitted scenario. {}",
+                                 notes.empty() ? "Ask again later." : notes[0]));
     }
   }
   models::Scenario scenario = models::read_scenario(text, "scenario");
-  if (!request.deadline().empty()) set_deadline(scenario, time_in(scenario, "deadline", request.deadline()));
+  if (!request.deadline().empty())
+    set_deadline(scenario, time_in(scenario, "deadline", request.deadline()));
   return scenario;
 }
 
 std::uint64_t steps_for(std::uint64_t asked, std::uint64_t usual, std::uint64_t most) {
   if (asked <= most) return asked == 0 ? usual : asked;
-  throw ApiError(ApiError::Code::kOverLimit, fmt::format("max_steps may be {} at most; for more, use the command", most));
+  throw ApiError(ApiError::Code::kOverLimit,
+                 fmt::format("max_steps may be {} at most; for more, use the command", most));
 }
 
 template <typename Work>
@@ -52,10 +58,15 @@ auto within_limits(Gate& gate, const Abandoned& abandoned, Work work) {
   const auto slot = gate.slow_work();
   const auto deadline = std::chrono::steady_clock::now() + kLongestModelRun;
   try {
-    return work([&] { return gate.closed() || std::chrono::steady_clock::now() > deadline || (abandoned && abandoned()); });
+    return work([&] {
+      return gate.closed() || std::chrono::steady_clock::now() > deadline ||
+             (abandoned && abandoned());
+    });
   } catch (const models::Cancelled&) {
     if (gate.closed()) throw ApiError(ApiError::Code::kUnavailable, "the daemon is stopping");
-    throw ApiError(ApiError::Code::kOverLimit, fmt::format("the models were stopped after {} s; lower max_steps", kLongestModelRun.count()));
+    throw ApiError(ApiError::Code::kOverLimit,
+                   fmt::format("the models were stopped after {} s; lower max_steps",
+                               kLongestModelRun.count()));
   }
 }
 
@@ -67,7 +78,8 @@ v1::GetScenarioResponse get_scenario(Backend& backend, const v1::GetScenarioRequ
   return response;
 }
 
-v1::PredictResponse run_predict(Backend& backend, Gate& gate, const v1::PredictRequest& request, const Abandoned& abandoned) {
+v1::PredictResponse run_predict(Backend& backend, Gate& gate, const v1::PredictRequest& request,
+                                const Abandoned& abandoned) {
   const std::uint64_t steps = steps_for(request.max_steps(), kUsualPredictSteps, kMostPredictSteps);
   return within_limits(gate, abandoned, [&](const models::StopRequest& stop) {
     std::vector<std::string> notes;
@@ -82,16 +94,20 @@ v1::PredictResponse run_predict(Backend& backend, Gate& gate, const v1::PredictR
       }
       models::scale_load(scenario, request.load_factor());
     }
-    models::Forecast forecast =
-        models::predict(scenario, {.simulation = {.seed = request.has_seed() ? request.seed() : 1, .max_steps = steps, .stop = stop}});
+    models::Forecast forecast = models::predict(
+        scenario,
+        {.simulation = {
+             .seed = request.has_seed() ? request.seed() : 1, .max_steps = steps, .stop = stop}});
     forecast.findings.insert(forecast.findings.end(), notes.begin(), notes.end());
     v1::PredictResponse response;
-    *response.mutable_forecast() = to_proto(forecast, request.distributions() ? Distributions::kPooled : Distributions::kNone);
+    *response.mutable_forecast() =
+        to_proto(forecast, request.distributions() ? Distributions::kPooled : Distributions::kNone);
     return response;
   });
 }
 
-v1::TuneResponse run_tune(Backend& backend, Gate& gate, const v1::TuneRequest& request, const Abandoned& abandoned) {
+v1::TuneResponse run_tune(Backend& backend, Gate& gate, const v1::TuneRequest& request,
+                          const Abandoned& abandoned) {
   const std::uint64_t steps = steps_for(request.max_steps(), kUsualTuneSteps, kMostTuneSteps);
   return within_limits(gate, abandoned, [&](const models::StopRequest& stop) {
     std::vector<std::string> notes;

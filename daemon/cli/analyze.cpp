@@ -22,7 +22,8 @@ class Analyze final : public Command {
     analysis_.declare(arguments);
     design_.declare(arguments);
     fail_on_.declare(arguments);
-    arguments.option("--fit", "OUT", store(fit_), "Write the fitted scenario, for predict and tune");
+    arguments.option("--fit", "OUT", store(fit_),
+                     "Write the fitted scenario, for predict and tune");
     arguments.flag("--json", json_, "Print the report as JSON");
     arguments.flag("--histograms", options_.histograms,
                    "With --json, give each summary its distribution");

@@ -48,7 +48,8 @@ bool is_capture(const std::string& path) {
   file.read(head.data(), static_cast<std::streamsize>(head.size()));
   // Zero bytes prove nothing: UTF-16 has them too.
   const auto is_binary = [](char c) { return c > 0 && c < '\t'; };
-  return std::ranges::any_of(head, is_binary) || (file && head.find_first_of("=#") == std::string::npos) ||
+  return std::ranges::any_of(head, is_binary) ||
+         (file && head.find_first_of("=#") == std::string::npos) ||
          head.find("$timescale") != std::string::npos;
 }
 

@@ -31,37 +31,46 @@ models::Prediction with_ttr(models::Scenario scenario, Duration ttr, std::uint64
 
 Duration largest_ttr(const models::Scenario& scenario) {
   Duration largest{};
-  for (const models::Station& station : scenario.stations) largest = std::max(largest, *scenario.ttr_of(station));
+  for (const models::Station& station : scenario.stations)
+    largest = std::max(largest, *scenario.ttr_of(station));
   return largest;
 }
 
 // The design knows what a starved queue asks for; the fit can only assume it.
-std::optional<TtrAdvice> against_starvation(const Evidence& evidence, const Assessment& assessment) {
+std::optional<TtrAdvice> against_starvation(const Evidence& evidence,
+                                            const Assessment& assessment) {
   const bool rates_hold = std::ranges::none_of(assessment.comparisons, [](const Comparison& each) {
     return each.departs() && each.model == "design" && each.quantity != "ttr";
   });
   const bool designed = evidence.design != nullptr && rates_hold;
   const models::Scenario& scenario = designed ? *evidence.design : *assessment.fit.scenario;
   if (scenario.load() >= 1) return std::nullopt;
-  const double mean = to_seconds(scenario.idle_rotation() + scenario.cyclic_time()) / (1 - scenario.load());
+  const double mean =
+      to_seconds(scenario.idle_rotation() + scenario.cyclic_time()) / (1 - scenario.load());
   // A TTR that is barely enough would be a poor one to set.
   models::Scenario busier = scenario;
-  models::scale_load(busier, std::min(1.1, (1 + scenario.load()) / 2 / std::max(scenario.load(), 0.01)));
+  models::scale_load(busier,
+                     std::min(1.1, (1 + scenario.load()) / 2 / std::max(scenario.load(), 0.01)));
   Duration present = Duration::max();
   for (const models::Station& station : assessment.fit.scenario->stations) {
     present = std::min(present, *assessment.fit.scenario->ttr_of(station));
   }
   for (const double times : {1.5, 2.0, 3.0, 5.0, 8.0}) {
     const Duration ttr = round_ttr(from_seconds(times * mean), scenario.bit_rate);
-    if (ttr < present + present / 4 || !with_ttr(busier, ttr, evidence.options.steps).stable()) continue;
+    if (ttr < present + present / 4 || !with_ttr(busier, ttr, evidence.options.steps).stable())
+      continue;
     const models::Prediction after = with_ttr(scenario, ttr, evidence.options.steps);
-    std::string text = fmt::format("{}. In a simulation of {}, no queue then starves", setting_text(ttr, scenario.bit_rate),
-                                   designed ? "the design" : "this traffic");
+    std::string text =
+        fmt::format("{}. In a simulation of {}, no queue then starves",
+                    setting_text(ttr, scenario.bit_rate), designed ? "the design" : "this traffic");
     const models::QueuePrediction& top = after.priorities.front();
     if (top.wait && top.priority == 0 && scenario.cyclic_time() == Duration{}) {
       text += fmt::format(", and high priority waits {} on average", value_text(top.wait->mean_us));
     }
-    return TtrAdvice{ttr, text + (designed ? "." : ". That assumes the starved queues want half of the bus's spare time.")};
+    return TtrAdvice{
+        ttr,
+        text + (designed ? "."
+                         : ". That assumes the starved queues want half of the bus's spare time.")};
   }
   return std::nullopt;
 }
@@ -82,7 +91,8 @@ std::optional<TtrAdvice> against_cut_polls(const Evidence& evidence, const Asses
       if (queue.arrivals.cyclic) list += queue.service;
     }
     for (const auto& [key, flow] : sender.flows) {
-      const bool cut = late && key.process_data && key.priority == 0 && 10 * flow.messages() < 9 * own.tokens;
+      const bool cut =
+          late && key.process_data && key.priority == 0 && 10 * flow.messages() < 9 * own.tokens;
       if (cut && list > Duration{}) slowest_us = std::max(slowest_us, flow.interval.mean_us());
     }
     longest_list = std::max(longest_list, list);
@@ -94,34 +104,48 @@ std::optional<TtrAdvice> against_cut_polls(const Evidence& evidence, const Asses
   if (ttr <= largest_ttr(scenario)) return std::nullopt;
   const double after_us = with_ttr(scenario, ttr, evidence.options.steps).rotation->mean_us;
   if (after_us > 0.95 * slowest_us) return std::nullopt;
-  return TtrAdvice{ttr, fmt::format("{}. The masters now run out of hold time and put off polls, so the slowest slave is "
-                                    "updated every {}. In a simulation of this traffic, every slave is then updated every {}.",
-                                    setting_text(ttr, scenario.bit_rate), value_text(slowest_us), value_text(after_us))};
+  return TtrAdvice{
+      ttr,
+      fmt::format(
+          "{}. The masters now run out of hold time and put off polls, so the slowest slave is "
+          "updated every {}. In a simulation of this traffic, every slave is then updated every "
+          "{}.",
+          setting_text(ttr, scenario.bit_rate), value_text(slowest_us), value_text(after_us))};
 }
 
 std::optional<TtrAdvice> against_misses(const Assessment& assessment) {
   const models::Scenario& scenario = *assessment.fit.scenario;
   const bool misses = std::ranges::any_of(assessment.comparisons, [](const Comparison& each) {
-    return each.quantity == "miss_probability" && each.interval && each.interval->low > kMissesWorthTuning;
+    return each.quantity == "miss_probability" && each.interval &&
+           each.interval->low > kMissesWorthTuning;
   });
   if (!misses || !scenario.has_deadlines()) return std::nullopt;
-  const models::Tuning tuning = models::tune(scenario, {.max_steps = kTuningSteps, .common_timer = true});
+  const models::Tuning tuning =
+      models::tune(scenario, {.max_steps = kTuningSteps, .common_timer = true});
   const auto before = tuning.before.priorities.front().miss_probability;
   const auto after = tuning.after.priorities.front().miss_probability;
-  if (!tuning.changed || !tuning.after.stable() || !before || !after || *after > 0.8 * *before) return std::nullopt;
+  if (!tuning.changed || !tuning.after.stable() || !before || !after || *after > 0.8 * *before)
+    return std::nullopt;
   const Duration ttr = tuning.settings.front().after;
-  return TtrAdvice{ttr, fmt::format("{}. In a simulation of this traffic, missed deadlines then fall from {} to {}, and no "
-                                    "queue starves. Confirm it with tune, which searches for longer.",
-                                    setting_text(ttr, scenario.bit_rate), value_text(*before, "share"), value_text(*after, "share"))};
+  return TtrAdvice{
+      ttr,
+      fmt::format(
+          "{}. In a simulation of this traffic, missed deadlines then fall from {} to {}, and no "
+          "queue starves. Confirm it with tune, which searches for longer.",
+          setting_text(ttr, scenario.bit_rate), value_text(*before, "share"),
+          value_text(*after, "share"))};
 }
 
 }  // namespace
 
 std::optional<TtrAdvice> advise_ttr(const Evidence& evidence, const Assessment& assessment) {
-  const bool one_ttr = evidence.protocol() == Protocol::kProfibus || evidence.protocol() == Protocol::kH1;
+  const bool one_ttr =
+      evidence.protocol() == Protocol::kProfibus || evidence.protocol() == Protocol::kH1;
   if (!one_ttr || !assessment.prediction) return std::nullopt;
   const auto departs = [&](std::string_view quantity) {
-    return std::ranges::any_of(assessment.comparisons, [&](const Comparison& each) { return each.departs() && each.quantity == quantity; });
+    return std::ranges::any_of(assessment.comparisons, [&](const Comparison& each) {
+      return each.departs() && each.quantity == quantity;
+    });
   };
   // No setting cures a master that ignores it.
   if (departs("hold_time")) return std::nullopt;

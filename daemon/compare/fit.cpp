@@ -57,7 +57,8 @@ class Fitter {
   // A file is easier to read in whole bit times, where those are fine enough.
   Duration rounded(double microseconds) const {
     const double bits = scenario_.bit_rate.bits_in(from_seconds(microseconds / 1e6));
-    if (protocol_ == Protocol::kProfibus) return scenario_.bit_rate.time_of(std::max(1.0, std::round(bits)));
+    if (protocol_ == Protocol::kProfibus)
+      return scenario_.bit_rate.time_of(std::max(1.0, std::round(bits)));
     return from_seconds(std::max(1.0, std::round(microseconds * 10)) / 1e7);
   }
 
@@ -92,7 +93,8 @@ class Fitter {
       if (key.process_data && protocol_ != Protocol::kProfibus) continue;
       if (!summary || summary->priority != key.priority) {
         summary = summarise_queue(measurements_, station.address, key.priority);
-        if (summary->state == QueueState::kSaturated) saturated_.emplace_back(station.address, key.priority);
+        if (summary->state == QueueState::kSaturated)
+          saturated_.emplace_back(station.address, key.priority);
       }
       models::Queue queue{.priority = key.priority,
                           .arrivals = arrivals_of(key, flow, *summary),
@@ -104,7 +106,8 @@ class Fitter {
     }
   }
 
-  models::Arrivals arrivals_of(const FlowKey& key, const FlowStats& flow, const QueueSummary& queue) {
+  models::Arrivals arrivals_of(const FlowKey& key, const FlowStats& flow,
+                               const QueueSummary& queue) {
     const double rate = static_cast<double>(flow.messages()) /
                         std::max(seconds_watched(measurements_, queue.station), 1e-6);
     const bool polled = is_cyclic(flow) || (key.process_data && queue.state == QueueState::kCyclic);
@@ -112,7 +115,8 @@ class Fitter {
       const Count visits = station_stats(measurements_, queue.station).tokens;
       if (100 * flow.messages() >= 98 * visits) return models::Arrivals::each_visit();
       warn("a master does not poll its slaves at every visit");
-      if (10 * flow.messages() >= 9 * visits || runs_late(queue.station)) return models::Arrivals::each_visit();
+      if (10 * flow.messages() >= 9 * visits || runs_late(queue.station))
+        return models::Arrivals::each_visit();
     }
     const ArrivalPattern pattern = polled ? ArrivalPattern::kPeriodic : pattern_of(flow);
     if (pattern == ArrivalPattern::kUnknown) unknown_load_ += rate * flow.service.mean_us() / 1e6;
@@ -127,16 +131,18 @@ class Fitter {
     arrivals.random_offset = true;
     if (pattern == ArrivalPattern::kPeriodic) return arrivals;
     const double reach = std::min(0.99, std::sqrt(3 * jitter_of(flow, queue, mean_us)));
-    return models::Arrivals::between(rounded(mean_us * (1 - reach)), rounded(mean_us * (1 + reach)));
+    return models::Arrivals::between(rounded(mean_us * (1 - reach)),
+                                     rounded(mean_us * (1 + reach)));
   }
 
   // The variance of the gaps over their squared mean. Both ends of a block of arrivals are blurred
   // by about as much as a wait varies.
   double jitter_of(const FlowStats& flow, const QueueSummary& queue, double mean_us) const {
-    const Moments& waits = sender_stats(measurements_, queue.station).queues[queue.priority].drawn_wait;
+    const Moments& waits =
+        sender_stats(measurements_, queue.station).queues[queue.priority].drawn_wait;
     const double blur = std::min(waits.sd_us().value_or(0) / mean_us, 0.5);
-    const double per_block = static_cast<double>(flow.arrivals.messages()) /
-                             static_cast<double>(flow.arrivals.blocks());
+    const double per_block =
+        static_cast<double>(flow.arrivals.messages()) / static_cast<double>(flow.arrivals.blocks());
     return std::max(0.0, *flow.arrivals.dispersion() - 2 * blur * blur / per_block);
   }
 
@@ -185,9 +191,11 @@ class Fitter {
     double upkeep = 0;
     for (std::size_t i = 0; i < stations.size(); ++i) {
       const StationStats& own = station_stats(measurements_, stations[i].address);
-      const StationStats& next = station_stats(measurements_, stations[(i + 1) % stations.size()].address);
+      const StationStats& next =
+          station_stats(measurements_, stations[(i + 1) % stations.size()].address);
       const double polls = own.own_maintenance.mean_us() *
-                           static_cast<double>(own.own_maintenance.count()) / static_cast<double>(own.tokens);
+                           static_cast<double>(own.own_maintenance.count()) /
+                           static_cast<double>(own.tokens);
       upkeep += polls;
       sum += passes.emplace_back(next.token_pass.mean_us() + polls);
     }
@@ -197,8 +205,9 @@ class Fitter {
                                    : std::max(0.0, rotation_us * (1 - scenario_.load()) - sum);
     if (upkeep + unexplained > rotation_us / 100) {
       warn("the model spreads the ring's upkeep evenly over the token passes");
-      fit_.notes.push_back(fmt::format("The token passes include {} a rotation of upkeep, such as polls for new stations.",
-                                       value_text(upkeep + unexplained)));
+      fit_.notes.push_back(fmt::format(
+          "The token passes include {} a rotation of upkeep, such as polls for new stations.",
+          value_text(upkeep + unexplained)));
     }
     const auto count = static_cast<double>(stations.size());
     scenario_.token_pass = rounded((sum + unexplained) / count);
@@ -216,7 +225,8 @@ class Fitter {
     if (planned != nullptr && (planned->ttr || !stated)) stated = design_->ttr_of(*planned);
     const Duration reach = sender_stats(measurements_, master).reach.max();
     if (stated && !(own && own->rules_out(*stated)) &&
-        (stated == measurements_.ttr || reach <= *stated + hold_tolerance(measurements_, master, *stated))) {
+        (stated == measurements_.ttr ||
+         reach <= *stated + hold_tolerance(measurements_, master, *stated))) {
       return stated;
     }
     const auto shown = shown_ttr_ ? shown_ttr_ : own;
@@ -235,14 +245,17 @@ class Fitter {
       const auto ttr = ttr_of(station.address);
       fit_.ttr_assumed |= !ttr;
       if (!scenario_.ttr) scenario_.ttr = ttr.value_or(ample);
-      if (ttr.value_or(ample) != scenario_.ttr && protocol_ == Protocol::kProfibus) station.ttr = ttr.value_or(ample);
+      if (ttr.value_or(ample) != scenario_.ttr && protocol_ == Protocol::kProfibus)
+        station.ttr = ttr.value_or(ample);
     }
     if (fit_.ttr_assumed) {
       warn("the TTR is not known");
-      fit_.notes.push_back(fmt::format("The traffic does not show the TTR, so {} is assumed, which never runs out. Give --ttr.",
-                                       to_string(ample)));
+      fit_.notes.push_back(fmt::format(
+          "The traffic does not show the TTR, so {} is assumed, which never runs out. Give --ttr.",
+          to_string(ample)));
     } else if (!measurements_.ttr && shown_ttr_ && design_ == nullptr) {
-      if (shown_ttr_->high - shown_ttr_->low > shown_ttr_->low / 20 || protocol_ != Protocol::kProfibus) {
+      if (shown_ttr_->high - shown_ttr_->low > shown_ttr_->low / 20 ||
+          protocol_ != Protocol::kProfibus) {
         warn("the TTR is only estimated");
       }
       fit_.notes.emplace_back("The TTR is estimated from the traffic.");
@@ -257,7 +270,8 @@ class Fitter {
     for (const int priority : scenario_.priorities()) {
       if (priority == 0) continue;
       std::optional<Duration> common;
-      for (const auto& [address, state] : measurements_.stations) common = std::max(common, state.timers[priority]);
+      for (const auto& [address, state] : measurements_.stations)
+        common = std::max(common, state.timers[priority]);
       if (common) models::set_timer(scenario_, priority, rounded(to_microseconds(*common) * 1.001));
       fit_.ttr_assumed |= !common;
       for (const auto& [address, state] : measurements_.stations) {
@@ -267,7 +281,8 @@ class Fitter {
     }
     if (scenario_.priorities().size() < 2) return;
     if (fit_.ttr_assumed) warn("the timers are not known");
-    fit_.notes.emplace_back("Each timer is the longest rotation after which its priority was seen to send.");
+    fit_.notes.emplace_back(
+        "Each timer is the longest rotation after which its priority was seen to send.");
   }
 
   // What a saturated queue sent is less than it was asked to, and with that rate the model would
@@ -278,15 +293,20 @@ class Fitter {
     double load = 0;
     for (models::Station& station : scenario_.stations) {
       for (models::Queue& queue : station.queues) {
-        if (!queue.arrivals.rate || std::ranges::count(saturated_, std::pair{station.address, queue.priority}) == 0) continue;
+        if (!queue.arrivals.rate ||
+            std::ranges::count(saturated_, std::pair{station.address, queue.priority}) == 0)
+          continue;
         starved.push_back(&queue);
         load += *queue.arrivals.rate * to_seconds(queue.service);
       }
     }
-    const double more = protocol_ == Protocol::kMvb ? load / 4 : kDemandOfSaturated * std::max(0.0, 1 - scenario_.load());
+    const double more = protocol_ == Protocol::kMvb
+                            ? load / 4
+                            : kDemandOfSaturated * std::max(0.0, 1 - scenario_.load());
     for (models::Queue* queue : starved) {
       const double own_share = more / static_cast<double>(starved.size());
-      queue->arrivals.rate = four_digits(*queue->arrivals.rate + own_share / to_seconds(queue->service));
+      queue->arrivals.rate =
+          four_digits(*queue->arrivals.rate + own_share / to_seconds(queue->service));
     }
     fit_.caveat = "a saturated queue's true rate is not known";
     fit_.notes.push_back(fmt::format(

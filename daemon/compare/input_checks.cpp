@@ -17,7 +17,8 @@ constexpr double kOverheadTolerance = 0.1;
 constexpr double kUnplannedLoad = 0.02;
 constexpr double kInputPrecision = 0.2;
 
-Trial input_trial(std::string quantity, std::string unit, double planned, double measured, double tolerance) {
+Trial input_trial(std::string quantity, std::string unit, double planned, double measured,
+                  double tolerance) {
   return {.comparison = {.quantity = std::move(quantity),
                          .model = "design",
                          .reference = Reference::kDesign,
@@ -56,10 +57,16 @@ Trial demand_trial(std::string quantity, std::string unit, const Demand& demand)
   trial.comparison.accepted->low = std::max(0.0, trial.comparison.accepted->low - demand.unseen);
   trial.error = StandardError{std::sqrt(demand.variance)};
   trial.precision += demand.unplanned;
-  const double change = demand.planned > 0 ? 100 * std::abs(demand.measured / demand.planned - 1) : 0;
-  trial.if_high = demand.planned > 0 ? fmt::format("That is {:.0f} % more. Find what sends it, or put it into the design and tune again.", change)
-                                     : "Find what sends it, or put it into the design and tune again.";
-  trial.if_low = fmt::format("That is {:.0f} % less. Check that the application runs, or correct the design.", change);
+  const double change =
+      demand.planned > 0 ? 100 * std::abs(demand.measured / demand.planned - 1) : 0;
+  trial.if_high = demand.planned > 0
+                      ? fmt::format(
+                            "That is {:.0f} % more. Find what sends it, or put it into the design "
+                            "and tune again.",
+                            change)
+                      : "Find what sends it, or put it into the design and tune again.";
+  trial.if_low = fmt::format(
+      "That is {:.0f} % less. Check that the application runs, or correct the design.", change);
   if (demand.starved) trial.doubt = "a saturated queue does not show how much it is asked to send";
   return trial;
 }
@@ -86,7 +93,8 @@ PlannedLane planned_lane(const models::Station& station, int priority) {
   return lane;
 }
 
-Demand lane_demand(const Evidence& evidence, const QueueSummary& queue, const PlannedLane& lane, double seconds) {
+Demand lane_demand(const Evidence& evidence, const QueueSummary& queue, const PlannedLane& lane,
+                   double seconds) {
   const Measurements& measurements = evidence.measurements;
   const auto sent = static_cast<double>(lane.cyclic ? queue.queued_messages() : queue.messages);
   double dispersion = lane.rate > 0 ? lane.random_rate / lane.rate : 1;
@@ -98,22 +106,29 @@ Demand lane_demand(const Evidence& evidence, const QueueSummary& queue, const Pl
   const StationStats& own = station_stats(measurements, queue.station);
   const BusStats& bus = measurements.statistics.bus;
   const double unreadable =
-      own.rotation.empty() ? 3 * static_cast<double>(bus.damaged_frames) / static_cast<double>(bus.frames + 1)
-                           : 1 - static_cast<double>(own.settled_rotation.count()) / static_cast<double>(own.rotation.count());
+      own.rotation.empty()
+          ? 3 * static_cast<double>(bus.damaged_frames) / static_cast<double>(bus.frames + 1)
+          : 1 - static_cast<double>(own.settled_rotation.count()) /
+                    static_cast<double>(own.rotation.count());
   // Coarse stamps do not show a backlog, so a tenth is allowed for one.
   const double backlog = evidence.exact() ? to_seconds(queue.backlog_age) / seconds : 0;
-  const double variance = (dispersion * std::max(lane.rate * seconds, 1.0) + 1) / (seconds * seconds);
+  const double variance =
+      (dispersion * std::max(lane.rate * seconds, 1.0) + 1) / (seconds * seconds);
   return {.planned = lane.rate,
           .measured = sent / seconds,
           .variance = variance,
-          .unseen = lane.rate * (unreadable + (queue.backlog_messages > 0 || queue.messages == 0 ? backlog : 0)) +
-                    (evidence.exact() ? 0 : lane.rate / 10),
-          .unplanned = lane.rate > 0 ? 0 : kUnplannedLoad * 1e6 / std::max(1.0, queue.service.mean_us()),
+          .unseen =
+              lane.rate *
+                  (unreadable + (queue.backlog_messages > 0 || queue.messages == 0 ? backlog : 0)) +
+              (evidence.exact() ? 0 : lane.rate / 10),
+          .unplanned =
+              lane.rate > 0 ? 0 : kUnplannedLoad * 1e6 / std::max(1.0, queue.service.mean_us()),
           .queues = 1,
           .starved = queue.state == QueueState::kSaturated && sent < lane.rate * seconds};
 }
 
-Demand check_rates(const Evidence& evidence, const models::Station& station, std::vector<Trial>& trials) {
+Demand check_rates(const Evidence& evidence, const models::Station& station,
+                   std::vector<Trial>& trials) {
   const double seconds = seconds_watched(evidence.measurements, station.address);
   Demand load;
   for (int priority = 0; priority < kPriorities && seconds > 0; ++priority) {
@@ -131,7 +146,8 @@ Demand check_rates(const Evidence& evidence, const models::Station& station, std
   if (load.queues > 1) {
     Trial& trial = trials.emplace_back(demand_trial("load", "share", load));
     trial.comparison.station = station.address;
-    trial.subject = fmt::format("the load from {}", sender_text(evidence.protocol(), station.address));
+    trial.subject =
+        fmt::format("the load from {}", sender_text(evidence.protocol(), station.address));
   }
   return load;
 }
@@ -149,25 +165,32 @@ struct ServiceGroup {
       return static_cast<double>(each.count()) * (each.mean_us() - planned_us / weight);
     };
     for (const auto& [address, own] : by_responder) {
-      if (by_responder.size() == 1 || std::abs(excess(own) - excess(measured)) < std::abs(excess(measured)) / 5) return address;
+      if (by_responder.size() == 1 ||
+          std::abs(excess(own) - excess(measured)) < std::abs(excess(measured)) / 5)
+        return address;
     }
     return std::nullopt;
   }
 };
 
-void check_service_times(const Evidence& evidence, const models::Station& station, std::vector<Trial>& trials) {
+void check_service_times(const Evidence& evidence, const models::Station& station,
+                         std::vector<Trial>& trials) {
   std::map<std::pair<int, std::optional<Address>>, ServiceGroup> groups;
-  const double rotation_us = station_stats(evidence.measurements, station.address).rotation.mean_us();
+  const double rotation_us =
+      station_stats(evidence.measurements, station.address).rotation.mean_us();
   for (const models::Queue& queue : station.queues) {
     ServiceGroup& group = groups[{queue.priority, queue.to}];
-    const double weight = queue.arrivals.cyclic ? 1e6 / std::max(rotation_us, 1.0) : queue.arrivals.per_second();
+    const double weight =
+        queue.arrivals.cyclic ? 1e6 / std::max(rotation_us, 1.0) : queue.arrivals.per_second();
     group.weight += weight;
     group.planned_us += weight * to_microseconds(queue.service);
   }
   for (const auto& [key, flow] : sender_stats(evidence.measurements, station.address).flows) {
     auto group = groups.find({key.priority, key.responder});
     if (group == groups.end()) group = groups.find({key.priority, std::nullopt});
-    if (group == groups.end() || (key.process_data && (!key.responder || evidence.protocol() != Protocol::kProfibus))) continue;
+    if (group == groups.end() ||
+        (key.process_data && (!key.responder || evidence.protocol() != Protocol::kProfibus)))
+      continue;
     group->second.measured += flow.service;
     if (key.responder) group->second.by_responder[*key.responder] += flow.service;
   }
@@ -176,12 +199,15 @@ void check_service_times(const Evidence& evidence, const models::Station& statio
   for (const auto& [key, group] : groups) {
     if (group.measured.empty()) continue;
     const double planned = group.planned_us / group.weight;
-    Trial trial = input_trial("service_time", "us", planned, group.measured.mean_us(), kServiceTolerance * planned + byte_us);
-    const auto responder = evidence.protocol() == Protocol::kProfibus ? group.culprit() : std::nullopt;
+    Trial trial = input_trial("service_time", "us", planned, group.measured.mean_us(),
+                              kServiceTolerance * planned + byte_us);
+    const auto responder =
+        evidence.protocol() == Protocol::kProfibus ? group.culprit() : std::nullopt;
     trial.comparison.station = responder.value_or(station.address);
     trial.comparison.priority = key.first;
     const auto count = static_cast<double>(group.measured.count());
-    if (count >= 10) trial.error = StandardError{*group.measured.sd_us() / std::sqrt(count), count - 1};
+    if (count >= 10)
+      trial.error = StandardError{*group.measured.sd_us() / std::sqrt(count), count - 1};
     trial.subject = queue_text(evidence.protocol(), station.address, key.first) + " message cycle" +
                     (responder ? fmt::format(" with station {}", *responder) : "");
     trial.if_high = "The station answers slowly, needs retries, or has more data than designed.";
@@ -202,19 +228,23 @@ void check_overhead(const Evidence& evidence, std::vector<Trial>& trials) {
   double upkeep = 0;
   for (const auto& [address, own] : evidence.measurements.statistics.stations) {
     if (own.tokens == 0) continue;
-    upkeep += own.own_maintenance.mean_us() * static_cast<double>(own.own_maintenance.count()) / static_cast<double>(own.tokens);
+    upkeep += own.own_maintenance.mean_us() * static_cast<double>(own.own_maintenance.count()) /
+              static_cast<double>(own.tokens);
   }
   const double planned = to_microseconds(evidence.design->idle_rotation());
-  Trial trial = input_trial("idle_rotation", "us", planned, measured + upkeep, kOverheadTolerance * planned);
+  Trial trial =
+      input_trial("idle_rotation", "us", planned, measured + upkeep, kOverheadTolerance * planned);
   // A design may or may not have allowed for the ring's upkeep.
   trial.comparison.accepted->high += upkeep;
   trial.error = StandardError{std::sqrt(variance)};
   trial.subject = "the time that token passing takes in a rotation";
-  trial.if_high = "Check the stations' idle and set-up times, or correct 'token_pass' in the design.";
+  trial.if_high =
+      "Check the stations' idle and set-up times, or correct 'token_pass' in the design.";
   trials.push_back(std::move(trial));
 }
 
-Comparison outright(std::string quantity, std::string unit, double planned, double measured, std::string text) {
+Comparison outright(std::string quantity, std::string unit, double planned, double measured,
+                    std::string text) {
   return {.quantity = std::move(quantity),
           .model = "design",
           .reference = Reference::kDesign,
@@ -235,30 +265,37 @@ void check_members(const Evidence& evidence, std::vector<Comparison>& comparison
   const models::Scenario& design = *evidence.design;
   const auto rate = measurements.stream.bit_rate;
   if (rate && *rate != design.bit_rate) {
-    comparisons.push_back(outright("bit_rate", "/s", design.bit_rate.per_second(), rate->per_second(),
-                                   fmt::format("The bus runs at {}; the design has {}. Correct one of them.",
-                                               to_string(*rate), to_string(design.bit_rate))));
+    comparisons.push_back(
+        outright("bit_rate", "/s", design.bit_rate.per_second(), rate->per_second(),
+                 fmt::format("The bus runs at {}; the design has {}. Correct one of them.",
+                             to_string(*rate), to_string(design.bit_rate))));
   }
-  if (measurements.ttr && design.ttr && std::chrono::abs(*measurements.ttr - *design.ttr) > *design.ttr / 100) {
-    comparisons.push_back(outright("ttr", "us", to_microseconds(*design.ttr), to_microseconds(*measurements.ttr),
-                                   fmt::format("The TTR given for the bus is {}; the design has {}. Correct one of them.",
-                                               to_string(*measurements.ttr), to_string(*design.ttr))));
+  if (measurements.ttr && design.ttr &&
+      std::chrono::abs(*measurements.ttr - *design.ttr) > *design.ttr / 100) {
+    comparisons.push_back(outright(
+        "ttr", "us", to_microseconds(*design.ttr), to_microseconds(*measurements.ttr),
+        fmt::format("The TTR given for the bus is {}; the design has {}. Correct one of them.",
+                    to_string(*measurements.ttr), to_string(*design.ttr))));
   }
   std::set<Address> members;
   for (const auto& [address, own] : measurements.statistics.stations) {
     if (own.tokens >= kTokensOfAMember) members.insert(address);
   }
   const auto report = [&](Address address, bool planned, std::string_view what) {
-    comparisons.push_back(outright("member", "", planned ? 1 : 0, planned ? 0 : 1,
-                                   fmt::format("{} {}.", capitalised(sender_text(evidence.protocol(), address)), what)));
+    comparisons.push_back(outright(
+        "member", "", planned ? 1 : 0, planned ? 0 : 1,
+        fmt::format("{} {}.", capitalised(sender_text(evidence.protocol(), address)), what)));
     comparisons.back().station = address;
   };
   for (const Address address : members) {
-    if (find_station(&design, address) == nullptr) report(address, false, "is in the ring but not in the design. Add it, or take it off the bus");
+    if (find_station(&design, address) == nullptr)
+      report(address, false,
+             "is in the ring but not in the design. Add it, or take it off the bus");
   }
   for (const models::Station& station : design.stations) {
     if (members.empty() || station_stats(measurements, station.address).tokens > 0) continue;
-    report(station.address, true, "is in the design but never took the token. Check its power and its address");
+    report(station.address, true,
+           "is in the design but never took the token. Check its power and its address");
   }
 }
 

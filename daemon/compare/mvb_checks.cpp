@@ -17,7 +17,8 @@ constexpr Count kMessagesToCompare = 100;
 // How far a batch can move the first and the last stamp together.
 constexpr double kBatchErrorUs = 100'000;
 
-Trial period_trial(const Evidence& evidence, Address port, const mvb::PortStats& stats, Duration planned) {
+Trial period_trial(const Evidence& evidence, Address port, const mvb::PortStats& stats,
+                   Duration planned) {
   const Moments& period = stats.period;
   const auto polls = static_cast<double>(period.count());
   const double planned_us = to_microseconds(planned);
@@ -28,14 +29,17 @@ Trial period_trial(const Evidence& evidence, Address port, const mvb::PortStats&
                              .accepted = around(planned_us, kPeriodTolerance * planned_us)},
               .precision = planned_us / 10,
               .subject = fmt::format("port 0x{:03X}'s mean period", number(port)),
-              .if_high = "It has drifted, so its data is older than its sinks expect. Check the "
-                         "master's poll list, and that the periodic phase is not overfull.",
+              .if_high =
+                  "It has drifted, so its data is older than its sinks expect. Check the "
+                  "master's poll list, and that the periodic phase is not overfull.",
               .if_low = "It has drifted. Check the master's poll list."};
   if (period.count() < kPollsToCompare) return trial;
-  const double error = *period.sd_us() / std::sqrt(polls) + (evidence.exact() ? 0 : kBatchErrorUs / polls / 4);
+  const double error =
+      *period.sd_us() / std::sqrt(polls) + (evidence.exact() ? 0 : kBatchErrorUs / polls / 4);
   trial.error = StandardError{error, polls - 1};
   // Across an unreadable poll an interval is left out, and the late ones are the likelier to be.
-  if (20 * stats.unreadable_polls > stats.polls) trial.excuse = "many of its polls could not be read";
+  if (20 * stats.unreadable_polls > stats.polls)
+    trial.excuse = "many of its polls could not be read";
   return trial;
 }
 
@@ -47,13 +51,15 @@ void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials) {
   for (const auto& [port, stats] : evidence.measurements.statistics.mvb.ports) {
     const auto planned = find_port(evidence.design, port);
     if (stats.period.count() < 2 || (!planned && !detail->basic_period)) continue;
-    const Duration period = planned ? planned->period : scheduled_period(*detail->basic_period, stats.period.mean_us());
+    const Duration period =
+        planned ? planned->period : scheduled_period(*detail->basic_period, stats.period.mean_us());
     Trial& trial = trials.emplace_back(period_trial(evidence, port, stats, period));
     Comparison& comparison = trial.comparison;
     comparison.model = planned ? "design" : "poll-list";
     comparison.reference = planned ? Reference::kDesign : Reference::kRule;
     trial.source = planned ? "the design has" : "the nearest that a master can schedule is";
-    if (const auto known = detail->ports.find(port); known != detail->ports.end()) comparison.station = known->second.source;
+    if (const auto known = detail->ports.find(port); known != detail->ports.end())
+      comparison.station = known->second.source;
     if (planned && !comparison.station) comparison.station = planned->source;
   }
 }
@@ -65,9 +71,10 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
   const Count found = traffic.found_by_event + traffic.found_by_trailer;
   if (found == 0 || !evidence.exact() || !predicted || !predicted->per_message_us) return;
   // The model, like the paper, counts a trailer without its gap.
-  const double spent = traffic.found_by_event > traffic.found_by_trailer
-                           ? to_microseconds(traffic.arbitration)
-                           : static_cast<double>(traffic.trailers) * to_microseconds(mvb::kTrailerTime);
+  const double spent =
+      traffic.found_by_event > traffic.found_by_trailer
+          ? to_microseconds(traffic.arbitration)
+          : static_cast<double>(traffic.trailers) * to_microseconds(mvb::kTrailerTime);
   const double cost = spent / static_cast<double>(found);
 
   Trial trial = expectation.trial("arbitration_cost", *predicted->per_message_us, kCostTolerance);
@@ -76,12 +83,14 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
   trial.subject = "the bus time spent on finding a message";
   // A round's cost a message varies by less than its mean.
   const Count rounds = traffic.rounds + traffic.found_by_trailer;
-  if (found >= kMessagesToCompare && rounds > 0) trial.error = StandardError{cost / std::sqrt(static_cast<double>(rounds))};
+  if (found >= kMessagesToCompare && rounds > 0)
+    trial.error = StandardError{cost / std::sqrt(static_cast<double>(rounds))};
   trials.push_back(trial);
 
   if (other == nullptr || !other->arbitration || !other->arbitration->per_message_us) return;
   const models::ArbitrationCost& instead = *other->arbitration;
-  trials.back().remark = fmt::format("With {} it would be {}.", name(instead.arbitration), value_text(*instead.per_message_us));
+  trials.back().remark = fmt::format("With {} it would be {}.", name(instead.arbitration),
+                                     value_text(*instead.per_message_us));
   trial.comparison.quantity = "other_arbitration_cost";
   trial.comparison.model = name(instead.arbitration);
   trial.comparison.predicted = instead.per_message_us;

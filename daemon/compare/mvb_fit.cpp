@@ -45,18 +45,21 @@ void fit_mvb_devices(const Measurements& measurements, const models::Scenario* d
                             static_cast<int>(8 * known->second.size),
                             scheduled_period(scenario.basic_period, stats.period.mean_us())};
     std::optional<Address> source = known->second.source;
-    if (const auto planned = find_port(design, address); planned && !source) source = planned->source;
+    if (const auto planned = find_port(design, address); planned && !source)
+      source = planned->source;
     (source ? devices[*source] : unplaced).push_back(port);
   }
   if (!unplaced.empty()) {
     if (devices.empty()) devices[Address{1}];
-    notes.push_back(fmt::format(
-        "The wire does not show the source of {} of the ports, so they are dealt out to the devices.",
-        unplaced.size()));
+    notes.push_back(
+        fmt::format("The wire does not show the source of {} of the ports, so they are dealt out "
+                    "to the devices.",
+                    unplaced.size()));
     // Under bit-stuffing a device needs a port to announce its messages, and the faster the better.
     std::ranges::stable_sort(unplaced, {}, &models::Port::period);
     for (const models::Port& port : unplaced) {
-      const auto fewest = std::ranges::min_element(devices, {}, [](const auto& device) { return device.second.size(); });
+      const auto fewest = std::ranges::min_element(
+          devices, {}, [](const auto& device) { return device.second.size(); });
       fewest->second.push_back(port);
     }
   }

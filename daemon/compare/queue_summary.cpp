@@ -136,7 +136,8 @@ std::vector<QueueSummary> summarise_queues(const Measurements& measurements) {
   for (const auto& [address, sender] : measurements.statistics.senders) {
     int last = -1;
     for (const auto& [key, flow] : sender.flows) {
-      if (key.priority != last) queues.push_back(summarise_queue(measurements, address, key.priority));
+      if (key.priority != last)
+        queues.push_back(summarise_queue(measurements, address, key.priority));
       last = key.priority;
     }
   }

@@ -43,7 +43,8 @@ void judge_rotation(Comparison& comparison, const Moments& rotation, Duration tt
 
 }  // namespace
 
-std::vector<Comparison> compare_rotation_bound(const Measurements& measurements, std::optional<Duration> ttr) {
+std::vector<Comparison> compare_rotation_bound(const Measurements& measurements,
+                                               std::optional<Duration> ttr) {
   std::vector<Comparison> comparisons;
   if (!ttr || measurements.stream.protocol != Protocol::kProfibus) return comparisons;
   const Duration bound = rotation_bound(measurements, *ttr);

@@ -24,7 +24,8 @@ std::string both_values(const Trial& trial) {
 void give_verdict(Trial& trial, double chance) {
   Comparison& comparison = trial.comparison;
   if (!trial.doubt.empty()) {
-    comparison.text = fmt::format("{} cannot be judged: {}.", capitalised(trial.subject), trial.doubt);
+    comparison.text =
+        fmt::format("{} cannot be judged: {}.", capitalised(trial.subject), trial.doubt);
     return;
   }
   comparison.text = both_values(trial);
@@ -38,7 +39,8 @@ void give_verdict(Trial& trial, double chance) {
   comparison.interval = around(measured, reach);
   const double outside =
       std::max(comparison.accepted->low - measured, measured - comparison.accepted->high);
-  if (outside <= std::min(reach, kErrorsOfAgreement * trial.error->value) && reach <= trial.precision) {
+  if (outside <= std::min(reach, kErrorsOfAgreement * trial.error->value) &&
+      reach <= trial.precision) {
     comparison.verdict = Verdict::kAgrees;
     comparison.text += ".";
   } else if (outside <= reach) {
@@ -79,7 +81,8 @@ std::optional<StandardError> batch_error(const Timeline& trend,
     previous = residual;
   }
   // Where even the slots are correlated, fewer of them count.
-  const double correlation = squares > 0 ? std::clamp(products / squares, 0.0, kMostCorrelation) : 0;
+  const double correlation =
+      squares > 0 ? std::clamp(products / squares, 0.0, kMostCorrelation) : 0;
   const auto slots = static_cast<double>(trend.slots().size());
   const double variance = squares * slots / (slots - 1) * (1 + correlation) / (1 - correlation);
   return StandardError{std::sqrt(variance) / count, slots - 1};

@@ -90,7 +90,8 @@ std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements, Addres
 
 std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements) {
   if (measurements.stream.timing != Timing::kExact) return std::nullopt;
-  if (measurements.learnt_ttr) return TtrEstimate{*measurements.learnt_ttr, *measurements.learnt_ttr};
+  if (measurements.learnt_ttr)
+    return TtrEstimate{*measurements.learnt_ttr, *measurements.learnt_ttr};
   std::optional<Duration> high;
   Duration low{};
   for (const auto& [address, sender] : measurements.statistics.senders) {

@@ -18,15 +18,18 @@ constexpr Count kRepliesOfAHabit = 100;
 constexpr double kLeastHeadroom = 1.1;
 constexpr Count kMessagesOfAWarning = 50;
 
-std::string key_text(std::string quantity, std::optional<Address> station, std::optional<Address> port) {
+std::string key_text(std::string quantity, std::optional<Address> station,
+                     std::optional<Address> port) {
   std::ranges::replace(quantity, '_', ' ');
   if (port) return fmt::format("{} of port 0x{:03X}", quantity, number(*port));
   return station ? fmt::format("{} at station {}", quantity, address_text(*station)) : quantity;
 }
 
 // Which queues a little more load would starve.
-std::optional<models::Prediction> with_more_load(const Assessment& assessment, std::uint64_t steps) {
-  if (!assessment.prediction || assessment.fit.ttr_assumed || assessment.fit.scenario->load() == 0) return std::nullopt;
+std::optional<models::Prediction> with_more_load(const Assessment& assessment,
+                                                 std::uint64_t steps) {
+  if (!assessment.prediction || assessment.fit.ttr_assumed || assessment.fit.scenario->load() == 0)
+    return std::nullopt;
   models::Scenario busier = *assessment.fit.scenario;
   models::scale_load(busier, kLeastHeadroom);
   return models::run_simulation(busier, {.max_steps = steps, .precision = 0});
@@ -34,8 +37,10 @@ std::optional<models::Prediction> with_more_load(const Assessment& assessment, s
 
 bool starves_in(const std::optional<models::Prediction>& prediction, const QueueSummary& queue) {
   if (!prediction || queue.queued_messages() < 4 * kMessagesOfAWarning) return false;
-  const auto station = std::ranges::find(prediction->stations, queue.station, &models::StationPrediction::address);
-  return station != prediction->stations.end() && std::ranges::any_of(station->priorities, [&](const auto& each) {
+  const auto station =
+      std::ranges::find(prediction->stations, queue.station, &models::StationPrediction::address);
+  return station != prediction->stations.end() &&
+         std::ranges::any_of(station->priorities, [&](const auto& each) {
            return each.priority == queue.priority && !each.stable;
          });
 }
@@ -74,7 +79,8 @@ void DepartureWatch::learn_responses(const Statistics& window) {
     if (stats.response.empty() || options_.usual_responses.find(address) != nullptr) continue;
     if (departures_.contains({"response", address, std::nullopt, std::nullopt})) {
       // It turned slow before its habit was known. What it did at first must serve.
-      if (!first_responses_[address].empty()) options_.usual_responses[address] = first_responses_[address];
+      if (!first_responses_[address].empty())
+        options_.usual_responses[address] = first_responses_[address];
       continue;
     }
     const Moments& first = first_responses_[address] += stats.response;
@@ -82,7 +88,8 @@ void DepartureWatch::learn_responses(const Statistics& window) {
   }
 }
 
-void DepartureWatch::follow_departures(const Assessment& assessment, Time now, std::vector<Event>& events) {
+void DepartureWatch::follow_departures(const Assessment& assessment, Time now,
+                                       std::vector<Event>& events) {
   for (auto& [key, score] : departures_) ++score;
   for (const Comparison& each : assessment.comparisons) {
     // A published formula is shown beside the simulation, and has no say.
@@ -94,7 +101,8 @@ void DepartureWatch::follow_departures(const Assessment& assessment, Time now, s
       if (each.departs()) raised->second = 0;
     } else if (each.departs() && !each.consequence) {
       departures_[key] = 0;
-      events.push_back({.kind = kDeparture, .time = now, .station = each.station, .text = each.text});
+      events.push_back(
+          {.kind = kDeparture, .time = now, .station = each.station, .text = each.text});
     }
   }
   std::erase_if(departures_, [&](const auto& alarm) {
@@ -103,17 +111,19 @@ void DepartureWatch::follow_departures(const Assessment& assessment, Time now, s
     events.push_back({.kind = kDepartureCleared,
                       .time = now,
                       .station = station,
-                      .text = fmt::format("The departure in {} is no longer seen.", key_text(quantity, station, port))});
+                      .text = fmt::format("The departure in {} is no longer seen.",
+                                          key_text(quantity, station, port))});
     return true;
   });
 }
 
-void DepartureWatch::follow_backlogs(const Measurements& recent, const Assessment& assessment, Time now,
-                                     std::vector<Event>& events) {
+void DepartureWatch::follow_backlogs(const Measurements& recent, const Assessment& assessment,
+                                     Time now, std::vector<Event>& events) {
   if (recent.stream.timing != Timing::kExact) return;
   const Protocol protocol = recent.stream.protocol;
   const std::vector<QueueSummary> queues = summarise_queues(recent);
-  const bool saturated = std::ranges::count(queues, QueueState::kSaturated, &QueueSummary::state) > 0;
+  const bool saturated =
+      std::ranges::count(queues, QueueState::kSaturated, &QueueSummary::state) > 0;
   // The fit's rates are guesses once a queue is saturated.
   const auto busier = saturated ? std::nullopt : with_more_load(assessment, options_.steps);
   for (auto& [key, score] : warnings_) score += kScoreOfAgreeing;
@@ -124,21 +134,25 @@ void DepartureWatch::follow_backlogs(const Measurements& recent, const Assessmen
     if (!starved && !grows && !starves_in(busier, queue)) continue;
     if (starved && !warnings_.contains(key)) continue;
     if (!warnings_.insert_or_assign(key, 0).second) continue;
-    const std::string why = grows ? fmt::format("it has not been empty for {}", to_string(queue.backlog_age))
-                                  : "with a tenth more load it could not keep up";
-    events.push_back({.kind = kStarvationWarning,
-                      .time = now,
-                      .station = queue.station,
-                      .text = fmt::format("{} queue is heading for starvation: {}. Lower the load, or give it more time.",
-                                          capitalised(queue_text(protocol, queue.station, queue.priority)), why)});
+    const std::string why =
+        grows ? fmt::format("it has not been empty for {}", to_string(queue.backlog_age))
+              : "with a tenth more load it could not keep up";
+    events.push_back(
+        {.kind = kStarvationWarning,
+         .time = now,
+         .station = queue.station,
+         .text = fmt::format(
+             "{} queue is heading for starvation: {}. Lower the load, or give it more time.",
+             capitalised(queue_text(protocol, queue.station, queue.priority)), why)});
   }
   std::erase_if(warnings_, [&](const auto& alarm) {
     if (alarm.second < kScoreToClear) return false;
     const auto& [quantity, station, priority, port] = alarm.first;
-    events.push_back({.kind = kStarvationWarningCleared,
-                      .time = now,
-                      .station = station,
-                      .text = capitalised(queue_text(protocol, station, *priority)) + " queue keeps up again."});
+    events.push_back(
+        {.kind = kStarvationWarningCleared,
+         .time = now,
+         .station = station,
+         .text = capitalised(queue_text(protocol, station, *priority)) + " queue keeps up again."});
     return true;
   });
 }

@@ -31,7 +31,8 @@ class DepartureWatch {
 
  private:
   // Quantity, station, priority and port.
-  using Key = std::tuple<std::string, std::optional<Address>, std::optional<int>, std::optional<Address>>;
+  using Key =
+      std::tuple<std::string, std::optional<Address>, std::optional<int>, std::optional<Address>>;
   // Counts towards clearing each alarm that is raised.
   using Alarms = std::map<Key, int>;
 

@@ -72,6 +72,7 @@ struct BusConfig {
   InputOptions input;
   std::optional<double> speed;  // of a replay; infinity for as fast as it can be read
   std::optional<TimeSpec> ttr;
+  std::string scenario;  // the design that the bus should match
   DualOptions dual;
   std::string side_b;  // a source of the same kind
   std::optional<std::string> channel_b;

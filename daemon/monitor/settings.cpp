@@ -157,6 +157,7 @@ constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
      "How far apart the copies of a frame on mirrored lines may be stamped"},
     {"gsd", add_gsd, "FILE...", "--gsd",
      "A GSD file, or a folder of them, for device names and diagnosis texts"},
+    {"scenario", SET(c.scenario = v), "FILE", "--scenario", "The design that the bus should match"},
     {"record", SET(c.record = v == "true"), ""},
     {"backlog", SET(c.backlog = size_from(v, "100kB")), "SIZE"},
 });

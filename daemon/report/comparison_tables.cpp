@@ -26,25 +26,31 @@ std::string wait_text(const v1::Queue& queue) {
 
 std::string queues_text(const v1::Bus& bus) {
   constexpr std::array<const char*, 5> kPatterns{"", "Poisson", "periodic", "regular", "bursty"};
-  Table table({"station", "priority", "messages", "<arrivals", "mean wait*", "p99*", "<mean surely within",
-               "update interval", "<no wait, since"});
+  Table table({"station", "priority", "messages", "<arrivals", "mean wait*", "p99*",
+               "<mean surely within", "update interval", "<no wait, since"});
   bool inferred = false;
   for (const auto& station : bus.stations()) {
     for (const v1::Queue& queue : station.queues()) {
       const auto pattern = static_cast<std::size_t>(queue.arrivals());
-      const bool unexplained = queue.state() == v1::QUEUE_STATE_QUEUED && bus.timing() == v1::TIMING_EXACT;
+      const bool unexplained =
+          queue.state() == v1::QUEUE_STATE_QUEUED && bus.timing() == v1::TIMING_EXACT;
       inferred |= queue.has_wait();
       table.add_row(
-          {station_name(station), std::to_string(queue.priority()), std::to_string(queue.messages()),
-           pattern < kPatterns.size() ? kPatterns[pattern] : "", wait_text(queue),
-           queue.wait().has_p99_us() ? us_text(queue.wait().p99_us()) : "",
-           queue.has_wait_upper_us() ? fmt::format("{} to {}", queue.wait_lower_us() > 0 ? us_text(queue.wait_lower_us()) : "0",
-                                                   us_text(queue.wait_upper_us()))
-                                     : "",
-           queue.has_update_interval() ? us_text(queue.update_interval().mean_us()) : "", unexplained ? queue.note() : ""});
+          {station_name(station), std::to_string(queue.priority()),
+           std::to_string(queue.messages()), pattern < kPatterns.size() ? kPatterns[pattern] : "",
+           wait_text(queue), queue.wait().has_p99_us() ? us_text(queue.wait().p99_us()) : "",
+           queue.has_wait_upper_us()
+               ? fmt::format("{} to {}",
+                             queue.wait_lower_us() > 0 ? us_text(queue.wait_lower_us()) : "0",
+                             us_text(queue.wait_upper_us()))
+               : "",
+           queue.has_update_interval() ? us_text(queue.update_interval().mean_us()) : "",
+           unexplained ? queue.note() : ""});
     }
   }
-  return titled("Queues", table) + (inferred ? "  * Inferred from when each queue was seen empty. All else is observed.\n" : "");
+  return titled("Queues", table) +
+         (inferred ? "  * Inferred from when each queue was seen empty. All else is observed.\n"
+                   : "");
 }
 
 std::string against_text(const v1::Comparison& comparison) {
@@ -55,10 +61,12 @@ std::string against_text(const v1::Comparison& comparison) {
 std::string place_text(const v1::Bus& bus, const v1::Comparison& comparison) {
   if (comparison.has_port()) return fmt::format("port 0x{:03X}", comparison.port());
   std::string text = comparison.has_station() ? station_name(bus, comparison.station()) : "all";
-  return comparison.has_priority() ? fmt::format("{}, priority {}", text, comparison.priority()) : text;
+  return comparison.has_priority() ? fmt::format("{}, priority {}", text, comparison.priority())
+                                   : text;
 }
 
-std::vector<std::string> comparison_row(const v1::Bus& bus, const v1::Comparison& comparison, int alike) {
+std::vector<std::string> comparison_row(const v1::Bus& bus, const v1::Comparison& comparison,
+                                        int alike) {
   const auto value = [&](bool present, double figure) {
     return present && alike == 1 ? value_text(figure, comparison.unit()) : "";
   };
@@ -66,9 +74,11 @@ std::vector<std::string> comparison_row(const v1::Bus& bus, const v1::Comparison
   std::ranges::replace(quantity, '_', ' ');
   if (comparison.basis() == v1::BASIS_INFERRED) quantity += '*';
   std::string verdict = comparison.verdict() == v1::VERDICT_AGREES ? "agrees" : "inconclusive";
-  if (comparison.verdict() == v1::VERDICT_DEPARTS) verdict = comparison.consequence() ? "departs, as a result" : "DEPARTS";
-  const std::string half = value(comparison.has_interval() && comparison.interval().high() > 1.0005 * comparison.measured(),
-                                 comparison.interval().high() - comparison.measured());
+  if (comparison.verdict() == v1::VERDICT_DEPARTS)
+    verdict = comparison.consequence() ? "departs, as a result" : "DEPARTS";
+  const std::string half = value(
+      comparison.has_interval() && comparison.interval().high() > 1.0005 * comparison.measured(),
+      comparison.interval().high() - comparison.measured());
   return {quantity,
           alike == 1 ? place_text(bus, comparison) : fmt::format("({} alike)", alike),
           against_text(comparison),
@@ -80,7 +90,8 @@ std::vector<std::string> comparison_row(const v1::Bus& bus, const v1::Comparison
 
 std::string verdicts_text(const v1::Bus& bus) {
   const auto key_of = [](const v1::Comparison& each) {
-    return std::tuple{each.quantity(), each.model(), each.verdict(), each.has_station() || each.has_port()};
+    return std::tuple{each.quantity(), each.model(), each.verdict(),
+                      each.has_station() || each.has_port()};
   };
   std::map<decltype(key_of(v1::Comparison{})), int> counts;
   for (const auto& comparison : bus.comparisons()) ++counts[key_of(comparison)];
@@ -93,13 +104,16 @@ std::string verdicts_text(const v1::Bus& bus) {
     const bool merged = count > kAlikeRowsShown && comparison.verdict() != v1::VERDICT_DEPARTS &&
                         (comparison.has_station() || comparison.has_port());
     table.add_row(comparison_row(bus, comparison, merged ? std::exchange(count, 0) : 1));
-    if (comparison.verdict() == v1::VERDICT_INCONCLUSIVE && std::ranges::count(doubts, comparison.text()) == 0) {
+    if (comparison.verdict() == v1::VERDICT_INCONCLUSIVE &&
+        std::ranges::count(doubts, comparison.text()) == 0) {
       doubts.push_back(comparison.text());
     }
   }
   std::string text = titled("Against the models", table);
-  for (std::size_t i = 0; i < std::min(doubts.size(), kDoubtsShown); ++i) text += wrap("  ", doubts[i]);
-  return doubts.size() > kDoubtsShown ? text + "  ... (--json gives the reason for each verdict)\n" : text;
+  for (std::size_t i = 0; i < std::min(doubts.size(), kDoubtsShown); ++i)
+    text += wrap("  ", doubts[i]);
+  return doubts.size() > kDoubtsShown ? text + "  ... (--json gives the reason for each verdict)\n"
+                                      : text;
 }
 
 }  // namespace

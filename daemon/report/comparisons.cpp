@@ -67,8 +67,10 @@ void fill_queue(const QueueSummary& summary, const Exporter& exporter, v1::Queue
   if (!summary.update_interval.empty() && exporter.supports(Needs::kAnyStamps)) {
     *queue.mutable_update_interval() = exporter.summary(summary.update_interval);
   }
-  if (exporter.supports(Needs::kExactStamps)) *queue.mutable_service() = exporter.summary(summary.service);
-  if (summary.state == QueueState::kSaturated) queue.set_backlog_us(to_microseconds(summary.backlog_age));
+  if (exporter.supports(Needs::kExactStamps))
+    *queue.mutable_service() = exporter.summary(summary.service);
+  if (summary.state == QueueState::kSaturated)
+    queue.set_backlog_us(to_microseconds(summary.backlog_age));
 }
 
 void fill_queues(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
@@ -88,28 +90,36 @@ v1::Fit fit_to_proto(const Assessment& assessment, bool distributions) {
   if (const auto& scenario = assessment.fit.scenario) {
     fit.set_scenario(to_toml(assessment.fit));
     fit.set_load(scenario->load());
-    if (scenario->protocol != Protocol::kMvb) fit.set_idle_rotation_us(to_microseconds(scenario->idle_rotation()));
+    if (scenario->protocol != Protocol::kMvb)
+      fit.set_idle_rotation_us(to_microseconds(scenario->idle_rotation()));
   }
   const Distributions which = distributions ? Distributions::kAll : Distributions::kNone;
   if (assessment.prediction) *fit.mutable_prediction() = to_proto(*assessment.prediction, which);
-  if (assessment.design_prediction) *fit.mutable_design_prediction() = to_proto(*assessment.design_prediction, which);
-  if (assessment.other_arbitration) *fit.mutable_other_arbitration() = to_proto(*assessment.other_arbitration);
+  if (assessment.design_prediction)
+    *fit.mutable_design_prediction() = to_proto(*assessment.design_prediction, which);
+  if (assessment.other_arbitration)
+    *fit.mutable_other_arbitration() = to_proto(*assessment.other_arbitration);
   return fit;
 }
 
-void fill_assessment(const Measurements& measurements, const Assessment& assessment, bool histograms, v1::Bus& bus) {
+void fill_assessment(const Measurements& measurements, const Assessment& assessment,
+                     bool histograms, v1::Bus& bus) {
   fill_queues(measurements, Exporter(measurements.stream.timing, histograms), bus);
-  for (const Comparison& comparison : assessment.comparisons) *bus.add_comparisons() = comparison_to_proto(comparison);
-  if (assessment.fit.scenario || !assessment.fit.notes.empty()) *bus.mutable_fit() = fit_to_proto(assessment, histograms);
+  for (const Comparison& comparison : assessment.comparisons)
+    *bus.add_comparisons() = comparison_to_proto(comparison);
+  if (assessment.fit.scenario || !assessment.fit.notes.empty())
+    *bus.mutable_fit() = fit_to_proto(assessment, histograms);
   if (const auto& shown = assessment.estimated_ttr) {
     v1::TtrEstimate& estimate = *bus.mutable_estimated_ttr();
     estimate.set_ttr_us(to_microseconds(shown->middle()));
-    *estimate.mutable_interval_us() = range_to_proto({to_microseconds(shown->low), to_microseconds(shown->high)});
+    *estimate.mutable_interval_us() =
+        range_to_proto({to_microseconds(shown->low), to_microseconds(shown->high)});
   }
   if (const auto& advice = assessment.advice; advice && measurements.stream.bit_rate) {
     v1::TtrAdvice& recommended = *bus.mutable_recommended_ttr();
     recommended.set_ttr_us(to_microseconds(advice->ttr));
-    recommended.set_ttr_bits(static_cast<std::uint32_t>(std::llround(measurements.stream.bit_rate->bits_in(advice->ttr))));
+    recommended.set_ttr_bits(static_cast<std::uint32_t>(
+        std::llround(measurements.stream.bit_rate->bits_in(advice->ttr))));
     recommended.set_text(advice->text);
   }
 }
@@ -119,22 +129,26 @@ void add_model_findings(v1::Bus& bus) {
   for (const v1::Comparison& comparison : bus.comparisons()) {
     if (comparison.verdict() != v1::VERDICT_DEPARTS || comparison.consequence()) continue;
     if (++departures[comparison.quantity()] > kDeparturesShown) continue;
-    add_finding(bus, v1::SEVERITY_FAULT, comparison.has_station() ? std::optional(comparison.station()) : std::nullopt,
+    add_finding(bus, v1::SEVERITY_FAULT,
+                comparison.has_station() ? std::optional(comparison.station()) : std::nullopt,
                 comparison.text());
   }
   for (const auto& [quantity, count] : departures) {
     if (count <= kDeparturesShown) continue;
     add_finding(bus, v1::SEVERITY_FAULT, std::nullopt,
-                fmt::format("The comparisons list {} more like that ({}).", count - kDeparturesShown, quantity));
+                fmt::format("The comparisons list {} more like that ({}).",
+                            count - kDeparturesShown, quantity));
   }
-  if (bus.has_recommended_ttr()) add_finding(bus, v1::SEVERITY_INFO, std::nullopt, bus.recommended_ttr().text());
+  if (bus.has_recommended_ttr())
+    add_finding(bus, v1::SEVERITY_INFO, std::nullopt, bus.recommended_ttr().text());
   if (!bus.has_estimated_ttr() || bus.has_ttr_us()) return;
   const v1::Range& interval = bus.estimated_ttr().interval_us();
   add_finding(bus, v1::SEVERITY_INFO, std::nullopt,
               fmt::format("No TTR was given. It is estimated from the traffic as {}.",
                           interval.low() == interval.high()
                               ? us_text(interval.low())
-                              : fmt::format("between {} and {}", us_text(interval.low()), us_text(interval.high()))));
+                              : fmt::format("between {} and {}", us_text(interval.low()),
+                                            us_text(interval.high()))));
 }
 
 }  // namespace fieldtap

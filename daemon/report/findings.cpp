@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/report/comparisons.h"
 #include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
 #include "decoders/text.h"
@@ -103,15 +104,6 @@ void find_retries(v1::Bus& bus) {
   }
 }
 
-void find_departures(v1::Bus& bus) {
-  for (const auto& comparison : bus.comparisons()) {
-    if (comparison.verdict() != v1::VERDICT_DEPARTS) continue;
-    add_finding(bus, v1::SEVERITY_FAULT,
-                comparison.has_station() ? std::optional(comparison.station()) : std::nullopt,
-                comparison.text());
-  }
-}
-
 void name_findings(v1::Bus& bus) {
   for (const auto& station : bus.stations()) {
     if (station.name().empty()) continue;
@@ -175,7 +167,7 @@ void conclude(v1::Bus& bus) {
   find_lost_stations(bus);
   find_unreadable_input(bus);
   if (const auto add_own = section_for(bus.protocol()).add_findings) add_own(bus);
-  find_departures(bus);
+  add_model_findings(bus);
   find_retries(bus);
   name_findings(bus);
   auto& findings = *bus.mutable_findings();

@@ -21,8 +21,8 @@ using google::protobuf::Timestamp;
 using Names = std::initializer_list<std::string_view>;
 
 // Field names, in whichever message.
-const Names kKeys{"address", "priority", "kind", "station", "quantity", "port",
-                  "model",   "figure",   "line", "name"};
+const Names kKeys{"address", "priority", "kind",   "station", "quantity",
+                  "port",    "model",    "figure", "line",    "name"};
 const Names kSums{"listened_us", "busy_us",        "scheduled_us", "periodic_us",
                   "sporadic_us", "arbitration_us", "working_us",   "failed_us"};
 const Names kEarliest{"start", "first_seen"};
@@ -107,13 +107,16 @@ void keep_worst(v1::Comparison& into, const v1::Comparison& later) {
   if (rank(later.verdict()) >= rank(into.verdict())) into = later;
 }
 
-// Leaves the bounds of the whole in `later`, which wins as state. They cover the messages of `wait`.
+// Leaves the bounds of the whole in `later`, which wins as state. They cover the messages of
+// `wait`.
 void pool_bounds(const v1::Queue& into, v1::Queue& later) {
   if (!into.has_wait() || !later.has_wait()) return;
-  const Weights n{static_cast<double>(into.wait().count()), static_cast<double>(later.wait().count())};
+  const Weights n{static_cast<double>(into.wait().count()),
+                  static_cast<double>(later.wait().count())};
   later.set_wait_lower_us(n.mean(into.wait_lower_us(), later.wait_lower_us()));
   later.set_wait_upper_us(n.mean(into.wait_upper_us(), later.wait_upper_us()));
-  later.set_longest_wait_upper_us(std::max(into.longest_wait_upper_us(), later.longest_wait_upper_us()));
+  later.set_longest_wait_upper_us(
+      std::max(into.longest_wait_upper_us(), later.longest_wait_upper_us()));
 }
 
 // The waits of the other minutes would flatter a queue that was saturated in one.

@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "daemon/report/comparisons.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/names.h"
 #include "daemon/report/redundancy.h"
@@ -60,32 +61,6 @@ std::string findings_text(const v1::Bus& bus) {
     text += wrap(fmt::format("  {:<9}", severity == v1::SEVERITY_FAULT ? "FAULT" : label),
                  finding.text());
   }
-  return text;
-}
-
-std::string comparisons_text(const v1::Bus& bus) {
-  Table table({"<quantity", "station", "<model", "predicted", "measured", "<verdict"});
-  std::vector<std::string> doubts;
-  for (const auto& comparison : bus.comparisons()) {
-    const auto value = [&](bool present, double number) -> std::string {
-      if (!present) return "";
-      return comparison.unit() == "us" ? us_text(number)
-                                       : fmt::format("{:.3g} {}", number, comparison.unit());
-    };
-    const auto verdict = comparison.verdict();
-    table.add_row({enum_words(comparison.quantity(), ""),
-                   comparison.has_station() ? station_name(bus, comparison.station()) : "",
-                   comparison.model(), value(comparison.has_predicted(), comparison.predicted()),
-                   value(comparison.has_measured(), comparison.measured()),
-                   verdict == v1::VERDICT_DEPARTS
-                       ? "DEPARTS"
-                       : enum_words(v1::Verdict_Name(verdict), "VERDICT_")});
-    if (verdict == v1::VERDICT_INCONCLUSIVE && std::ranges::count(doubts, comparison.text()) == 0) {
-      doubts.push_back(comparison.text());
-    }
-  }
-  std::string text = titled("Against the models", table);
-  for (const auto& doubt : doubts) text += wrap("  ", doubt);
   return text;
 }
 
@@ -171,7 +146,7 @@ std::string to_text(const v1::Bus& bus) {
   std::string text = header_text(bus) + findings_text(bus) + redundancy_text(bus) + ring_text(bus);
   const auto own_tables = section_for(bus.protocol()).tables;
   text += own_tables != nullptr ? own_tables(bus) : titled("Stations", token_table(bus));
-  return text + names_text(bus) + comparisons_text(bus) + events_text(bus) + absences_text(bus);
+  return text + names_text(bus) + assessment_text(bus) + events_text(bus) + absences_text(bus);
 }
 
 std::string to_text(const v1::Report& report) {

@@ -22,7 +22,8 @@ struct Tally {
     fmt::print(stderr, "{}", departures);
     alarms += departures.empty() ? 0 : 1;
     comparisons += static_cast<int>(assessment.comparisons.size());
-    agreements += static_cast<int>(std::ranges::count(assessment.comparisons, Verdict::kAgrees, &Comparison::verdict));
+    agreements += static_cast<int>(
+        std::ranges::count(assessment.comparisons, Verdict::kAgrees, &Comparison::verdict));
   }
 
   void add_waits(const Trace& trace) {
@@ -33,7 +34,9 @@ struct Tally {
       const Moments& own = trace.true_waits.at({queue.station, queue.priority});
       inferred.at(std::min(queue.priority, 1)) += total_of(queue.waits->expected_wait);
       truth.at(std::min(queue.priority, 1)) += own;
-      if (own.mean_us() < queue.waits->least_wait.mean_us() || own.mean_us() > queue.waits->most_wait.mean_us()) ++broken_bounds;
+      if (own.mean_us() < queue.waits->least_wait.mean_us() ||
+          own.mean_us() > queue.waits->most_wait.mean_us())
+        ++broken_bounds;
     }
     for (std::size_t i = 0; i < truth.size(); ++i) {
       if (truth[i].empty()) continue;
@@ -43,7 +46,8 @@ struct Tally {
   }
 };
 
-void run_kind(std::string_view name, const models::Scenario& scenario, TraceOptions options, int traces) {
+void run_kind(std::string_view name, const models::Scenario& scenario, TraceOptions options,
+              int traces) {
   Tally alone;
   Tally designed;
   for (int i = 0; i < traces; ++i, ++options.seed) {
@@ -52,9 +56,11 @@ void run_kind(std::string_view name, const models::Scenario& scenario, TraceOpti
     alone.add_verdicts(assess(trace.measurements, {.advise = false}));
     designed.add_verdicts(assess(trace.measurements, {.design = scenario, .advise = false}));
   }
-  fmt::print("{:<22} {:>6} {:>9} {:>7.0f} % {:>+8.1f} % {:>+7.1f} % {:>7}\n", name, alone.alarms, designed.alarms,
-             100.0 * (alone.agreements + designed.agreements) / (alone.comparisons + designed.comparisons),
-             100 * alone.worst_error[0], 100 * alone.worst_error[1], alone.broken_bounds);
+  fmt::print(
+      "{:<22} {:>6} {:>9} {:>7.0f} % {:>+8.1f} % {:>+7.1f} % {:>7}\n", name, alone.alarms,
+      designed.alarms,
+      100.0 * (alone.agreements + designed.agreements) / (alone.comparisons + designed.comparisons),
+      100 * alone.worst_error[0], 100 * alone.worst_error[1], alone.broken_bounds);
 }
 
 }  // namespace
@@ -62,10 +68,11 @@ void run_kind(std::string_view name, const models::Scenario& scenario, TraceOpti
 
 int main(int count, char** arguments) try {
   using namespace fieldtap::test;
-  const int traces = count > 1 ? std::max(1, static_cast<int>(std::strtol(arguments[1], nullptr, 10))) : 100;
+  const int traces =
+      count > 1 ? std::max(1, static_cast<int>(std::strtol(arguments[1], nullptr, 10))) : 100;
   const std::chrono::seconds brief{20};
-  fmt::print("{:<22} {:>6} {:>9} {:>9} {:>10} {:>9} {:>7}\n", fmt::format("{} traces each", traces), "alarms", "by design",
-             "agreeing", "high wait", "low wait", "unbound");
+  fmt::print("{:<22} {:>6} {:>9} {:>9} {:>10} {:>9} {:>7}\n", fmt::format("{} traces each", traces),
+             "alarms", "by design", "agreeing", "high wait", "low wait", "unbound");
   run_kind("light", light_ring(), {}, traces);
   run_kind("light, no TTR", light_ring(), {.give_ttr = false}, traces);
   run_kind("heavy", heavy_ring(), {}, traces);

@@ -32,7 +32,8 @@ struct Trace {
 // Stamps frames as a USB adapter's host does: worked back from a read every 16 ms.
 class TraceSink final : public FrameSink {
  public:
-  TraceSink(AnalysisOptions options, bool batched) : options_(std::move(options)), batched_(batched) {}
+  TraceSink(AnalysisOptions options, bool batched)
+      : options_(std::move(options)), batched_(batched) {}
 
   void on_stream(StreamId /*stream*/, const StreamInfo& info) override {
     rate_ = info.bit_rate;
@@ -54,7 +55,9 @@ class TraceSink final : public FrameSink {
   }
 
  private:
-  Duration length_of(const Frame& frame) const { return profibus::wire_time(frame.bytes.size(), *rate_); }
+  Duration length_of(const Frame& frame) const {
+    return profibus::wire_time(frame.bytes.size(), *rate_);
+  }
 
   void read() {
     Time start = read_at_;
@@ -85,14 +88,17 @@ inline Trace trace_of(const models::Scenario& scenario, const TraceOptions& opti
   const auto record = [&](const simulate::SentMessage& message) {
     trace.true_waits[{message.station, message.priority}].add(message.sent - message.queued);
   };
-  simulate::generate_traffic(scenario, {.seed = options.seed, .duration = options.duration, .on_message = record}, sink);
+  simulate::generate_traffic(
+      scenario, {.seed = options.seed, .duration = options.duration, .on_message = record}, sink);
   trace.measurements = sink.finish();
   return trace;
 }
 
-// Masters 1 to 4 with Poisson traffic. Master n sends to slaves 10 + n and, at low priority, 20 + n.
+// Masters 1 to 4 with Poisson traffic. Master n sends to slaves 10 + n and, at low priority, 20 +
+// n.
 inline models::Scenario poisson_ring(int ttr_bits, double high_rate, double low_rate) {
-  std::string text = fmt::format("protocol = 'profibus'\nbit_rate = 500000\nttr = '{}bit'\ntoken_pass = '100bit'\n", ttr_bits);
+  std::string text = fmt::format(
+      "protocol = 'profibus'\nbit_rate = 500000\nttr = '{}bit'\ntoken_pass = '100bit'\n", ttr_bits);
   for (int n = 1; n <= 4; ++n) {
     text += fmt::format(
         "[[station]]\naddress = {}\nqueue = [\n"
@@ -126,7 +132,9 @@ address = 2
 queue = [
   {{ priority = 0, cyclic = true, service = "600bit", to = 21 }},
   {{ priority = 1, rate = "10/s", service = "1500bit", to = 21 }}]
-)", ttr_bits), "polled");
+)",
+                                           ttr_bits),
+                               "polled");
 }
 
 inline models::Scenario mvb_vehicle(std::string_view arbitration) {
@@ -137,7 +145,9 @@ arbitration = "{}"
 count = 6
 port = [{{ address = 0x100, bits = 64, period = "4ms" }}]
 queue = [{{ priority = 0, rate = "30/s" }}, {{ priority = 1, rate = "70/s" }}]
-)", arbitration), "vehicle");
+)",
+                                           arbitration),
+                               "vehicle");
 }
 
 // One message a visit, with a timer on the lower priorities.
@@ -151,7 +161,8 @@ token_pass = "1ms"
 count = 6
 queue = [{ priority = 0, rate = "30/s", service = "0.6ms", deadline = "15ms" },
          { priority = 1, rate = "15/s", service = "2ms" }]
-)" : R"(
+)"
+                                                         : R"(
 protocol = "token-bus"
 bit_rate = 5000000
 token_pass = "0.2ms"
@@ -160,7 +171,8 @@ count = 4
 queue = [{ priority = 0, rate = "90/s", service = "0.4ms" },
          { priority = 1, rate = "45/s", service = "0.8ms", timer = "4.5ms" },
          { priority = 2, rate = "25/s", service = "1.6ms", timer = "3.1ms" }]
-)", "ring");
+)",
+                               "ring");
 }
 
 inline models::Scenario with_fault(models::Scenario scenario, std::string_view fault) {

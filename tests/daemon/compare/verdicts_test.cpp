@@ -17,7 +17,8 @@ using testing::HasSubstr;
 std::set<std::uint64_t> blamed(const Assessment& assessment, std::string_view quantity = {}) {
   std::set<std::uint64_t> stations;
   for (const Comparison& each : assessment.comparisons) {
-    if (each.departs() && each.station && (quantity.empty() || each.quantity == quantity)) stations.insert(number(*each.station));
+    if (each.departs() && each.station && (quantity.empty() || each.quantity == quantity))
+      stations.insert(number(*each.station));
   }
   return stations;
 }
@@ -41,18 +42,24 @@ models::Scenario one_starved() {
 TEST(Verdicts, HealthyTrafficDoesNotDepart) {
   for (const models::Scenario& scenario : {light_ring(), heavy_ring(), polled_ring()}) {
     for (std::uint64_t seed = 1; seed <= 4; ++seed) {
-      const Trace trace = trace_of(scenario, {.seed = seed, .duration = 30s, .give_ttr = seed != 3, .batched = seed == 4});
+      const Trace trace = trace_of(
+          scenario, {.seed = seed, .duration = 30s, .give_ttr = seed != 3, .batched = seed == 4});
       EXPECT_EQ(departures_in(assess(trace.measurements, {.advise = false})), "");
-      EXPECT_EQ(departures_in(assess(trace.measurements, {.design = scenario, .advise = false})), "");
+      EXPECT_EQ(departures_in(assess(trace.measurements, {.design = scenario, .advise = false})),
+                "");
     }
   }
 }
 
 TEST(Verdicts, EnoughHealthyTrafficAgrees) {
-  const Assessment assessment = assess(trace_of(light_ring()).measurements, {.design = light_ring(), .advise = false});
-  for (const char* quantity : {"mean_rotation", "rotation_sd", "rotation_distribution", "mean_wait", "hold_time",
-                               "max_rotation", "rate", "service_time", "idle_rotation", "response"}) {
-    EXPECT_THAT(verdicts_on(assessment, quantity), testing::AllOf(testing::Not(testing::IsEmpty()), testing::Each(Verdict::kAgrees))) << quantity;
+  const Assessment assessment =
+      assess(trace_of(light_ring()).measurements, {.design = light_ring(), .advise = false});
+  for (const char* quantity :
+       {"mean_rotation", "rotation_sd", "rotation_distribution", "mean_wait", "hold_time",
+        "max_rotation", "rate", "service_time", "idle_rotation", "response"}) {
+    EXPECT_THAT(verdicts_on(assessment, quantity),
+                testing::AllOf(testing::Not(testing::IsEmpty()), testing::Each(Verdict::kAgrees)))
+        << quantity;
   }
   EXPECT_THAT(verdicts_on(assessment, "miss_probability"), testing::Contains(Verdict::kAgrees));
 }
@@ -64,15 +71,18 @@ TEST(Verdicts, AFittedMeanRotationIsNoEvidence) {
 }
 
 TEST(Verdicts, FewSamplesAndCoarseStampsAreInconclusive) {
-  for (const TraceOptions& options : {TraceOptions{.duration = 150ms}, TraceOptions{.duration = 20s, .batched = true}}) {
+  for (const TraceOptions& options :
+       {TraceOptions{.duration = 150ms}, TraceOptions{.duration = 20s, .batched = true}}) {
     const Assessment assessment = assess(trace_of(light_ring(), options).measurements);
-    EXPECT_THAT(verdicts_on(assessment, "rotation_distribution"), ElementsAre(Verdict::kInconclusive));
+    EXPECT_THAT(verdicts_on(assessment, "rotation_distribution"),
+                ElementsAre(Verdict::kInconclusive));
     EXPECT_THAT(verdicts_on(assessment, "mean_wait"), testing::Each(Verdict::kInconclusive));
   }
 }
 
 TEST(Verdicts, FindAMasterThatOverstays) {
-  const auto scenario = with_fault(heavy_ring(), "overstay,station=2,at=10s,duration=2s,delay=8000bit");
+  const auto scenario =
+      with_fault(heavy_ring(), "overstay,station=2,at=10s,duration=2s,delay=8000bit");
   const Assessment assessment = assess(trace_of(scenario, {.duration = 30s}).measurements);
   EXPECT_THAT(blamed(assessment, "hold_time"), ElementsAre(2));
   EXPECT_THAT(blamed(assessment), ElementsAre(2)) << departures_in(assessment);
@@ -80,30 +90,36 @@ TEST(Verdicts, FindAMasterThatOverstays) {
 }
 
 TEST(Verdicts, FindASlaveThatTurnsSlow) {
-  for (const char* fault : {"slow-slave,station=13,at=20s,delay=60bit", "slow-slave,station=13,at=8s,duration=2s,delay=60bit"}) {
-    const Assessment assessment = assess(trace_of(with_fault(light_ring(), fault), {.duration = 30s}).measurements);
+  for (const char* fault : {"slow-slave,station=13,at=20s,delay=60bit",
+                            "slow-slave,station=13,at=8s,duration=2s,delay=60bit"}) {
+    const Assessment assessment =
+        assess(trace_of(with_fault(light_ring(), fault), {.duration = 30s}).measurements);
     EXPECT_THAT(blamed(assessment, "response"), ElementsAre(13));
     EXPECT_THAT(blamed(assessment), ElementsAre(13)) << departures_in(assessment);
   }
 }
 
 TEST(Verdicts, FindASlaveThatIsSlowerThanDesigned) {
-  const Trace trace = trace_of(with_fault(light_ring(), "slow-slave,station=22,at=0s,delay=200bit"), {.duration = 20s});
-  const Assessment assessment = assess(trace.measurements, {.design = light_ring(), .advise = false});
+  const Trace trace = trace_of(with_fault(light_ring(), "slow-slave,station=22,at=0s,delay=200bit"),
+                               {.duration = 20s});
+  const Assessment assessment =
+      assess(trace.measurements, {.design = light_ring(), .advise = false});
   EXPECT_THAT(blamed(assessment, "service_time"), ElementsAre(22));
   EXPECT_THAT(blamed(assessment), ElementsAre(22)) << departures_in(assessment);
 }
 
 TEST(Verdicts, FindARiseInLoadAgainstTheDesign) {
   const Trace trace = trace_of(with_fault(light_ring(), "load,station=3,at=0s,factor=1.2"));
-  const Assessment assessment = assess(trace.measurements, {.design = light_ring(), .advise = false});
+  const Assessment assessment =
+      assess(trace.measurements, {.design = light_ring(), .advise = false});
   EXPECT_THAT(blamed(assessment, "rate"), ElementsAre(3));
   EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
   EXPECT_EQ(departures_in(assess(trace.measurements)), "");
 }
 
 TEST(Verdicts, FindAStarvedQueueAndATtrThatCuresIt) {
-  const Assessment assessment = assess(trace_of(one_starved(), {.duration = 30s, .give_ttr = false}).measurements);
+  const Assessment assessment =
+      assess(trace_of(one_starved(), {.duration = 30s, .give_ttr = false}).measurements);
   EXPECT_THAT(blamed(assessment, "starvation"), ElementsAre(3));
   EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
   ASSERT_TRUE(assessment.advice);
@@ -121,13 +137,16 @@ TEST(Verdicts, FindAMasterWithAShorterTtrThanGiven) {
 TEST(Verdicts, FindAQueueThatNeverGetsATurnOnlyByTheDesign) {
   const models::Scenario scenario = poisson_ring(300, 40, 20);
   const Trace trace = trace_of(scenario, {.duration = 10s});
-  EXPECT_THAT(verdicts_on(assess(trace.measurements), "starvation"), testing::Each(Verdict::kInconclusive));
-  EXPECT_THAT(blamed(assess(trace.measurements, {.design = scenario}), "starvation"), ElementsAre(1, 2, 3, 4));
+  EXPECT_THAT(verdicts_on(assess(trace.measurements), "starvation"),
+              testing::Each(Verdict::kInconclusive));
+  EXPECT_THAT(blamed(assess(trace.measurements, {.design = scenario}), "starvation"),
+              ElementsAre(1, 2, 3, 4));
 }
 
 TEST(Verdicts, FindADriftingMvbPort) {
   const models::Scenario design = mvb_vehicle("bit-stuffing");
-  const Trace trace = trace_of(with_fault(design, "port-drift,port=0x102,at=2s,factor=1.1"), {.duration = 6s});
+  const Trace trace =
+      trace_of(with_fault(design, "port-drift,port=0x102,at=2s,factor=1.1"), {.duration = 6s});
   for (const AssessOptions& options : {AssessOptions{}, AssessOptions{.design = design}}) {
     const Assessment assessment = assess(trace.measurements, options);
     EXPECT_THAT(blamed(assessment), ElementsAre(3));
@@ -137,19 +156,23 @@ TEST(Verdicts, FindADriftingMvbPort) {
 
 TEST(Verdicts, CountATrailerOnce) {
   const models::Scenario design = mvb_vehicle("bit-stuffing");
-  const Assessment assessment = assess(trace_of(design, {.duration = 4s}).measurements, {.design = design});
+  const Assessment assessment =
+      assess(trace_of(design, {.duration = 4s}).measurements, {.design = design});
   EXPECT_THAT(verdicts_on(assessment, "arbitration_cost"), ElementsAre(Verdict::kAgrees));
 }
 
 TEST(Verdicts, PriceTheOtherMvbArbitration) {
-  const Assessment assessment = assess(trace_of(mvb_vehicle("event-polling"), {.duration = 6s}).measurements);
+  const Assessment assessment =
+      assess(trace_of(mvb_vehicle("event-polling"), {.duration = 6s}).measurements);
   EXPECT_THAT(verdicts_on(assessment, "arbitration_cost"), ElementsAre(Verdict::kAgrees));
   // One trailer of 14 bits at 1.5 Mbit/s.
   EXPECT_NEAR(*assessment.other_arbitration.value().arbitration.value().per_message_us, 9.33, 0.1);
 }
 
 TEST(Verdicts, RefuseADesignOfAnotherBus) {
-  EXPECT_THROW(assess(trace_of(light_ring(), {.duration = 1s}).measurements, {.design = mvb_vehicle("bit-stuffing")}), UserError);
+  EXPECT_THROW(assess(trace_of(light_ring(), {.duration = 1s}).measurements,
+                      {.design = mvb_vehicle("bit-stuffing")}),
+               UserError);
 }
 
 TEST(Fit, RecoversTheScenario) {
@@ -188,12 +211,15 @@ std::vector<Event> watched(const models::Scenario& scenario, Duration duration) 
   return events;
 }
 
-TEST(DepartureWatch, IsSilentOnAHealthyBus) { EXPECT_THAT(watched(poisson_ring(2500, 48, 32), 150s), ElementsAre()); }
+TEST(DepartureWatch, IsSilentOnAHealthyBus) {
+  EXPECT_THAT(watched(poisson_ring(2500, 48, 32), 150s), ElementsAre());
+}
 
 TEST(DepartureWatch, RaisesOneEventAndClearsIt) {
   // Slow for longer than the windows remember, with a lapse in between.
-  const auto scenario = with_fault(with_fault(light_ring(), "slow-slave,station=11,at=22s,duration=80s,delay=100bit"),
-                                   "slow-slave,station=11,at=125s,duration=10s,delay=100bit");
+  const auto scenario =
+      with_fault(with_fault(light_ring(), "slow-slave,station=11,at=22s,duration=80s,delay=100bit"),
+                 "slow-slave,station=11,at=125s,duration=10s,delay=100bit");
   const std::vector<Event> events = watched(scenario, 250s);
   ASSERT_EQ(events.size(), 2);
   EXPECT_EQ(events[0].kind, kDeparture);
@@ -204,7 +230,8 @@ TEST(DepartureWatch, RaisesOneEventAndClearsIt) {
 }
 
 TEST(DepartureWatch, WarnsBeforeAQueueStarves) {
-  const auto scenario = with_fault(with_fault(poisson_ring(2500, 48, 32), "load,at=30s,factor=1.28"), "load,at=120s,factor=1.2");
+  const auto scenario = with_fault(
+      with_fault(poisson_ring(2500, 48, 32), "load,at=30s,factor=1.28"), "load,at=120s,factor=1.2");
   const std::vector<Event> events = watched(scenario, 170s);
   ASSERT_FALSE(events.empty());
   EXPECT_EQ(events.front().kind, kStarvationWarning) << events.front().text;

@@ -21,7 +21,8 @@ void expect_true_waits(const Trace& trace, double high_tolerance, double low_tol
     EXPECT_NEAR(static_cast<double>(queue.messages), static_cast<double>(truth.count()), 1);
     EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth.mean_us(), 1,
                 queue.priority == 0 ? high_tolerance : low_tolerance);
-    EXPECT_NEAR(*queue.waits->drawn_wait.sd_us() / *truth.sd_us(), 1, queue.priority == 0 ? 0.1 : 0.35);
+    EXPECT_NEAR(*queue.waits->drawn_wait.sd_us() / *truth.sd_us(), 1,
+                queue.priority == 0 ? 0.1 : 0.35);
     EXPECT_LE(queue.waits->least_wait.mean_us(), truth.mean_us());
     EXPECT_GE(queue.waits->most_wait.mean_us(), truth.mean_us());
     EXPECT_GE(queue.waits->most_wait.max(), truth.max());
@@ -33,7 +34,8 @@ TEST(BusyPeriod, MatchesTheIntegralsByHand) {
   const Time zero;
   EXPECT_EQ(solver.solve(zero, std::array{zero + 8ms}), 4ms);
   // Over a < 9, a < b < 18 the means are 4 and 11, so the waits are 5 and 7.
-  EXPECT_NEAR(to_microseconds(*solver.solve(zero, std::array{zero + 9ms, zero + 18ms})), 6000, 0.01);
+  EXPECT_NEAR(to_microseconds(*solver.solve(zero, std::array{zero + 9ms, zero + 18ms})), 6000,
+              0.01);
 }
 
 TEST(BusyPeriod, MatchesRejectionSampling) {
@@ -45,10 +47,12 @@ TEST(BusyPeriod, MatchesRejectionSampling) {
     for (double& arrival : arrivals) arrival = 12 * static_cast<double>(random()) / 0x1p32;
     std::ranges::sort(arrivals);
     if (!std::ranges::equal(arrivals, shown_ms, std::less<>())) continue;
-    for (std::size_t k = 0; k < arrivals.size(); ++k) sampled.add(from_seconds((shown_ms[k] - arrivals[k]) / 1e3));
+    for (std::size_t k = 0; k < arrivals.size(); ++k)
+      sampled.add(from_seconds((shown_ms[k] - arrivals[k]) / 1e3));
   }
   std::array<Time, 6> shown;
-  std::ranges::transform(shown_ms, shown.begin(), [](double ms) { return Time{from_seconds(ms / 1e3)}; });
+  std::ranges::transform(shown_ms, shown.begin(),
+                         [](double ms) { return Time{from_seconds(ms / 1e3)}; });
   BusyPeriodSolver solver;
   Moments drawn;
   for (int i = 0; i < 20'000; ++i) {
@@ -59,16 +63,21 @@ TEST(BusyPeriod, MatchesRejectionSampling) {
   EXPECT_NEAR(*drawn.sd_us() / *sampled.sd_us(), 1, 0.02);
 }
 
-TEST(Waits, AreNearTheTruthUnderHeavyLoad) { expect_true_waits(trace_of(heavy_ring(), {.duration = 120s}), 0.04, 0.08); }
+TEST(Waits, AreNearTheTruthUnderHeavyLoad) {
+  expect_true_waits(trace_of(heavy_ring(), {.duration = 120s}), 0.04, 0.08);
+}
 
 TEST(Waits, NeedNoTtr) {
-  expect_true_waits(trace_of(heavy_ring(), {.seed = 2, .duration = 120s, .give_ttr = false}), 0.04, 0.08);
-  expect_true_waits(trace_of(light_ring(), {.seed = 3, .duration = 120s, .give_ttr = false}), 0.04, 0.08);
+  expect_true_waits(trace_of(heavy_ring(), {.seed = 2, .duration = 120s, .give_ttr = false}), 0.04,
+                    0.08);
+  expect_true_waits(trace_of(light_ring(), {.seed = 3, .duration = 120s, .give_ttr = false}), 0.04,
+                    0.08);
 }
 
 TEST(Waits, FollowAClockWhereThereIsOne) {
   models::Scenario scenario = light_ring();
-  for (models::Station& station : scenario.stations) station.queues[1].arrivals = models::Arrivals::every(40ms);
+  for (models::Station& station : scenario.stations)
+    station.queues[1].arrivals = models::Arrivals::every(40ms);
   const Trace trace = trace_of(scenario, {.duration = 120s});
   expect_true_waits(trace, 0.04, 0.08);
   EXPECT_EQ(summarise_queue(trace.measurements, Address{4}, 1).arrivals, ArrivalPattern::kPeriodic);
@@ -90,7 +99,9 @@ TEST(Waits, AreNearTheTruthWithOneMessageAVisit) {
     const Trace trace = trace_of(priority_ring(protocol), {.duration = 120s});
     expect_true_waits(trace, 0.04, 0.08);
     EXPECT_EQ(departures_in(assess(trace.measurements)), "");
-    EXPECT_EQ(departures_in(assess(trace.measurements, {.design = priority_ring(protocol), .advise = false})), "");
+    EXPECT_EQ(departures_in(
+                  assess(trace.measurements, {.design = priority_ring(protocol), .advise = false})),
+              "");
   }
 }
 
@@ -99,7 +110,9 @@ TEST(Waits, AreNotGivenForCyclicPolls) {
   const QueueSummary polls = summarise_queue(trace.measurements, Address{1}, 0);
   EXPECT_EQ(polls.state, QueueState::kCyclic);
   EXPECT_EQ(polls.waits, nullptr);
-  EXPECT_NEAR(polls.update_interval.mean_us() / station_stats(trace.measurements, Address{1}).rotation.mean_us(), 1, 0.01);
+  EXPECT_NEAR(polls.update_interval.mean_us() /
+                  station_stats(trace.measurements, Address{1}).rotation.mean_us(),
+              1, 0.01);
   EXPECT_NE(summarise_queue(trace.measurements, Address{1}, 1).waits, nullptr);
 }
 
@@ -109,7 +122,9 @@ TEST(Waits, AreGivenForRandomMessagesThatLookLikeDataExchange) {
   const Trace trace = trace_of(scenario);
   const QueueSummary queue = summarise_queue(trace.measurements, Address{2}, 0);
   ASSERT_NE(queue.waits, nullptr) << queue.note;
-  EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / trace.true_waits.at({Address{2}, 0}).mean_us(), 1, 0.04);
+  EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() /
+                  trace.true_waits.at({Address{2}, 0}).mean_us(),
+              1, 0.04);
 }
 
 TEST(Waits, AreNotGuessedFromBatchedStamps) {
@@ -125,12 +140,15 @@ TEST(Waits, AreWithheldWhereTheGivenTtrIsWrong) {
   scenario.ttr = 40ms;
   const Trace trace = trace_of(scenario);
   EXPECT_EQ(summarise_queue(trace.measurements, Address{1}, 1).waits, nullptr);
-  EXPECT_THAT(departures_in(assess(trace.measurements)), testing::HasSubstr("stops sending as if its TTR"));
+  EXPECT_THAT(departures_in(assess(trace.measurements)),
+              testing::HasSubstr("stops sending as if its TTR"));
 }
 
 TEST(Waits, MergeExactlyAcrossWindows) {
   Statistics merged;
-  trace_of(heavy_ring(), {.duration = 35s, .on_window = [&](const Measurements& window) { merged += window.statistics; }});
+  trace_of(heavy_ring(), {.duration = 35s, .on_window = [&](const Measurements& window) {
+                            merged += window.statistics;
+                          }});
   const Statistics whole = trace_of(heavy_ring(), {.duration = 35s}).measurements.statistics;
   EXPECT_EQ(whole.senders.size(), 4);
   EXPECT_TRUE(merged == whole);
