@@ -7,8 +7,6 @@ import pytest
 from conftest import ROOT, analyze, run, stations
 from serving import Port, config_file, rotations, wait_for
 
-SCENARIOS = ROOT / "captures" / "scenarios"
-EXPECTED = json.loads((SCENARIOS / "expected.json").read_text())
 RING = """
 protocol = "token-bus"
 bit_rate = 5000000
