@@ -1,5 +1,7 @@
 #include "daemon/cli/capture_analysis.h"
 
+#include <algorithm>
+
 namespace fieldtap::cli {
 
 void CaptureAnalysis::declare(Arguments& arguments) {
@@ -32,6 +34,14 @@ void CaptureAnalysis::on_stream(StreamId stream, const StreamInfo& info) {
 void CaptureAnalysis::on_frames(StreamId stream, std::span<const Frame> frames) {
   Bus& bus = buses_.at(stream);
   Analysis& analysis = analysis_of(bus);
+  // MVB's tracker knows of its two lines by itself.
+  if (!is_dual() && !bus.seems_dual && bus.stream.protocol != Protocol::kMvb &&
+      std::ranges::find(frames, Line::kB, &Frame::line) != frames.end()) {
+    bus.seems_dual = true;
+    on_warning(
+        "the input holds both sides of a dual bus, and they are measured as one wire; give --dual "
+        "mirrored or --dual standby");
+  }
   if (!range_.is_set()) return analysis.add(frames);
   for (const Frame& frame : frames) {
     if (range_.contains(frame.time, bus.stream)) analysis.add({&frame, 1});

@@ -26,6 +26,7 @@ class CaptureAnalysis final : public FileSink {
   struct Bus {
     StreamInfo stream;
     std::unique_ptr<Analysis> analysis;  // from the first frame on, when the stream is settled
+    bool seems_dual = false;
   };
 
   void on_stream(StreamId stream, const StreamInfo& info) override;

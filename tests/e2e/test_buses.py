@@ -151,6 +151,7 @@ def test_the_daemon_measures_a_dual_bus_as_analyze_does_and_records_it(serve, tm
     assert daemon.stop() == 0
     recorded = sorted((tmp_path / "recorded").glob("*.pcapng"))
     assert analyze(*recorded, "--dual", "standby")["redundancy"] == expected
+    assert "give --dual" in run("analyze", *recorded).stderr
 
 
 def test_a_live_dual_bus_outlasts_one_of_its_ports(serve, port, tmp_path):
