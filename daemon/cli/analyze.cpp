@@ -5,6 +5,7 @@
 #include "daemon/cli/capture_analysis.h"
 #include "daemon/cli/html_report.h"
 #include "daemon/cli/judging.h"
+#include "daemon/cli/name_options.h"
 #include "daemon/report/build.h"
 #include "daemon/report/csv.h"
 #include "daemon/report/json.h"
@@ -20,6 +21,7 @@ class Analyze final : public Command {
     arguments.positionals("FILE", files_, 1,
                           "Captures that make one recording; - is standard input");
     analysis_.declare(arguments);
+    names_.declare(arguments);
     design_.declare(arguments);
     fail_on_.declare(arguments);
     arguments.option("--fit", "OUT", store(fit_),
@@ -43,6 +45,7 @@ class Analyze final : public Command {
     if (html_) check_html_path(*html_, files_, json_ || csv_);
     if (fit_) check_fit_path();
     design_.load();
+    names_.load(analysis_);
     v1::Report report;
     v1::Report detailed;
     std::vector<Fit> fits;
@@ -50,8 +53,12 @@ class Analyze final : public Command {
     for (const Measurements& bus : buses) {
       const Assessment assessment = assess(bus, design_.for_bus(bus, buses));
       fits.push_back(assessment.fit);
-      *report.add_buses() = build_bus_report(bus, assessment, options_);
-      if (html_) *detailed.add_buses() = build_bus_report(bus, assessment, {.histograms = true});
+      const auto names = names_.for_stream(bus.stream);
+      const auto add = [&](v1::Report& to, const ReportOptions& options) {
+        apply_names(*names, *to.add_buses() = build_bus_report(bus, assessment, options));
+      };
+      add(report, options_);
+      if (html_) add(detailed, {.histograms = true});
     }
     for (const auto& warning : analysis_.warnings()) report.add_warnings(warning);
     if (html_ != "-" && fit_ != "-") print(report);
@@ -89,6 +96,7 @@ class Analyze final : public Command {
   std::vector<std::string> files_;
   CaptureAnalysis analysis_;
   DesignOptions design_;
+  NameOptions names_;
   FailOn fail_on_;
   std::optional<std::string> fit_;
   ReportOptions options_;

@@ -48,8 +48,9 @@ class ConfigReader {
     const toml::table root = parse(plain_toml(bytes));
     if (const auto* version = root.get("version");
         version && version->value<std::int64_t>() != kConfigVersion) {
-      fail(*version,
-           fmt::format("this fieldtap reads version {} only; upgrade it", kConfigVersion));
+      fail(*version, fmt::format("this fieldtap reads only version = {}, written without quotes; "
+                                 "upgrade it for a later one",
+                                 kConfigVersion));
     }
     Config config;
     read_table(root, daemon_settings(), config, {"version", "api", "recording", "history", "bus"});

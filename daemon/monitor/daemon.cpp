@@ -14,6 +14,7 @@
 #include "daemon/report/build.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/merge.h"
+#include "daemon/report/names.h"
 
 namespace fieldtap {
 namespace {
@@ -86,10 +87,11 @@ void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::str
   bus.set_health(bus.findings(0).severity());
 }
 
-v1::Bus present_report(const BusMonitor& monitor, bool histograms) {
+v1::Bus present_report(const BusMonitor& monitor, const Names& names, bool histograms) {
   const BusMonitor::View view = monitor.view();
   v1::Bus bus =
       build_bus_report(view.snapshot->total, *view.assessment, {.histograms = histograms});
+  apply_names(names, bus);
   const v1::BusStatus status = monitor.status();
   put_first(bus, v1::SEVERITY_WARNING, recording_problem(status));
   put_first(bus, v1::SEVERITY_FAULT, source_problem(status));
@@ -123,7 +125,14 @@ void Daemon::reload(const Config& config) {
     log_warning("history", "its settings change only at a restart");
 }
 
-void Daemon::start_buses(const Config& config, const std::vector<std::string>& names) {
+void Daemon::start_buses(Config config, const std::vector<std::string>& names) {
+  std::map<std::string, std::shared_ptr<const Names>> labels;
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    const auto taken = std::exchange(config.buses[i].names, nullptr);
+    if (!taken) continue;
+    for (const auto& warning : taken->warnings) log_warning(names[i], warning);
+    labels[names[i]] = taken;
+  }
   auto leaving = taps();
   std::vector<std::shared_ptr<Tap>> next(config.buses.size());
   for (std::size_t i = 0; i < next.size(); ++i) {
@@ -146,6 +155,13 @@ void Daemon::start_buses(const Config& config, const std::vector<std::string>& n
   }
   const std::scoped_lock lock(mutex_);
   taps_ = std::move(next);
+  names_ = std::move(labels);
+}
+
+std::shared_ptr<const Names> Daemon::names_for(const std::string& bus) const {
+  const std::scoped_lock lock(mutex_);
+  const auto found = names_.find(bus);
+  return found == names_.end() ? std::make_shared<const Names>() : found->second;
 }
 
 std::vector<std::shared_ptr<Tap>> Daemon::taps() const {
@@ -192,7 +208,8 @@ v1::Report Daemon::report(const v1::GetReportRequest& request) {
     return report;
   }
   if (buses.empty()) refuse_name(request.bus());
-  for (const auto& bus : buses) *report.add_buses() = present_report(*bus, request.histograms());
+  for (const auto& bus : buses)
+    *report.add_buses() = present_report(*bus, *names_for(bus->name()), request.histograms());
   for (const auto& tap : taps()) {
     if (std::ranges::find_first_of(buses, tap->buses()) == buses.end()) continue;
     for (const auto& warning : tap->warnings()) report.add_warnings(warning);
@@ -233,6 +250,7 @@ void Daemon::add_past_report(const std::string& bus, const v1::GetReportRequest&
   const v1::EventBatch batch = services_->events.list(within);
   for (const auto& event : batch.events()) *merged->add_events() = event.event();
   conclude(*merged);
+  apply_names(*names_for(bus), *merged);
   if (!request.histograms()) strip_histograms(*merged);
   *report.add_buses() = std::move(*merged);
 }
@@ -280,11 +298,13 @@ v1::ListPeriodsResponse Daemon::periods(const v1::ListPeriodsRequest& request) {
 }
 
 v1::ListFramesResponse Daemon::frames(const v1::ListFramesRequest& request) {
-  return list_frames(*only(request.bus()), request);
+  const auto bus = only(request.bus());
+  return list_frames(*bus, names_for(bus->name()), request);
 }
 
 Feed<v1::StreamFramesResponse> Daemon::follow_frames(const v1::StreamFramesRequest& request) {
-  return fieldtap::follow_frames(only(request.bus()), request);
+  const auto bus = only(request.bus());
+  return fieldtap::follow_frames(bus, names_for(bus->name()), request);
 }
 
 Feed<std::string> Daemon::capture(const v1::DownloadCaptureRequest& request) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -38,10 +39,13 @@ class Daemon final : public Backend {
   Feed<v1::StreamFramesResponse> follow_frames(const v1::StreamFramesRequest& request) override;
   Feed<std::string> capture(const v1::DownloadCaptureRequest& request) override;
 
+  // What the config calls the things on that bus. Never null.
+  std::shared_ptr<const Names> names_for(const std::string& bus) const;
+
  private:
   using Buses = std::vector<std::shared_ptr<BusMonitor>>;
 
-  void start_buses(const Config& config, const std::vector<std::string>& names);
+  void start_buses(Config config, const std::vector<std::string>& names);
   std::vector<std::shared_ptr<Tap>> taps() const;
   // Those of that name, or all for an empty one.
   Buses find(const std::string& name) const;
@@ -61,6 +65,7 @@ class Daemon final : public Backend {
 
   mutable std::mutex mutex_;
   std::vector<std::shared_ptr<Tap>> taps_;
+  std::map<std::string, std::shared_ptr<const Names>> names_;
 };
 
 }  // namespace fieldtap

@@ -21,7 +21,8 @@ constexpr std::chrono::milliseconds kContext{200};
 // Describes and filters the frames of a bus whose rate or kind may change.
 class Sieve {
  public:
-  explicit Sieve(const v1::FrameFilter& filter) {
+  Sieve(const v1::FrameFilter& filter, std::shared_ptr<const Names> names)
+      : names_(std::move(names)) {
     if (filter.stations_size() + filter.kinds_size() > kMaxFilterTerms) {
       throw UserError(
           fmt::format("a filter may name {} stations and kinds at most", kMaxFilterTerms));
@@ -33,7 +34,7 @@ class Sieve {
   }
 
   bool passes(const StreamInfo& stream, const Frame& frame) {
-    if (!view_ || stream != stream_) view_.emplace(stream_ = stream);
+    if (!view_ || stream != stream_) view_.emplace(stream_ = stream, names_);
     view_->show(frame);
     return view_->matches(filter_);
   }
@@ -49,6 +50,7 @@ class Sieve {
   void forget() { view_.reset(); }
 
  private:
+  std::shared_ptr<const Names> names_;
   FrameFilter filter_;
   StreamInfo stream_;
   std::optional<FrameView> view_;
@@ -91,14 +93,15 @@ bool read_on(const Excerpt& excerpt, const FrameVisitor& visit) {
 // Answers one ListFrames. Describing a frame in full is slow, so a first pass only counts.
 class FrameSearch {
  public:
-  FrameSearch(const BusMonitor& bus, const v1::ListFramesRequest& request)
+  FrameSearch(const BusMonitor& bus, std::shared_ptr<const Names> names,
+              const v1::ListFramesRequest& request)
       : request_(request),
         limit_(request.limit() == 0 ? kDefaultFrames : request.limit()),
         span_(span_wanted(request)),
         focus_(focus_of(request)),
         past_(bus, {span_.start == Time::min() ? span_.start : span_.start - kContext, span_.end},
               focus_),
-        sieve_(request.filter()) {
+        sieve_(request.filter(), std::move(names)) {
     if (limit_ > kMaxFrames) throw UserError(fmt::format("the limit is {} at most", kMaxFrames));
   }
 
@@ -244,15 +247,17 @@ class Download {
 
 }  // namespace
 
-v1::ListFramesResponse list_frames(const BusMonitor& bus, const v1::ListFramesRequest& request) {
-  return FrameSearch(bus, request).run();
+v1::ListFramesResponse list_frames(const BusMonitor& bus, std::shared_ptr<const Names> names,
+                                   const v1::ListFramesRequest& request) {
+  return FrameSearch(bus, std::move(names), request).run();
 }
 
 Feed<v1::StreamFramesResponse> follow_frames(std::shared_ptr<const BusMonitor> bus,
+                                             std::shared_ptr<const Names> names,
                                              const v1::StreamFramesRequest& request) {
   FrameBacklog::Place place = bus->backlog().present();
-  return [bus = std::move(bus), sieve = std::make_shared<Sieve>(request.filter()), place,
-          first = true](v1::StreamFramesResponse& out) mutable {
+  return [bus = std::move(bus), sieve = std::make_shared<Sieve>(request.filter(), std::move(names)),
+          place, first = true](v1::StreamFramesResponse& out) mutable {
     if (std::exchange(first, false)) return Step::kMessage;
     while (out.frames().empty() && out.missed() == 0) {
       const FrameBacklog::Next next = bus->backlog().read(place);

@@ -7,10 +7,14 @@
 
 namespace fieldtap {
 
+struct Names;
+
 // Backend's frames(), follow_frames() and capture(), for one bus.
 
-v1::ListFramesResponse list_frames(const BusMonitor& bus, const v1::ListFramesRequest& request);
+v1::ListFramesResponse list_frames(const BusMonitor& bus, std::shared_ptr<const Names> names,
+                                   const v1::ListFramesRequest& request);
 Feed<v1::StreamFramesResponse> follow_frames(std::shared_ptr<const BusMonitor> bus,
+                                             std::shared_ptr<const Names> names,
                                              const v1::StreamFramesRequest& request);
 Feed<std::string> capture(std::shared_ptr<const BusMonitor> bus,
                           const v1::DownloadCaptureRequest& request);

@@ -107,7 +107,7 @@ void name_dp_frame(const profibus::Gsd& gsd, Description& description) {
 }  // namespace
 
 void apply_names(const Names& names, v1::Bus& bus) {
-  if (names.stations.empty() && names.ports.empty() && names.devices.empty()) return;
+  if (names.empty()) return;
   for (v1::Station& station : *bus.mutable_stations()) {
     if (const auto* name = look_up(names.stations, Address{station.address()}))
       station.set_name(*name);
@@ -148,6 +148,7 @@ std::string names_text(const v1::Bus& bus) {
 }
 
 void apply_names(const Names& names, Description& description) {
+  if (names.empty()) return;
   for (const auto& [field, address] : {std::pair{"source_name", description.source},
                                        std::pair{"destination_name", description.destination}}) {
     if (const auto* name = address ? look_up(names.stations, *address) : nullptr)

@@ -26,6 +26,8 @@ struct Names {
   std::map<std::uint16_t, Port> ports;
   profibus::GsdLibrary devices;
   std::vector<std::string> warnings;  // about the GSD files
+
+  bool empty() const { return stations.empty() && ports.empty() && devices.empty(); }
 };
 
 // Adds names, modules, vendors' diagnosis texts and process values, and rewrites the findings.
