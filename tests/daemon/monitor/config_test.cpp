@@ -68,7 +68,7 @@ TEST(Config, ReadsWhatWindowsSaves) {
 
 TEST(Config, ErrorsNameTheLine) {
   const std::pair<std::string, std::string> cases[] = {
-      {"version = 2\n" + kOneBus, "a.toml, line 1: this fieldtap reads version 1"},
+      {"version = 2\n" + kOneBus, "a.toml, line 1: this fieldtap reads only version = 1"},
       {"\ncolour = 1\n" + kOneBus, "line 2: there is no key 'colour'"},
       {kOneBus + "ttr = 20ms\n", "line 4: "},
       {kOneBus + "ttr = 20\n", "line 4: ttr: '20' needs a unit"},
