@@ -60,3 +60,24 @@ export function spread({ bins, shares }, { start, width, count }) {
   });
   return { heights, beyond };
 }
+
+/** Those summaries that have histograms, as one. @param {v1.Summary[]} summaries @returns {v1.Summary | undefined} */
+export function merged(summaries) {
+  /** @type {Map<number, number>} */
+  const sums = new Map();
+  for (const { histogram } of summaries) {
+    histogram?.bins.forEach((bin, i) =>
+      sums.set(bin, (sums.get(bin) ?? 0) + Number(histogram.counts[i])),
+    );
+  }
+  if (sums.size === 0) return undefined;
+  const bins = [...sums.keys()].sort((a, b) => a - b);
+  const histogram = { bins, counts: bins.map((bin) => String(sums.get(bin))) };
+  const max_us = Math.max(...summaries.map((each) => each.max_us ?? 0));
+  const quantile = (/** @type {number} */ share) => {
+    const bin = binAt(toShares(histogram), share);
+    return Math.min(max_us, (binStart(bin) + binStart(bin + 1)) / 2);
+  };
+  const count = String([...sums.values()].reduce((a, b) => a + b));
+  return { count, histogram, max_us, p50_us: quantile(0.5), p99_us: quantile(0.99) };
+}

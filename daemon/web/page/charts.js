@@ -35,7 +35,7 @@ export function line(label, data, colour, more = {}) {
 /** The `index`th of several lines with markers. @param {string} label @param {Point[]} data @param {number} index */
 export function series(label, data, index, more = {}) {
   const [colour, pointStyle] = SERIES[index % SERIES.length];
-  return line(label, data, colour, { pointStyle, pointRadius: 4, ...more });
+  return line(label, data, colour, { pointStyle, pointRadius: 4, clip: 6, ...more });
 }
 
 /** @param {Axis} axis */
@@ -56,7 +56,8 @@ function scale({ title, format, step, logarithmic, ...limits }) {
       maxRotation: 0,
       autoSkipPadding: 14,
       includeBounds: false,
-      callback: (/** @type {number} */ value) => (named(value) ? format(value) : null),
+      callback: (/** @type {number} */ value) =>
+        named(value) ? format(value).replace(/^0\sµs$/, "0") : null,
     },
   };
 }

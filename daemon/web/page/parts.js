@@ -35,6 +35,14 @@ export function card({ title, tools, size }, ...body) {
   );
 }
 
+/**
+ * A screen has room for a narrow card beside each wide one. On paper the narrow ones share a row.
+ * @param {Scope} scope @param {Child[]} narrow @param {Child[]} wide
+ */
+export function arranged(scope, narrow, wide) {
+  return scope.session.printing ? [narrow, wide] : narrow.map((each, i) => [each, wide[i]]);
+}
+
 /** @param {...Child} text */
 export const note = (...text) => h("p.note", {}, text);
 

@@ -1,7 +1,7 @@
 import { h } from "../dom.js";
 import { bitRate, count, counted, duration, isRelative, moment, percent } from "../format.js";
 import { protocolName, seconds, sentence, words } from "../format.js";
-import { badge, button, card, facts, severityBadge, tiles } from "../parts.js";
+import { arranged, badge, button, card, facts, severityBadge, tiles } from "../parts.js";
 import { comparisonsCard, delaysCard } from "./delays.js";
 import { detailsCard } from "./details.js";
 import { eventsCard, framesDialog } from "./events.js";
@@ -96,7 +96,11 @@ function headlines(bus) {
     bus.bit_rate &&
     `${count(Math.round((bus.ttr_us * bus.bit_rate) / 1e6))} bit times`;
   return tiles([
-    [bus.mvb ? "Devices" : "Stations", count(present), lost > 0 ? `and ${lost} lost` : "none lost"],
+    [
+      bus.mvb ? "Devices" : "Stations",
+      count(present),
+      lost > 0 ? `and ${lost} lost` : "none is lost now",
+    ],
     ["Ports", bus.mvb && count(bus.ports.length), `${count(fresh)} with fresh data`],
     ["Basic period", duration(bus.mvb?.basic_period_us)],
     [
@@ -135,13 +139,9 @@ function absencesCard({ absent }) {
 
 /** @param {Scope} scope @param {v1.Bus} bus */
 function tokenCards(scope, bus) {
-  return [
-    liveListCard(scope, bus),
-    timelineCard(scope, bus),
-    ringCard(bus),
-    histogramCard(scope, bus),
-    bus.h1 && h1Cards(scope, bus, bus.h1),
-  ];
+  const small = [liveListCard(scope, bus), ringCard(bus)];
+  const large = [timelineCard(scope, bus), histogramCard(scope, bus)];
+  return [arranged(scope, small, large), bus.h1 && h1Cards(scope, bus, bus.h1)];
 }
 
 /** @param {Scope} scope @param {v1.Bus} bus @param {[Tone, string][]} notices */

@@ -115,8 +115,12 @@ function framesTable(bus, event, frames) {
         value: offset,
         show: (frame) => duration(offset(frame)),
       },
-      { head: "Content", value: (frame) => frame.text, show: (frame) => h("code", {}, frame.text) },
-      { head: "Bytes", value: (frame) => frame.hex, show: (frame) => h("code", {}, frame.hex) },
+      {
+        head: "Content",
+        value: (frame) => frame.text,
+        show: (frame) => h("code", { title: frame.hex }, frame.text),
+      },
+      { ...textColumn("Bytes", (frame) => frame.hex), exportOnly: true },
     ],
   };
 }

@@ -52,14 +52,22 @@ function sweepChart(title, all, x, format) {
 
 /** @param {v1.Sweep} sweep @param {Figure} figure @returns {Point[]} */
 function curve({ points }, figure, model = "") {
-  return points.map((point) => ({ x: point.value ?? 0, y: figure(predictionAt(point, model)) ?? null }));
+  return points.map((point) => ({
+    x: point.value ?? 0,
+    y: figure(predictionAt(point, model)) ?? null,
+  }));
 }
 
 /** @param {v1.Sweep} sweep @param {string} other a model to draw beside the one to rely on */
 export function sweepCharts(sweep, other = "") {
   const values = sweep.points.map((point) => point.value ?? 0);
   const format = sweep.parameter === "load" ? percent : duration;
-  const x = { title: parameterName(sweep.parameter), format, min: Math.min(...values), max: Math.max(...values) };
+  const x = {
+    title: parameterName(sweep.parameter),
+    format,
+    min: Math.min(...values),
+    max: Math.max(...values),
+  };
   const dashed = { borderDash: [5, 4], pointStyle: undefined, pointRadius: 0 };
   /** @param {string} label @param {number} index @param {Figure} figure */
   const both = (label, index, figure) => [
@@ -68,7 +76,9 @@ export function sweepCharts(sweep, other = "") {
   ];
   /** @param {(queue: v1.QueuePrediction | undefined) => number | undefined} figure */
   const byPriority = (figure) =>
-    prioritiesOf(sweep).flatMap((priority, i) => both(`Priority ${priority}`, i, (each) => figure(queueOf(each, priority))));
+    prioritiesOf(sweep).flatMap((priority, i) =>
+      both(`Priority ${priority}`, i, (each) => figure(queueOf(each, priority))),
+    );
   const waits = byPriority((queue) => queue?.wait?.mean_us);
   const misses = byPriority((queue) => (queue?.has_deadline ? queue.miss_probability : undefined));
   const tail = curve(sweep, (each) => each?.rotation?.p99_us);

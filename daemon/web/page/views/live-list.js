@@ -18,16 +18,33 @@ const cellClasses = (look) => `cell.taken.${look.style}`;
 
 /**
  * One square of a grid. It is a button where there is something to open.
- * @param {string} text @param {Look} look @param {string} label @param {() => void} [onclick]
+ * @param {string} text @param {Look} look @param {string} label
+ * @param {{onclick?: () => void, caption?: string}} more
  */
-export function gridCell(text, look, label, onclick) {
+export function gridCell(text, look, label, { onclick, caption }) {
   const name = `${label}: ${look.text}`;
   return h(
     `${onclick ? "button" : "span"}.${cellClasses(look)}`,
     { "data-key": text, title: name, "aria-label": name, role: !onclick && "img", onclick },
     text,
     h("small", {}, look.sign),
+    caption && h("span.caption", {}, caption),
   );
+}
+
+/** A station that works now is still pointed out if a finding names it. @param {v1.Bus} bus @param {number} address @returns {Look} */
+function gridLook(bus, address) {
+  const state = stationState(bus, address);
+  const named = bus.findings.some(
+    (each) => each.station === address && each.severity !== "SEVERITY_INFO",
+  );
+  if (!named || state.tone !== "good") return state;
+  return {
+    ...state,
+    style: `${state.style}.flagged`,
+    sign: "!",
+    text: `${state.text}, with a finding`,
+  };
 }
 
 /** Explains the signs that are in use. @param {Look[]} looks */
@@ -50,12 +67,9 @@ export function liveListCard(scope, bus, title = "Live list") {
   const addresses = whole ? [...Array(PROFIBUS_ADDRESSES).keys()] : known.sort((a, b) => a - b);
   const cell = (/** @type {number} */ address) =>
     known.includes(address)
-      ? gridCell(
-          addressText(bus, address),
-          stationState(bus, address),
-          stationLabel(bus, address),
-          () => scope.set("station", address),
-        )
+      ? gridCell(addressText(bus, address), gridLook(bus, address), stationLabel(bus, address), {
+          onclick: () => scope.set("station", address),
+        })
       : h("span.cell", { "aria-hidden": "true" }, address);
   const long = known.some((address) => stationAt(bus, address)?.long_address);
   return card(
@@ -66,7 +80,7 @@ export function liveListCard(scope, bus, title = "Live list") {
       { "data-key": "grid" },
       addresses.map(cell),
     ),
-    gridLegend(known.map((address) => stationState(bus, address))),
+    gridLegend(known.map((address) => gridLook(bus, address))),
   );
 }
 

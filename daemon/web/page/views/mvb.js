@@ -1,6 +1,7 @@
+import { merged } from "../bins.js";
 import { h } from "../dom.js";
 import { count, duration, hex, percent, significant, words } from "../format.js";
-import { badge, blank, card, choice, facts, note, search } from "../parts.js";
+import { arranged, badge, blank, card, choice, facts, note, search } from "../parts.js";
 import {
   countColumn,
   csvButton,
@@ -16,6 +17,7 @@ import { look, stationLabel } from "./stations.js";
 
 // The table has them all.
 const MOST_IN_THE_GRID = 240;
+const MOST_WITH_CAPTIONS = 48;
 
 /** @param {v1.Port} port @returns {Look} */
 function portState({ state }) {
@@ -33,16 +35,24 @@ function portGrid({ ports }) {
   const kept = new Set(
     [...ports].sort((a, b) => Number(failing(b)) - Number(failing(a))).slice(0, MOST_IN_THE_GRID),
   );
+  const captioned = ports.length <= MOST_WITH_CAPTIONS;
   const cell = (/** @type {v1.Port} */ port) =>
     gridCell(
       hex(port.address, 3).slice(2),
       portState(port),
-      `Port ${hex(port.address, 3)} ${port.name}`.trim(),
+      ["Port", hex(port.address, 3), port.name].join(" ").trim(),
+      {
+        caption: captioned ? port.name || duration(port.nominal_period_us) : "",
+      },
     );
   return card(
     { title: "Process data ports", size: "wide", tools: h("span.aside", {}, "addresses in hex") },
     ports.length === 0 && blank("No port has been polled."),
-    h("div.grid.roomy", {}, ports.filter((port) => kept.has(port)).map(cell)),
+    h(
+      `div.grid.${captioned ? "captioned" : "roomy"}`,
+      {},
+      ports.filter((port) => kept.has(port)).map(cell),
+    ),
     gridLegend(ports.map(portState)),
     kept.size < ports.length &&
       note(
@@ -183,7 +193,12 @@ function scheduleCard(bus) {
 /** @param {Scope} scope @param {v1.Bus} bus */
 function distributionCard(scope, bus) {
   /** @type {[string, [string, v1.Summary | undefined]][]} */
-  const options = [];
+  const options = [
+    [
+      "Message delay: all devices",
+      ["packets", merged(bus.stations.flatMap((each) => each.message_delay ?? []))],
+    ],
+  ];
   for (const { address, message_delay } of bus.stations)
     options.push([`Message delay: ${stationLabel(bus, address)}`, ["packets", message_delay]]);
   options.push(["Reply gap", ["replies", bus.mvb?.reply_gap]]);
@@ -201,11 +216,7 @@ function distributionCard(scope, bus) {
 
 /** @param {Scope} scope @param {v1.Bus} bus */
 export function mvbCards(scope, bus) {
-  return [
-    liveListCard(scope, bus, "Device list"),
-    portGrid(bus),
-    scheduleCard(bus),
-    distributionCard(scope, bus),
-    portsCard(scope, bus),
-  ];
+  const small = [liveListCard(scope, bus, "Device list"), scheduleCard(bus)];
+  const large = [portGrid(bus), distributionCard(scope, bus)];
+  return [arranged(scope, small, large), portsCard(scope, bus)];
 }

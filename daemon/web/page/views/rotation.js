@@ -115,7 +115,7 @@ function timelineChart(bus, slots) {
   if (last.rotation.max_us !== undefined) {
     datasets.push(
       line("Shortest", trace(slots, "min_us"), COLOURS.range, { ...edge, unlisted: true }),
-      line("Up to the longest", trace(slots, "max_us"), COLOURS.range, { ...edge, fill: "-1" }),
+      line("Longest", trace(slots, "max_us"), COLOURS.range, { ...edge, fill: "-1" }),
     );
   }
   for (const { label, us, colour, dash } of limits) {
@@ -177,7 +177,8 @@ export function timelineCard(scope, bus) {
   const hint =
     bus.protocol === "PROTOCOL_PROFIBUS" && limitsOf(bus).length === 0
       ? "Give the masters' TTR (--ttr) to see it and the bound here."
-      : limitsOf(bus).length > 1 && "The bound does not hold while masters join or leave.";
+      : limitsOf(bus).length > 1 &&
+        "The bound does not apply to a rotation with a damaged frame or a change of the ring.";
   return card(
     head,
     timelineChart(bus, slots),
