@@ -203,8 +203,12 @@ void add_stations(Exposition& out, const v1::Bus& bus, const Labels& labels) {
   for (const FieldMetric& timing : kStationTimings) add_histogram(out, bus, timing, labels);
 }
 
-void add_ports(Exposition& out, const v1::Bus& bus, const Labels& labels) {
+void add_mvb(Exposition& out, const v1::Bus& bus, const Labels& labels) {
   if (bus.protocol() != v1::PROTOCOL_MVB) return;
+  Family& lines = out.family("mvb_line_damaged_frames_total", "counter",
+                             "Damaged frames by line, where the source names it.");
+  lines.add(labels.with("line", "A"), static_cast<double>(bus.mvb().line_a_damaged()));
+  lines.add(labels.with("line", "B"), static_cast<double>(bus.mvb().line_b_damaged()));
   add_tally(out.family("ports", "gauge", "MVB ports, by state."), labels, "state", bus.ports(),
             &v1::Port::state);
   for (int i = 0; i < std::min(bus.ports_size(), kMostPortsExported); ++i) {
@@ -260,7 +264,7 @@ void add_bus(Exposition& out, const v1::Bus& bus) {
           1);
   out.add_all(kBusMetrics, bus, labels);
   add_stations(out, bus, labels);
-  add_ports(out, bus, labels);
+  add_mvb(out, bus, labels);
   add_sides(out, bus.redundancy(), labels);
   add_verdicts(out, bus, labels);
   out.add("unexported_items", "Stations and ports that are past the limit and have no series.",

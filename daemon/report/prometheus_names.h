@@ -33,8 +33,6 @@ inline constexpr auto kBusMetrics = std::to_array<FieldMetric>({
     {"mvb.basic_period_us", "mvb_basic_period_seconds", "The basic period."},
     {"mvb.message_packets", "mvb_message_packets_total", "Message packets."},
     {"mvb.collisions", "mvb_collisions_total", "Event requests that met a collision."},
-    {"mvb.line_a_damaged", "mvb_line_a_damaged_frames_total", "Damaged frames on line A."},
-    {"mvb.line_b_damaged", "mvb_line_b_damaged_frames_total", "Damaged frames on line B."},
 });
 
 inline constexpr auto kStationMetrics = std::to_array<FieldMetric>({

@@ -85,6 +85,7 @@ def test_a_fault_appears_and_leads_to_its_frames(page, buses, tmp_path):  # noqa
     assert MARKUP in page.see("Responders", "Lost")
     assert {row["Name"] for row in page.table("Responders")} >= {MARKUP, "'=1+1"}
 
+    page.choose("Events shown", "Faults and warnings")
     page.press("Events", "button", "Frames around: Station lost")
     assert re.search(r"1 > 15 request", page.see("dialog", "From the event"))
     (tmp_path / "fault.pcapng").write_bytes(page.saved("dialog", "Download the capture"))
@@ -159,6 +160,7 @@ def test_the_file_has_the_same_views_and_needs_nothing_else(page, tmp_path):
     page.see("What another TTR would do", "present")
     page.keep("file", paper=True)
 
+    page.choose("Events shown", "Faults and warnings")
     page.press("Events", "button", "Frames around: Station lost")
     frames = page.table("dialog")
     offsets = [float(frame["From the event (µs)"]) for frame in frames]

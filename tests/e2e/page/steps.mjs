@@ -76,6 +76,7 @@ export async function overflowAt(page, width) {
 }
 
 export async function screenshot(page, path, fullPage = true) {
+  if (fullPage) await page.evaluate(() => scrollTo(0, 0));
   await page.screenshot({ path, fullPage });
 }
 

@@ -104,12 +104,14 @@ function timelineChart(bus, slots) {
     ...slots.map(({ rotation }) => rotation.max_us ?? rotation.mean_us ?? 0),
   );
   const logarithmic = limits.some((limit) => limit.us > LINEAR_RATIO * longest);
-  const edge = { borderWidth: 0, pointHoverRadius: 0 };
+  // A slot without neighbours makes no line and no band.
+  const pointRadius = slots.length < 70 ? 2 : 0;
+  const edge = { borderWidth: 0, pointRadius, pointBackgroundColor: COLOURS.bars };
   /** @type {Dataset[]} */
   const datasets = [
     line("Mean", trace(slots, "mean_us"), COLOURS.measured, {
       borderWidth: 1.5,
-      pointRadius: slots.length < 70 ? 2 : 0,
+      pointRadius,
     }),
   ];
   if (last.rotation.max_us !== undefined) {
