@@ -70,16 +70,22 @@ def test_the_pages_arithmetic():
 
 
 def test_a_fault_appears_and_leads_to_its_frames(page, buses, tmp_path):  # noqa: F811
-    daemon = buses.watch(
-        f"""[[bus]]
-            name = "line"
-            serial = "line"
-            ttr = "20000bit"
-            station = [{{ address = 15, name = "{MARKUP}" }}, {{ address = 14, name = "=1+1" }}]"""
-    )
+    fault = ["--duration", "8s", "--fault", "station-lost,station=15,at=6s"]
+    run("simulate", CAPTURES / "profibus-healthy.toml", *fault, "-o", tmp_path / "bus.pcapng")
+    traffic = (tmp_path / "bus.pcapng").read_bytes()
+    config = f"""[[bus]]
+        name = "line"
+        replay = "-"
+        ttr = "20000bit"
+        station = [{{ address = 15, name = "{MARKUP}" }}, {{ address = 14, name = "=1+1" }}]"""
+    # Through a pipe, the fault comes only once the page shows the healthy bus.
+    daemon = buses.watch(config, stdin=subprocess.PIPE)
     page.open(daemon.url + "/")
-    page.see("", "Nothing is being heard")
-    buses.start("line", "profibus-healthy.toml", "--fault", "station-lost,station=15,at=3s")
+    page.see("Findings", "Nothing has been heard")
+    daemon.process.stdin.write(traffic[: len(traffic) // 2])
+    page.find("Live list", "button", "^Station 15.*: Data exchange$")
+    daemon.process.stdin.write(traffic[len(traffic) // 2 :])
+    daemon.process.stdin.close()
     page.see("Findings", "Station 15.* is gone")
     page.find("Live list", "button", f"^Station 15, {re.escape(MARKUP)}: Lost")
     assert MARKUP in page.see("Responders", "Lost")

@@ -92,8 +92,9 @@ def test_prometheus_answers_every_query_of_the_dashboard(buses, tmp_path):  # no
     prometheus = Prometheus(tmp_path, daemon)
     try:
         wait_for(lambda: prometheus.query("fieldtap_source_up == 0"), "the first scrape")
-        fault = "station-lost,station=15,at=2s,duration=0.3s"
-        buses.start("line", "profibus-healthy.toml", "--fault", fault)
+        # Several, since a busy machine may open the port late.
+        faults = [f"--fault=station-lost,station=15,at={at}s,duration=1s" for at in range(2, 60, 4)]
+        buses.start("line", "profibus-healthy.toml", *faults)
         buses.start("car", "mvb-event-polling.toml")
         for query in dashboard_queries():
             wait_for(lambda: prometheus.query(query), query)
