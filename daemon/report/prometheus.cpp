@@ -170,7 +170,7 @@ void add_station(Exposition& out, const v1::Station& station, const Labels& bus)
   const Labels labels =
       bus.with("station", long_address.empty() ? std::to_string(station.address()) : long_address);
   out.add("station_info", "Always 1. The labels describe the station.",
-          labels.with("name", "")
+          labels.with("name", station.name())
               .with("role", label_of(station.role()))
               .with("ident", station.has_ident() ? fmt::format("0x{:04X}", station.ident()) : ""),
           1);
@@ -214,7 +214,7 @@ void add_mvb(Exposition& out, const v1::Bus& bus, const Labels& labels) {
   for (int i = 0; i < std::min(bus.ports_size(), kMostPortsExported); ++i) {
     const v1::Port& port = bus.ports(i);
     const Labels own = labels.with("port", fmt::format("0x{:03X}", port.address()));
-    out.add("port_info", "Always 1. The labels describe the port.", own.with("name", ""), 1);
+    out.add("port_info", "Always 1. The labels describe the port.", own.with("name", port.name()), 1);
     out.add_all(kPortMetrics, port, own);
   }
 }

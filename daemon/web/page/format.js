@@ -17,7 +17,10 @@ export const protocolName = (protocol) => PROTOCOLS[protocol] ?? words(protocol,
 /** "EVENT_KIND_TOKEN_LOST" after "EVENT_KIND_" is "Token lost". @param {string | number} name */
 export function words(name, prefix = "") {
   const text = String(name).replace(prefix, "").replace(/_us$/, "").replace(/[_.]/g, " ");
-  return text.charAt(0).toUpperCase() + text.slice(1).toLowerCase();
+  const plain = text.charAt(0).toUpperCase() + text.slice(1).toLowerCase();
+  return plain.replace(/\b(ttr|pdu|dpv1|[lm]sb|(?<=line )[ab])\b/gi, (short) =>
+    short.toUpperCase(),
+  );
 }
 
 /** @param {Count | number | undefined} value */

@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { duration, percent, significant, words } from "../format.js";
+import { duration, hex, percent, significant, words } from "../format.js";
 import { badge, note } from "../parts.js";
 import {
   countColumn,
@@ -10,7 +10,7 @@ import {
   timeColumn,
 } from "../table.js";
 import { predictedStation } from "./rotation.js";
-import { stationColumns } from "./stations.js";
+import { stationColumns, stationLabel } from "./stations.js";
 
 /** @typedef {{address: number, queue: v1.Queue}} QueueRow */
 
@@ -24,15 +24,18 @@ const VERDICTS = {
 /** @type {Record<string, string>} */
 const REFERENCES = {
   REFERENCE_RULE: "the bus's rule",
-  REFERENCE_FIT: "the fitted scenario",
   REFERENCE_DESIGN: "your design",
   REFERENCE_PAST: "its own past",
 };
 
+const REASONS_SHOWN = 4;
 const INFERRED = "≈ marks a figure that is inferred from the traffic rather than measured. ";
 
 /** @param {v1.Comparison} comparison */
 const rank = (comparison) => Object.keys(VERDICTS).indexOf(comparison.verdict);
+
+/** Several models run on the fitted scenario, so those go by name. @param {v1.Comparison} comparison */
+const against = ({ reference, model }) => REFERENCES[reference] ?? model;
 
 /** @param {string} basis @param {string} text */
 const marked = (basis, text) =>
@@ -103,8 +106,11 @@ export function delaysCard(scope, bus) {
       ["mean", "max"],
     ),
     ...waitColumns(bus),
+    { ...textColumn("Note", ({ queue }) => queue.note), exportOnly: true },
   ];
-  const reasons = new Set(rows.map(({ queue }) => queue.note).filter(Boolean));
+  const reasons = rows.flatMap(({ address, queue }) =>
+    queue.note ? `${stationLabel(bus, address)}, priority ${queue.priority}: ${queue.note}.` : [],
+  );
   const waits = rows.some(({ queue }) => queue.wait);
   return tableCard(
     scope,
@@ -120,7 +126,7 @@ export function delaysCard(scope, bus) {
       "Priority 0 is highest. ",
       waits && `${INFERRED}The true mean lies between “at least” and “at most”.`,
     ),
-    [...reasons].slice(0, 3).map((reason) => note(reason)),
+    reasons.slice(0, REASONS_SHOWN).map((reason) => note(reason)),
   );
 }
 
@@ -147,7 +153,7 @@ export function comparisonsCard(scope, bus) {
     },
     stationColumns(scope, bus, (/** @type {v1.Comparison} */ each) => each.station)[0],
     textColumn("Priority", (each) => each.priority),
-    textColumn("Port", (each) => each.port),
+    textColumn("Port", (each) => hex(each.port, 3)),
     {
       head: "Measured",
       numeric: true,
@@ -163,11 +169,7 @@ export function comparisonsCard(scope, bus) {
     { ...textColumn("Unit", (each) => each.unit), exportOnly: true },
     { ...textColumn("Basis", (each) => words(each.basis, "BASIS_")), exportOnly: true },
     { ...textColumn("Model", (each) => each.model), exportOnly: true },
-    {
-      head: "Against",
-      value: (each) => REFERENCES[each.reference] ?? each.model,
-      show: (each) => h("span.tight", {}, REFERENCES[each.reference] ?? each.model),
-    },
+    { head: "Against", value: against, show: (each) => h("span.tight", {}, against(each)) },
     { head: "Meaning", value: (each) => each.text, show: (each) => h("span.prose", {}, each.text) },
   ];
   return tableCard(

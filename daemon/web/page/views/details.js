@@ -21,7 +21,8 @@ function fieldText(name, value) {
   if (Array.isArray(value))
     return value.every((each) => typeof each !== "object") ? value.join(", ") : "";
   if (typeof value !== "string" || value === "0" || value.endsWith("_UNSPECIFIED")) return "";
-  if (["configuration", "diagnosis", "data", "device"].includes(name)) return value;
+  if (["configuration", "diagnosis", "user_parameters", "data", "device"].includes(name))
+    return value;
   if (/^\d{4}-\d\d-\d\dT/.test(value)) return moment(value);
   if (/^\d+$/.test(value)) return count(value);
   // An enum's values start with its type's name, which ends in the field's as a rule.

@@ -76,7 +76,7 @@ function valueText({ number, text, unit }) {
 /** @returns {Column<v1.Port>[]} */
 function portColumns() {
   const values = (/** @type {v1.Port} */ port) =>
-    (port.variables ?? []).map((each) => `${each.name} = ${valueText(each)}`).join(", ");
+    port.variables.map((each) => `${each.name} = ${valueText(each)}`).join(", ");
   return [
     textColumn("Port", (port) => hex(port.address, 3)),
     textColumn("Name", (port) => port.name),
@@ -101,11 +101,11 @@ function portColumns() {
       head: "Last data",
       value: (port) => values(port) || port.data,
       show: (port) =>
-        (port.variables ?? []).length > 0
+        port.variables.length > 0
           ? h(
               "ul.values",
               {},
-              (port.variables ?? []).map((each) =>
+              port.variables.map((each) =>
                 h("li", {}, h("span", {}, each.name), ` ${valueText(each)}`),
               ),
             )
@@ -123,7 +123,7 @@ function portsCard(scope, bus) {
         hex(port.address, 3),
         port.name,
         portState(port).text,
-        ...(port.variables ?? []).map((each) => each.name),
+        ...port.variables.map((each) => each.name),
       ),
     )
     .sort((a, b) => Number(failing(b)) - Number(failing(a)));

@@ -67,7 +67,10 @@ export function stationState(bus, address) {
   const station = stationAt(bus, address);
   if (!station) return look("warning", "Never answered", "?", "warning.missing");
   if (!station.present) return look("fault", "Lost");
-  if (station.role === "ROLE_MASTER") return look("good", "Master", "M", "master");
+  if (station.role === "ROLE_MASTER") {
+    const peers = ["PROTOCOL_H1", "PROTOCOL_TOKEN_BUS"].includes(bus.protocol);
+    return look("good", peers ? "Token holder" : "Master", peers ? "T" : "M", "master");
+  }
   const dp = DP_LOOKS[station.dp?.state ?? ""];
   if (station.dp?.fault && dp?.tone !== "fault") return look("warning", "Diagnosis");
   return dp ?? look("good", "Present", "•");
@@ -130,6 +133,7 @@ const RESPONDER_COLUMNS = [
   errorColumn("Requests", (station) => station.requests),
   errorColumn("Retries", (station) => station.retries),
   errorColumn("Unanswered", (station) => station.unanswered),
+  errorColumn("Replies missed", (station) => station.ignored_replies),
   errorColumn("Refused", (station) => station.refusals),
   errorColumn("Damaged", (station) => station.damaged_frames),
   errorColumn("Packets", (station) => station.mvb?.packets),
@@ -157,6 +161,7 @@ export function stationCards(scope, bus) {
       rows,
       columns: [...identityColumns(scope, bus), ...own],
       subject: bus.name,
+      rowsAtFirst: 20,
       key: (station) => station.address,
     });
   const others = bus.stations.filter((station) => !holds(station) || Number(station.requests) > 0);
