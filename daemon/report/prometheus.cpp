@@ -214,7 +214,8 @@ void add_mvb(Exposition& out, const v1::Bus& bus, const Labels& labels) {
   for (int i = 0; i < std::min(bus.ports_size(), kMostPortsExported); ++i) {
     const v1::Port& port = bus.ports(i);
     const Labels own = labels.with("port", fmt::format("0x{:03X}", port.address()));
-    out.add("port_info", "Always 1. The labels describe the port.", own.with("name", port.name()), 1);
+    out.add("port_info", "Always 1. The labels describe the port.", own.with("name", port.name()),
+            1);
     out.add_all(kPortMetrics, port, own);
   }
 }

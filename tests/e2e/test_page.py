@@ -17,6 +17,10 @@ from live_buses import CAPTURES, buses  # noqa: F401
 HERE = Path(__file__).parent / "page"
 PLANT = CAPTURES / "profibus-plant.pcapng"
 MARKUP = "<script>alert(1)</script>"
+CAR_PORTS = """[[bus.port]]
+address = 0x100
+name = "Traction"
+variable = [{ name = "speed", type = "UNSIGNED16", scale = 0.01, unit = "km/h" }]"""
 
 
 class Browser:
@@ -123,6 +127,7 @@ def test_many_buses_come_worst_first_behind_a_token(page, buses, tmp_path):  # n
         f'[[bus]]\nname = "{name}"\nreplay = "{path}"\nspeed = "max"\n'
         for name, path in captures.items()
     )
+    config = config.replace('speed = "max"\n', f'speed = "max"\n{CAR_PORTS}\n', 1)
     daemon = buses.watch('api.token_file = "token"\n' + config, token=token).wait_until_finished()
     page.open(daemon.url + "/")
     page.enter("Access token", "wrong")
@@ -137,6 +142,7 @@ def test_many_buses_come_worst_first_behind_a_token(page, buses, tmp_path):  # n
     page.press("", "link", "All buses")
     page.press("Buses", "link", "car 1")
     page.see("Use of the bus", "Bit stuffing")
+    page.see("Ports", r"Traction.*speed [\d.]+ km/h")
     ports = daemon.bus(bus="car 1")["ports"]
     assert {int(row["Port"], 16): row["Polls"] for row in page.table("Ports")} == {
         port["address"]: port["polls"] for port in ports
@@ -182,6 +188,19 @@ def test_input_without_stamps_gets_reasons_instead_of_plots(page, tmp_path):
     page.open((tmp_path / "out.html").as_uri())
     page.see("Token rotation (ATRT) over time", "no time stamps")
     page.find("Live list", "button", "^Station 2: Master")
+
+
+def test_a_dual_h1_bus_is_marked_as_experimental(page, tmp_path):
+    for side, seconds in (("a", "1s"), ("b", "4s")):
+        scenario = CAPTURES / "scenarios/h1-35.toml"
+        run("simulate", scenario, "--duration", seconds, "-o", tmp_path / side)
+    sides = [tmp_path / "a", "--dual", "mirrored", "--side-b", tmp_path / "b"]
+    run("analyze", *sides, "--html", tmp_path / "out.html")
+    page.open((tmp_path / "out.html").as_uri())
+    page.see("", "Experimental: ")
+    page.see("Dual bus (mirrored)", r"B \(in use\)")
+    assert len(page.plotted("Token priority")[0]["The lowest priority that may be sent"]) == 64
+    page.keep("dual")
 
 
 def test_predict_plots_its_sweep(page, tmp_path):

@@ -64,7 +64,9 @@ class Prometheus:
 def test_the_rules_fire_when_they_should():
     promtool("test", "rules", PACKAGING / "alerts_test.yml")
     rules = set(re.findall(r"- alert: (\w+)", (PACKAGING / "alerts.yml").read_text()))
-    assert rules == set(re.findall(r"alertname: (\w+)", (PACKAGING / "alerts_test.yml").read_text()))
+    assert rules == set(
+        re.findall(r"alertname: (\w+)", (PACKAGING / "alerts_test.yml").read_text())
+    )
 
 
 TWO_BUSES = """

@@ -4,7 +4,9 @@ import { blank, button, card, note } from "../parts.js";
 import { csvButton, table } from "../table.js";
 import { sweepCharts, sweepTable } from "./forecast.js";
 import { callout } from "./frame.js";
+import { pooledRotation } from "./rotation.js";
 
+const CLOSE_FIT = 0.1;
 const FACTORS = [0.5, 0.75, 1, 1.5, 2];
 /** @type {Record<string, number>} */
 const MICROSECONDS = { us: 1, µs: 1, ms: 1e3, s: 1e6 };
@@ -69,6 +71,14 @@ function form(scope, bus, present) {
   );
 }
 
+/** A warning where the fitted scenario does not even give the present rotation. @param {v1.Bus} bus */
+function misfit(bus) {
+  const [fitted, measured] = [bus.fit?.prediction?.rotation?.mean_us, pooledRotation(bus)?.mean_us];
+  if (!fitted || !measured || Math.abs(fitted / measured - 1) <= CLOSE_FIT) return false;
+  const text = `Take these as rough: the fitted scenario gives a mean rotation of ${duration(fitted)}, and ${duration(measured)} was measured.`;
+  return h("div.row", {}, callout("warning", text));
+}
+
 /** @param {Scope} scope @param {v1.Bus} bus */
 export function whatIfCard(scope, bus) {
   if (!["PROTOCOL_PROFIBUS", "PROTOCOL_H1"].includes(bus.protocol)) return false;
@@ -96,12 +106,15 @@ export function whatIfCard(scope, bus) {
           `Suggested: ${count(advice.ttr_bits)} bit times (${duration(advice.ttr_us)}). ${advice.text}`,
         ),
       ),
+    misfit(bus),
     scope.source.predict && form(scope, bus, present),
     error && h("div.row", { role: "alert" }, callout("fault", sentence(error))),
     points.length > 2 && sweepCharts(sweep),
     points.length > 0 && table(scope, spec),
     note(
-      "Simulated from the scenario that was fitted to this traffic. Nothing is sent to the bus.",
+      "Simulated from the scenario that was fitted to this traffic, with every station keeping the rules. ",
+      "Nothing is sent to the bus.",
     ),
+    bus.fit.notes.map((text) => note(text)),
   );
 }
