@@ -19,8 +19,9 @@ constexpr std::size_t kMaxPeriodsBytes = 3 * kMegabyte;
 // Calls `take` for each minute in time order, until it returns false. Says whether it saw them all.
 template <typename Take>
 bool for_each_minute(const Minutes& minutes, const TimeSpan& span, Take take) {
-  std::optional<TimeSpan> open;
-  if (minutes.open)
+  bool still_open = minutes.open.has_value();
+  TimeSpan open;
+  if (still_open)
     open = {from_proto(minutes.open->start()), from_proto(minutes.open->end()) + Duration{1}};
   std::vector<StoredMinute> page;
   do {
@@ -30,11 +31,11 @@ bool for_each_minute(const Minutes& minutes, const TimeSpan& span, Take take) {
     });
     for (const StoredMinute& minute : page) {
       // It was closed and stored while we were reading.
-      if (open && from_proto(minute.bus.start()) == open->start) open.reset();
+      if (from_proto(minute.bus.start()) == open.start) still_open = false;
       if (!take(minute.bus)) return false;
     }
   } while (page.size() == kMinutesPerPage);
-  return !open || !open->overlaps(span) || take(*minutes.open);
+  return !still_open || !open.overlaps(span) || take(*minutes.open);
 }
 
 Time floor_to(Time time, Duration step) {
