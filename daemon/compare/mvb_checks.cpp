@@ -48,11 +48,12 @@ Trial period_trial(const Evidence& evidence, Address port, const mvb::PortStats&
 void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials) {
   const auto* const detail = std::any_cast<mvb::Detail>(&evidence.measurements.detail);
   if (detail == nullptr) return;
+  const auto basic_period = basic_period_of(evidence.measurements);
   for (const auto& [port, stats] : evidence.measurements.statistics.mvb.ports) {
     const auto planned = find_port(evidence.design, port);
-    if (stats.period.count() < 2 || (!planned && !detail->basic_period)) continue;
+    if (stats.period.count() < 2 || (!planned && !basic_period)) continue;
     const Duration period =
-        planned ? planned->period : scheduled_period(*detail->basic_period, stats.period.mean_us());
+        planned ? planned->period : scheduled_period(*basic_period, stats.period.mean_us());
     Trial& trial = trials.emplace_back(period_trial(evidence, port, stats, period));
     Comparison& comparison = trial.comparison;
     comparison.model = planned ? "design" : "poll-list";

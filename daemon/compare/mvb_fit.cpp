@@ -15,6 +15,26 @@ Duration scheduled_period(Duration basic_period, double measured_us) {
   return basic_period * (1 << std::min(10L, std::lround(octaves)));
 }
 
+std::optional<Duration> basic_period_of(const Measurements& measurements) {
+  using namespace std::chrono_literals;
+  constexpr double kClockError = 0.003;
+  const auto* const detail = std::any_cast<mvb::Detail>(&measurements.detail);
+  if (detail == nullptr) return std::nullopt;
+  if (detail->basic_period) return detail->basic_period;
+  std::vector<double> periods_us;
+  for (const auto& [address, stats] : measurements.statistics.mvb.ports) {
+    if (!stats.period.empty()) periods_us.push_back(stats.period.mean_us());
+  }
+  // Any longer basic period is twice one of these.
+  for (Duration basic = 1ms; basic < 2ms; basic += 50us) {
+    const auto fitting = std::ranges::count_if(periods_us, [&](double period) {
+      return std::abs(period / to_microseconds(scheduled_period(basic, period)) - 1) < kClockError;
+    });
+    if (fitting >= 2 && 2 * static_cast<std::size_t>(fitting) > periods_us.size()) return basic;
+  }
+  return std::nullopt;
+}
+
 std::optional<PlannedPort> find_port(const models::Scenario* scenario, Address port) {
   if (scenario == nullptr) return std::nullopt;
   for (const models::Station& device : scenario->stations) {
@@ -28,8 +48,9 @@ std::optional<PlannedPort> find_port(const models::Scenario* scenario, Address p
 void fit_mvb_devices(const Measurements& measurements, const models::Scenario* design,
                      models::Scenario& scenario, std::vector<std::string>& notes) {
   const auto* const detail = std::any_cast<mvb::Detail>(&measurements.detail);
-  if (detail == nullptr || (!detail->basic_period && design == nullptr)) return;
-  scenario.basic_period = design != nullptr ? design->basic_period : *detail->basic_period;
+  const auto basic_period = basic_period_of(measurements);
+  if (detail == nullptr || (!basic_period && design == nullptr)) return;
+  scenario.basic_period = design != nullptr ? design->basic_period : *basic_period;
   if (design != nullptr) scenario.sporadic_phase = design->sporadic_phase;
   if (measurements.statistics.mvb.traffic.trailers > 0) {
     scenario.arbitration = models::Arbitration::kBitStuffing;

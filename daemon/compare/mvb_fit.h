@@ -14,6 +14,9 @@ namespace fieldtap {
 void fit_mvb_devices(const Measurements& measurements, const models::Scenario* design,
                      models::Scenario& scenario, std::vector<std::string>& notes);
 
+// As the tracker found it, or else one that the periods of most ports are a power of two times.
+std::optional<Duration> basic_period_of(const Measurements& measurements);
+
 // The nearest period that a master can schedule: the basic period times 1, 2, 4 ... 1024.
 Duration scheduled_period(Duration basic_period, double measured_us);
 

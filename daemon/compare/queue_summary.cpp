@@ -121,7 +121,7 @@ QueueSummary summarise_queue(const Measurements& measurements, Address station, 
                             has_lasting_backlog(queue, measurements);
   add_flows(queue, sender, endless_list);
   const bool hardly_queued = queue.queued_messages() < kMessagesOfATrickle &&
-                             10 * queue.queued_messages() < queue.cyclic_messages;
+                             queue.queued_messages() < queue.cyclic_messages;
   if (queue.cyclic_messages > 0 && (queue.queued_messages() == 0 || hardly_queued)) {
     queue.state = QueueState::kCyclic;
     queue.note = "it is polled cyclically, so its delay is its update interval";

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "daemon/compare/flows.h"
+#include "daemon/measure/h1/tracker.h"
 
 namespace fieldtap {
 namespace {
@@ -39,7 +40,7 @@ bool has_pattern(const SenderStats& sender, ArrivalPattern pattern) {
 }
 
 // Poll lists of different lengths end at the same instant only if a timer cuts them.
-std::optional<TtrEstimate> from_cut_poll_lists(const Measurements& measurements) {
+std::optional<TtrEstimate> from_cut_poll_lists(const Measurements& measurements, Duration slack) {
   constexpr Count kLeastCuts = 30;
   Moments edges;
   Moments holds;
@@ -58,7 +59,7 @@ std::optional<TtrEstimate> from_cut_poll_lists(const Measurements& measurements)
   if (edges.count() < 2 || edges.max() - edges.min() > near || holds.max() - holds.min() <= near) {
     return std::nullopt;
   }
-  return TtrEstimate{edges.max(), edges.max() + near};
+  return TtrEstimate{edges.max(), edges.max() + near, false, slack};
 }
 
 }  // namespace
@@ -90,19 +91,24 @@ std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements, Addres
 
 std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements) {
   if (measurements.stream.timing != Timing::kExact) return std::nullopt;
-  if (measurements.learnt_ttr)
-    return TtrEstimate{*measurements.learnt_ttr, *measurements.learnt_ttr};
+  const auto* const link = std::any_cast<h1::Detail>(&measurements.detail);
+  if (link != nullptr && measurements.learnt_ttr) {
+    const auto [low, high] = std::minmax(*link->ttr_above, *link->ttr_at_most);
+    return TtrEstimate{low, high};
+  }
   std::optional<Duration> high;
   Duration low{};
+  Duration slack{};
   for (const auto& [address, sender] : measurements.statistics.senders) {
     low = std::max(low, sender.reach.max());
+    slack = std::max(slack, station_stats(measurements, address).token_pass.min());
     if (const auto own = estimate_ttr(measurements, address)) {
       high = std::min(high.value_or(own->high), own->high);
     }
   }
-  if (!high) return from_cut_poll_lists(measurements);
+  if (!high) return from_cut_poll_lists(measurements, slack);
   if (low > *high + *high / 50) return std::nullopt;
-  return TtrEstimate{low, std::max(low, *high)};
+  return TtrEstimate{low, std::max(low, *high), false, slack};
 }
 
 Duration hold_tolerance(const Measurements& measurements, Address master, Duration ttr) {

@@ -12,6 +12,7 @@ struct TtrEstimate {
   Duration low{};
   Duration high{};
   bool firm = false;  // strong enough to contradict the user
+  Duration slack{};   // by which it may be below `low`, as the timer is not seen to start
 
   Duration middle() const { return low + (high - low) / 2; }
   bool rules_out(Duration ttr) const { return firm && high + high / 4 < ttr; }

@@ -12,7 +12,7 @@ constexpr int kDoubtOfALapse = 100;
 constexpr int kMostDoubt = 400;
 constexpr int kPollsToBelieve = 24;
 // A DP master that is short of hold time spreads its poll list over a few visits.
-constexpr Count kMostVisitsPerPoll = 3;
+constexpr Count kMostVisitsPerPoll = 4;
 constexpr Count kMessagesPerBlock = 16;
 
 bool is_priority(int priority) { return priority >= 0 && priority < kPriorities; }
@@ -101,6 +101,7 @@ bool QueueInference::sent(const Exchange& exchange, Time shown, bool may_poll) {
   if (poll || !continues) {
     flow.block_start.reset();
     flow.clock.restart();
+    flow.rhythm.restart();
   }
   if (poll) {
     ++flow.stats->polls;
@@ -123,11 +124,15 @@ void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start)
   if (!lane.known || !timed_ || shown < lane.since) return;
 
   count_arrival(flow, lane.since);
-  if (const auto arrival = flow.clock.add(lane.since, shown, lane.slack)) {
+  auto arrival = flow.rhythm.add(lane.since, shown);
+  if (const auto tick = flow.clock.add(lane.since, shown, lane.slack)) {
     ++flow.stats->on_clock;
+    arrival = {*tick, *tick};
+  }
+  if (arrival) {
     QueueStats& queue = stats(sender).queues[priority];
-    queue.expected_wait.add(start, start - *arrival);
-    queue.drawn_wait.add(start - *arrival);
+    queue.expected_wait.add(start, start - arrival->expected);
+    queue.drawn_wait.add(start - arrival->drawn);
     queue.least_wait.add(start - shown - resolution_);
     queue.most_wait.add(start - lane.since + lane.slack);
   } else if (lane.shown.size() < BusyPeriodSolver::kMostMessages) {
@@ -142,7 +147,10 @@ void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start)
 void QueueInference::count_arrival(Flow& flow, Time empty) {
   const bool first_since_empty = std::exchange(flow.block_empty, empty) != empty;
   if (first_since_empty && (!flow.block_start || flow.block_messages >= kMessagesPerBlock)) {
-    if (flow.block_start) flow.stats->arrivals.add(flow.block_messages, empty - *flow.block_start);
+    if (flow.block_start) {
+      flow.stats->arrivals.add(flow.block_messages, empty - *flow.block_start);
+      flow.rhythm.add_block(flow.block_messages, empty - *flow.block_start);
+    }
     flow.block_start = empty;
     flow.block_messages = 0;
   }

@@ -9,6 +9,7 @@
 #include "daemon/measure/clock_fit.h"
 #include "daemon/measure/exchange.h"
 #include "daemon/measure/queue_statistics.h"
+#include "daemon/measure/rhythm_fit.h"
 #include "decoders/frame.h"
 
 namespace fieldtap {
@@ -70,6 +71,7 @@ class QueueInference {
     Time block_empty;
     Count block_messages = 0;
     ClockFit clock;
+    RhythmFit rhythm;
   };
   struct Sender {
     Address address{};

@@ -113,7 +113,7 @@ void fill_assessment(const Measurements& measurements, const Assessment& assessm
     v1::TtrEstimate& estimate = *bus.mutable_estimated_ttr();
     estimate.set_ttr_us(to_microseconds(shown->middle()));
     *estimate.mutable_interval_us() =
-        range_to_proto({to_microseconds(shown->low), to_microseconds(shown->high)});
+        range_to_proto({to_microseconds(shown->low - shown->slack), to_microseconds(shown->high)});
   }
   if (const auto& advice = assessment.advice; advice && measurements.stream.bit_rate) {
     v1::TtrAdvice& recommended = *bus.mutable_recommended_ttr();

@@ -107,6 +107,10 @@ def test_healthy_recordings_do_not_depart(name, ttr):
     path = outside("recordings/profibus/" + name)
     for bus in analyze(path), analyze(path, "--ttr", ttr):
         assert departures(bus) == []
+        assert ("recommended_ttr" in bus) == ("late" in name)
+        if "late" in name:
+            interval = bus["estimated_ttr"]["interval_us"]
+            assert interval["low"] <= 4000 <= interval["high"]
         for master in 2, 5, 9:
             polls = stations(bus)[master]["queues"][0]
             assert polls["state"] == "QUEUE_STATE_CYCLIC" and "wait" not in polls

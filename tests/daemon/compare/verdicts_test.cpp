@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 
 #include "daemon/compare/watch.h"
+#include "daemon/measure/mvb/tracker.h"
 #include "daemon/models/simulation.h"
 #include "tests/daemon/compare/traces.h"
 
@@ -152,6 +153,20 @@ TEST(Verdicts, FindADriftingMvbPort) {
     EXPECT_THAT(blamed(assessment), ElementsAre(3));
     EXPECT_THAT(departures_in(assessment), testing::StartsWith("Port 0x102's mean period"));
   }
+}
+
+TEST(Verdicts, FindADriftingPortWhereTheBasicPeriodDoesNotShow) {
+  const auto scenario = with_fault(mvb_vehicle("bit-stuffing"), "port-drift,port=0x102,at=0s,factor=1.1");
+  Measurements measurements = trace_of(scenario, {.duration = 2s}).measurements;
+  std::any_cast<mvb::Detail&>(measurements.detail).basic_period.reset();
+  EXPECT_THAT(blamed(assess(measurements), "port_period"), ElementsAre(3));
+}
+
+TEST(Fit, BracketsTheTargetRotationOfH1) {
+  const models::Scenario scenario = priority_ring(Protocol::kH1);
+  const TtrEstimate shown = estimate_ttr(trace_of(scenario, {.duration = 10s, .give_ttr = false}).measurements).value();
+  EXPECT_LE(shown.low, *scenario.ttr);
+  EXPECT_GE(shown.high, *scenario.ttr);
 }
 
 TEST(Verdicts, CountATrailerOnce) {

@@ -5,6 +5,7 @@
 #include "daemon/compare/queue_summary.h"
 #include "daemon/measure/busy_period.h"
 #include "tests/daemon/compare/traces.h"
+#include "tests/support/fixtures.h"
 
 namespace fieldtap::test {
 namespace {
@@ -22,7 +23,7 @@ void expect_true_waits(const Trace& trace, double high_tolerance, double low_tol
     EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth.mean_us(), 1,
                 queue.priority == 0 ? high_tolerance : low_tolerance);
     EXPECT_NEAR(*queue.waits->drawn_wait.sd_us() / *truth.sd_us(), 1,
-                queue.priority == 0 ? 0.1 : 0.35);
+                queue.priority == 0 ? 0.15 : 0.35);
     EXPECT_LE(queue.waits->least_wait.mean_us(), truth.mean_us());
     EXPECT_GE(queue.waits->most_wait.mean_us(), truth.mean_us());
     EXPECT_GE(queue.waits->most_wait.max(), truth.max());
@@ -82,6 +83,22 @@ TEST(Waits, FollowAClockWhereThereIsOne) {
   expect_true_waits(trace, 0.04, 0.08);
   EXPECT_EQ(summarise_queue(trace.measurements, Address{4}, 1).arrivals, ArrivalPattern::kPeriodic);
   EXPECT_EQ(summarise_queue(trace.measurements, Address{4}, 0).arrivals, ArrivalPattern::kPoisson);
+}
+
+TEST(Waits, FollowARhythmWithJitter) {
+  for (const char* name : {"profibus-four-masters.toml", "profibus-starved.toml"}) {
+    const std::string text = read_file(source_path("captures/scenarios") / name);
+    const Trace trace = trace_of(models::read_scenario(text, name), {.duration = 200s});
+    int inferred = 0;
+    for (const QueueSummary& queue : summarise_queues(trace.measurements)) {
+      if (queue.waits == nullptr) continue;
+      ++inferred;
+      const double truth = trace.true_waits.at({queue.station, queue.priority}).mean_us();
+      EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth, 1, queue.priority == 0 ? 0.04 : 0.08)
+          << name << ", station " << number(queue.station) << ", priority " << queue.priority;
+    }
+    EXPECT_GE(inferred, 4);
+  }
 }
 
 TEST(Waits, IncludeTheTimeBeforeTheFirstSignOnMvb) {

@@ -33,6 +33,21 @@ TEST(Merge, CountersAddAndStateIsTheLatest) {
       "start { seconds: 60 } end { seconds: 180 } mvb { trailers: 3 periodic_us: 5 }");
 }
 
+TEST(Merge, TheBoundsOfAWaitPoolUnlessItsQueueWasSaturated) {
+  const auto queue = [](const std::string& fields) {
+    return bus_from("stations { address: 1 queues { priority: 0 " + fields + " } }");
+  };
+  v1::Bus sum;
+  merge(sum, queue("wait { count: 3 mean_us: 4 } wait_upper_us: 8 longest_wait_upper_us: 30"));
+  merge(sum, queue("wait { count: 1 mean_us: 8 } wait_upper_us: 16 longest_wait_upper_us: 20"));
+  EXPECT_EQ(sum.stations(0).queues(0).wait_upper_us(), 10);
+  EXPECT_EQ(sum.stations(0).queues(0).longest_wait_upper_us(), 30);
+  merge(sum, queue("state: QUEUE_STATE_SATURATED"));
+  merge(sum, queue("state: QUEUE_STATE_QUEUED wait { count: 1 mean_us: 8 }"));
+  EXPECT_EQ(sum.stations(0).queues(0).state(), v1::QUEUE_STATE_SATURATED);
+  EXPECT_FALSE(sum.stations(0).queues(0).has_wait());
+}
+
 TEST(Merge, ListsJoinByTheirKeys) {
   expect_merge(
       "stations { address: 0 frames: 1 present: true } stations { address: 300 frames: 2 } "
