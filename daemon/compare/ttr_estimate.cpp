@@ -41,7 +41,7 @@ bool has_pattern(const SenderStats& sender, ArrivalPattern pattern) {
 
 // Poll lists of different lengths end at the same instant only if a timer cuts them.
 std::optional<TtrEstimate> from_cut_poll_lists(const Measurements& measurements, Duration slack) {
-  constexpr Count kLeastCuts = 30;
+  constexpr Count kLeastCuts = 20;
   Moments edges;
   Moments holds;
   for (const auto& [address, sender] : measurements.statistics.senders) {

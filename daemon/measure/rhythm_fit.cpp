@@ -59,8 +59,8 @@ std::optional<RhythmFit::Arrival> RhythmFit::follow(Time earliest, Time latest) 
     const double low = -centre / sd;
     const double high = (width - centre) / sd;
     const double chance = normal_below(high) - normal_below(low);
-    const bool surprising = low > 0 ? normal_below(-low) < kSurprisingChance
-                                    : normal_below(high) < kSurprisingChance;
+    const bool surprising =
+        low > 0 ? normal_below(-low) < kSurprisingChance : normal_below(high) < kSurprisingChance;
     surprises_ += ((surprising ? 1 : 0) - surprises_) / kArrivalsRemembered;
     placed = chance > 1e-9;
     if (placed) {

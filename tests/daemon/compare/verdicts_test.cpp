@@ -156,7 +156,8 @@ TEST(Verdicts, FindADriftingMvbPort) {
 }
 
 TEST(Verdicts, FindADriftingPortWhereTheBasicPeriodDoesNotShow) {
-  const auto scenario = with_fault(mvb_vehicle("bit-stuffing"), "port-drift,port=0x102,at=0s,factor=1.1");
+  const auto scenario =
+      with_fault(mvb_vehicle("bit-stuffing"), "port-drift,port=0x102,at=0s,factor=1.1");
   Measurements measurements = trace_of(scenario, {.duration = 2s}).measurements;
   std::any_cast<mvb::Detail&>(measurements.detail).basic_period.reset();
   EXPECT_THAT(blamed(assess(measurements), "port_period"), ElementsAre(3));
@@ -164,7 +165,8 @@ TEST(Verdicts, FindADriftingPortWhereTheBasicPeriodDoesNotShow) {
 
 TEST(Fit, BracketsTheTargetRotationOfH1) {
   const models::Scenario scenario = priority_ring(Protocol::kH1);
-  const TtrEstimate shown = estimate_ttr(trace_of(scenario, {.duration = 10s, .give_ttr = false}).measurements).value();
+  const TtrEstimate shown =
+      estimate_ttr(trace_of(scenario, {.duration = 10s, .give_ttr = false}).measurements).value();
   EXPECT_LE(shown.low, *scenario.ttr);
   EXPECT_GE(shown.high, *scenario.ttr);
 }

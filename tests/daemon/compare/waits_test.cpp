@@ -94,7 +94,8 @@ TEST(Waits, FollowARhythmWithJitter) {
       if (queue.waits == nullptr) continue;
       ++inferred;
       const double truth = trace.true_waits.at({queue.station, queue.priority}).mean_us();
-      EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth, 1, queue.priority == 0 ? 0.04 : 0.08)
+      EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth, 1,
+                  queue.priority == 0 ? 0.04 : 0.08)
           << name << ", station " << number(queue.station) << ", priority " << queue.priority;
     }
     EXPECT_GE(inferred, 4);
