@@ -11,6 +11,7 @@ std::unique_ptr<Command> make_predict();
 std::unique_ptr<Command> make_simulate();
 std::unique_ptr<Command> make_tune();
 std::unique_ptr<Command> make_serve();
+std::unique_ptr<Command> make_fleet();
 std::unique_ptr<Command> make_status();
 std::unique_ptr<Command> make_watch();
 std::unique_ptr<Command> make_extcap();
@@ -25,6 +26,7 @@ std::vector<CommandEntry> all_commands() {
   commands.push_back({"simulate", "Turn a scenario into wire traffic", make_simulate()});
   commands.push_back({"tune", "Find the timers that meet the deadlines", make_tune()});
   commands.push_back({"serve", "Watch buses, and answer over gRPC and HTTP", make_serve()});
+  commands.push_back({"fleet", "Answer for the buses of many daemons, from NATS", make_fleet()});
   commands.push_back({"status", "Show a running daemon's state and report", make_status()});
   commands.push_back({"watch", "Follow a running daemon's events, frames or report", make_watch()});
   commands.push_back({"reliability", "Compare a single bus with a dual one", make_reliability()});

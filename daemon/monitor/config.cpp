@@ -53,10 +53,12 @@ class ConfigReader {
                                  kConfigVersion));
     }
     Config config;
-    read_table(root, daemon_settings(), config, {"version", "api", "recording", "history", "bus"});
+    read_table(root, daemon_settings(), config,
+               {"version", "api", "recording", "history", "fleet", "bus"});
     read_section(root, "api", api_settings(), config.api);
     read_section(root, "recording", recording_settings(), config.recording);
     read_section(root, "history", history_settings(), config.history);
+    read_section(root, "fleet", fleet_settings(), config.fleet);
     for (const toml::table* table : tables(root, "bus")) {
       if (config.buses.size() == kMaxBuses)
         fail(*table, fmt::format("a daemon watches {} buses at most", kMaxBuses));

@@ -61,6 +61,33 @@ struct HistoryConfig {
   bool operator==(const HistoryConfig&) const = default;
 };
 
+// One URL. The last three are empty unless it holds them, and must never be shown.
+struct NatsServer {
+  Endpoint address;
+  bool tls = false;
+  std::string user;
+  std::string password;
+  std::string token;
+
+  bool operator==(const NatsServer&) const = default;
+};
+
+// docs/fleet.md has these.
+struct FleetConfig {
+  std::vector<NatsServer> servers;  // none for a daemon on its own
+  std::string site;                 // empty for the host's name
+  Duration heartbeat = std::chrono::seconds{10};
+  std::string user;
+  std::string password_file;
+  std::string token_file;
+  std::string credentials_file;
+  std::string tls_authority;
+  std::string tls_certificate;
+  std::string tls_key;
+
+  bool operator==(const FleetConfig&) const = default;
+};
+
 enum class SourceKind : std::uint8_t { kNone, kSerial, kInterface, kIo4edge, kReplay };
 
 struct Names;
@@ -90,6 +117,7 @@ struct Config {
   ApiConfig api;
   RecordingConfig recording;
   HistoryConfig history;
+  FleetConfig fleet;
   std::vector<BusConfig> buses;
 };
 

@@ -77,16 +77,6 @@ bool hears_only_noise(const BusMonitor& bus) {
   return heard.frames == 0 && heard.junk_bytes + heard.damaged_bytes > kNoiseBytes;
 }
 
-// A report that has stopped growing must not look healthy.
-void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text) {
-  if (!text) return;
-  add_finding(bus, severity, std::nullopt, *text);
-  for (int i = bus.findings_size() - 1; i > 0 && bus.findings(i - 1).severity() <= severity; --i) {
-    bus.mutable_findings()->SwapElements(i, i - 1);
-  }
-  bus.set_health(bus.findings(0).severity());
-}
-
 v1::Bus present_report(const BusMonitor& monitor, const Names& names, bool histograms) {
   const BusMonitor::View view = monitor.view();
   v1::Bus bus =
@@ -105,6 +95,16 @@ void stop_all(const std::vector<std::shared_ptr<Tap>>& taps) {
 
 }  // namespace
 
+// A report that has stopped growing must not look healthy.
+void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text) {
+  if (!text) return;
+  add_finding(bus, severity, std::nullopt, *text);
+  for (int i = bus.findings_size() - 1; i > 0 && bus.findings(i - 1).severity() <= severity; --i) {
+    bus.mutable_findings()->SwapElements(i, i - 1);
+  }
+  bus.set_health(bus.findings(0).severity());
+}
+
 void check_config(const Config& config) {
   if (!config.user.empty()) check_user(config.user);
   examine(config);
@@ -118,6 +118,19 @@ Daemon::Daemon(const Config& config, std::string version)
 }
 
 Daemon::~Daemon() { stop_all(taps_); }
+
+void Daemon::finish() {
+  stop_all(taps());
+  services_->history.flush();
+}
+
+History& Daemon::history() { return services_->history; }
+
+void Daemon::set_fleet_status(std::string problem, std::uint64_t dropped) {
+  const std::scoped_lock lock(mutex_);
+  fleet_problem_ = std::move(problem);
+  fleet_dropped_ = dropped;
+}
 
 void Daemon::reload(const Config& config) {
   start_buses(config, examine(config));
@@ -259,7 +272,6 @@ v1::Status Daemon::status() {
   v1::Status status;
   status.set_version(version_);
   *status.mutable_started() = to_proto(started_);
-  status.set_history_lost(services_->history.lost());
   status.set_last_event_id(services_->events.last_id());
   for (const auto& tap : taps()) {
     for (const auto& monitor : tap->buses()) {
@@ -282,6 +294,10 @@ v1::Status Daemon::status() {
   if (const auto problem = services_->history.problem(); !problem.empty()) {
     status.add_problems(printable("The history is not being stored: " + problem + '.', 1000));
   }
+  const std::scoped_lock lock(mutex_);
+  if (!fleet_problem_.empty())
+    status.add_problems(printable("Not publishing to the fleet: " + fleet_problem_ + '.', 1000));
+  status.set_history_lost(services_->history.lost() + fleet_dropped_);
   status.set_healthy(status.problems().empty());
   return status;
 }

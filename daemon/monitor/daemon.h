@@ -11,12 +11,16 @@
 namespace fieldtap {
 
 class BusMonitor;
+class History;
 class Tap;
 struct Minutes;
 struct Services;
 
 // Checks what can be checked without starting, and changes nothing. Throws UserError.
 void check_config(const Config& config);
+
+// Adds a finding about the listener, if there is a text, ahead of the bus's own of that severity.
+void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text);
 
 // Runs the buses of one configuration, and answers for them.
 class Daemon final : public Backend {
@@ -30,6 +34,12 @@ class Daemon final : public Backend {
   void reload(const Config& config);
   // False while the thread of a port is stuck, which a restart may cure.
   bool is_responsive() const;
+  // Finishes every bus ahead of the destructor, and waits for the history to have their last rows.
+  void finish();
+
+  History& history();
+  // For the status: why rows are not going to the fleet, if so, and how many never will.
+  void set_fleet_status(std::string problem, std::uint64_t dropped);
 
   v1::Report report(const v1::GetReportRequest& request) override;
   v1::Status status() override;
@@ -66,6 +76,8 @@ class Daemon final : public Backend {
   mutable std::mutex mutex_;
   std::vector<std::shared_ptr<Tap>> taps_;
   std::map<std::string, std::shared_ptr<const Names>> names_;
+  std::string fleet_problem_;
+  std::uint64_t fleet_dropped_ = 0;
 };
 
 }  // namespace fieldtap

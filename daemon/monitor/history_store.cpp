@@ -33,6 +33,16 @@ constexpr const char* kSchema = R"(
   COMMIT;
 )";
 
+// A run's rows are those after the two ids that it found. The outbox has one row, or none.
+constexpr const char* kOutboxSchema = R"(
+  CREATE TABLE IF NOT EXISTS runs (origin INTEGER NOT NULL, events_before INTEGER NOT NULL,
+    minutes_before INTEGER NOT NULL);
+  CREATE TABLE IF NOT EXISTS outbox (id INTEGER NOT NULL, stream BLOB NOT NULL,
+    events_sent INTEGER NOT NULL, events_skipped INTEGER NOT NULL, events_expired INTEGER NOT NULL,
+    minutes_sent INTEGER NOT NULL, minutes_skipped INTEGER NOT NULL,
+    minutes_expired INTEGER NOT NULL);
+)";
+
 std::int64_t nanoseconds(Time time) { return time.time_since_epoch().count(); }
 std::int64_t as_integer(std::uint64_t value) { return static_cast<std::int64_t>(value); }
 
@@ -92,6 +102,7 @@ HistoryStore::HistoryStore(const HistoryConfig& config)
                     "name a new file",
                     config.file, version, kHistoryVersion));
   }
+  database_.run(kOutboxSchema);
   database_.run(
       "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 250; "
       "PRAGMA journal_size_limit = 1000000;");
@@ -109,10 +120,15 @@ std::int64_t HistoryStore::age() const {
 void HistoryStore::store(std::span<const HistoryItem> items) {
   try {
     database_.run("BEGIN");
+    if (!run_noted_ && !items.empty()) {
+      database_.change("INSERT INTO runs VALUES (random(), ?, ?)",
+                       {as_integer(last_event_id()), last_minute_id()});
+    }
     for (const HistoryItem& item : items)
       std::visit([this](const auto& row) { insert(row); }, item);
     prune();
     database_.run("COMMIT");
+    run_noted_ = run_noted_ || !items.empty();
   } catch (const DatabaseError&) {
     database_.roll_back();
     throw;
@@ -147,13 +163,24 @@ int HistoryStore::remove_through(std::int64_t age) {
   };
   int removed = 0;
   if (const std::int64_t id = last_id("events"); id != 0) {
-    removed += database_.change("DELETE FROM events WHERE id <= ?", {id});
+    removed += remove_rows("events", id, removed_events_);
     database_.change("UPDATE removed SET event_id = ?", {id});
   }
   if (const std::int64_t id = last_id("minutes"); id != 0) {
-    removed += database_.change("DELETE FROM minutes WHERE id <= ?", {id});
+    removed += remove_rows("minutes", id, removed_minutes_);
   }
   return removed;
+}
+
+int HistoryStore::remove_rows(std::string_view table, std::int64_t last_id, std::int64_t& removed) {
+  database_.change(
+      fmt::format("UPDATE outbox SET {0}_expired = {0}_expired + (SELECT count(*) FROM "
+                  "{0} WHERE {0}.id > {0}_sent AND {0}.id <= ?)",
+                  table),
+      {last_id});
+  const int count = database_.change(fmt::format("DELETE FROM {} WHERE id <= ?", table), {last_id});
+  removed += count;
+  return count;
 }
 
 void HistoryStore::prune() {
@@ -205,12 +232,6 @@ std::vector<v1::BusEvent> HistoryStore::latest_events(const std::string& bus, co
                        as_integer(limit)}));
 }
 
-std::vector<StoredMinute> HistoryStore::minutes_after(std::int64_t id, std::size_t limit) {
-  return read_minutes(
-      database_.query("SELECT id, end_ns, report FROM minutes WHERE id > ? ORDER BY id LIMIT ?",
-                      {id, as_integer(limit)}));
-}
-
 std::vector<StoredMinute> HistoryStore::minutes(const std::string& bus, const TimeSpan& span,
                                                 const StoredMinute* last, std::size_t limit) {
   return read_minutes(database_.query(
@@ -230,6 +251,49 @@ std::optional<Time> HistoryStore::last_minute_end(const std::string& bus) {
   auto rows = database_.query(
       "SELECT end_ns FROM minutes WHERE bus = ? ORDER BY end_ns DESC LIMIT 1", {bus});
   return rows.next() ? std::optional(Time{Duration{rows.integer(0)}}) : std::nullopt;
+}
+
+std::int64_t HistoryStore::last_minute_id() {
+  return database_.integer("SELECT seq FROM sqlite_sequence WHERE name = 'minutes'");
+}
+
+Outbox HistoryStore::outbox() {
+  if (database_.integer("SELECT count(*) FROM outbox") == 0) {
+    database_.change("INSERT INTO outbox VALUES (random(), '', 0, 0, ?, 0, 0, ?)",
+                     {removed_events_, removed_minutes_});
+  }
+  auto rows = database_.query("SELECT * FROM outbox");
+  rows.next();
+  const auto count = [&](int column) { return static_cast<std::uint64_t>(rows.integer(column)); };
+  return {.id = count(0),
+          .stream = rows.bytes(1),
+          .events = {rows.integer(2), count(3), count(4)},
+          .minutes = {rows.integer(5), count(6), count(7)}};
+}
+
+void HistoryStore::save(const Outbox& outbox) {
+  database_.change(
+      "UPDATE outbox SET stream = ?, events_sent = ?, events_skipped = ?, minutes_sent = ?, "
+      "minutes_skipped = ?",
+      {outbox.stream, outbox.events.sent, as_integer(outbox.events.skipped), outbox.minutes.sent,
+       as_integer(outbox.minutes.skipped)});
+}
+
+std::vector<OutboxRow> HistoryStore::rows_after(HistoryTable table, std::int64_t id,
+                                                std::size_t limit) {
+  const bool events = table == HistoryTable::kEvents;
+  auto rows = database_.query(
+      fmt::format(
+          "SELECT id, (SELECT origin FROM runs WHERE {0}_before < {0}.id ORDER BY rowid DESC "
+          "LIMIT 1), bus, {1} FROM {0} WHERE id > ? ORDER BY id LIMIT ?",
+          events ? "events" : "minutes", events ? "event" : "report"),
+      {id, as_integer(limit)});
+  std::vector<OutboxRow> page;
+  while (rows.next()) {
+    page.push_back({rows.integer(0), static_cast<std::uint64_t>(rows.integer(1)), rows.bytes(2),
+                    rows.bytes(3)});
+  }
+  return page;
 }
 
 }  // namespace fieldtap

@@ -36,21 +36,6 @@ std::size_t count_within(std::string_view text, std::size_t least, std::size_t m
   return count;
 }
 
-std::uint64_t size_from(std::string_view text, std::string_view least) {
-  const std::uint64_t size = parse_size(text);
-  if (size < parse_size(least))
-    throw UserError(fmt::format("'{}' is too small; give {} or more", text, least));
-  return size;
-}
-
-Duration time_within(std::string_view text, std::string_view least, std::string_view most) {
-  const Duration time = parse_duration(text);
-  if (time < parse_duration(least) || time > parse_duration(most)) {
-    throw UserError(fmt::format("'{}' is out of range; give from {} to {}", text, least, most));
-  }
-  return time;
-}
-
 double parse_speed(std::string_view text) {
   if (equals_ignoring_case(text, "max")) return std::numeric_limits<double>::infinity();
   double speed = 0;
@@ -206,6 +191,21 @@ std::uint64_t parse_size(std::string_view text) {
         fmt::format("'{}' is not a size; write it like 500MB, 1.5GB or 2GiB", printable(text)));
   }
   return static_cast<std::uint64_t>(std::llround(size));
+}
+
+std::uint64_t size_from(std::string_view text, std::string_view least) {
+  const std::uint64_t size = parse_size(text);
+  if (size < parse_size(least))
+    throw UserError(fmt::format("'{}' is too small; give {} or more", text, least));
+  return size;
+}
+
+Duration time_within(std::string_view text, std::string_view least, std::string_view most) {
+  const Duration time = parse_duration(text);
+  if (time < parse_duration(least) || time > parse_duration(most)) {
+    throw UserError(fmt::format("'{}' is out of range; give from {} to {}", text, least, most));
+  }
+  return time;
 }
 
 Endpoint Endpoint::parse(std::string_view text) {

@@ -26,11 +26,18 @@ std::span<const Setting<ApiConfig>> api_settings();
 std::span<const Setting<RecordingConfig>> recording_settings();
 std::span<const Setting<HistoryConfig>> history_settings();
 std::span<const Setting<BusConfig>> bus_settings();
+std::span<const Setting<FleetConfig>> fleet_settings();
+// Those of them that say how to reach NATS.
+std::span<const Setting<FleetConfig>> nats_settings();
 
 // Refuses keys of one bus that do not go together. Throws UserError.
 void check_bus(const BusConfig& bus);
 
 // Reads "500MB", "1.5 GiB" or a number of bytes. Throws UserError.
 std::uint64_t parse_size(std::string_view text);
+// These throw UserError too. Limits are written as the user would.
+std::uint64_t size_from(std::string_view text, std::string_view least);
+Duration time_within(std::string_view text, std::string_view least, std::string_view most);
+std::string parse_site_name(const std::string& text);
 
 }  // namespace fieldtap

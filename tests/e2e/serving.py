@@ -46,21 +46,27 @@ def client_code():
         check=True,
     )
     sys.path.insert(0, folder.name)
-    from fieldtap.v1 import report_pb2, service_pb2, service_pb2_grpc
+    from fieldtap.v1 import fleet_pb2, report_pb2, service_pb2, service_pb2_grpc
 
     return types.SimpleNamespace(
-        folder=folder, report=report_pb2, service=service_pb2, stubs=service_pb2_grpc
+        folder=folder,
+        fleet=fleet_pb2,
+        report=report_pb2,
+        service=service_pb2,
+        stubs=service_pb2_grpc,
     )
 
 
 class Daemon:
     """`fieldtap serve ARGS` on free loopback ports. Other keywords go to Popen."""
 
-    def __init__(self, *args, token=None, authority=None, ports=True, env=None, **popen):
+    def __init__(
+        self, *args, token=None, authority=None, ports=True, env=None, command="serve", **popen
+    ):
         self.token, self.authority = token, authority
         free_ports = ["--grpc", "127.0.0.1:0", "--http", "127.0.0.1:0"] if ports else []
         self.process = subprocess.Popen(
-            [FIELDTAP, "serve", *free_ports, *map(str, args)],
+            [FIELDTAP, command, *free_ports, *map(str, args)],
             stderr=subprocess.PIPE,
             env={**os.environ, **(env or {})},
             **{"stdin": subprocess.DEVNULL, **popen},

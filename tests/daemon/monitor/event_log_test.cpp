@@ -77,7 +77,7 @@ TEST(HistoryStore, MinuteIdsAreNeverUsedAgain) {
   HistoryStore({.file = file, .retention = Duration{}}).store(two);
   HistoryStore store({.file = file});
   store.store(two);
-  const auto rows = store.minutes_after(0, 10);
+  const auto rows = store.rows_after(HistoryTable::kMinutes, 0, 10);
   ASSERT_EQ(rows.size(), 2U);
   EXPECT_EQ(rows[0].id, 3);
 }

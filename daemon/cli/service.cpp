@@ -1,0 +1,78 @@
+#include "daemon/cli/service.h"
+
+#include <cstdlib>
+#include <ctime>
+#include <thread>
+
+#include <fmt/format.h>
+
+#include "daemon/monitor/log.h"
+#include "daemon/monitor/system.h"
+
+namespace fieldtap::cli {
+namespace {
+
+// Past this, a stalled disk, pipe or network is not waited for.
+constexpr std::chrono::seconds kStopWithin{15};
+
+void limit_time_to_stop() {
+  std::thread([] {
+    std::this_thread::sleep_for(kStopWithin);
+    log_warning("daemon", "a disk or a source is stalled; stopping without it");
+    flush_log();
+    std::_Exit(static_cast<int>(ExitStatus::kBadInput));
+  }).detach();
+}
+
+void try_reload(const std::function<void()>& reload) {
+  notify_systemd(fmt::format("RELOADING=1\nMONOTONIC_USEC={}",
+                             steady_now().time_since_epoch() / std::chrono::microseconds{1}));
+  try {
+    reload();
+    log_info("daemon", "reloaded");
+  } catch (const UserError& error) {
+    log_warning("daemon", fmt::format("not reloaded, and running as before: {}", error.what()));
+  }
+  notify_systemd("READY=1");
+}
+
+}  // namespace
+
+void ConfigFlags::apply(Config& config) const {
+  for (const Flag& flag : flags_) {
+    if (flag.switched_on) flag.apply(config, "true");
+    for (const auto& value : flag.values) flag.apply(config, value);
+  }
+}
+
+Signals::Signals() {
+  sigemptyset(&wanted_);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&wanted_, signal);
+  pthread_sigmask(SIG_BLOCK, &wanted_, nullptr);
+  // Both would end the daemon over one failed write.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+}
+
+int Signals::wait(Duration time) const {
+  const timespec timeout{.tv_sec = time / std::chrono::seconds{1},
+                         .tv_nsec = (time % std::chrono::seconds{1}).count()};
+  return sigtimedwait(&wanted_, nullptr, &timeout);
+}
+
+void Signals::wait_for_stop(const std::function<void()>& reload,
+                            const std::function<bool()>& is_responsive) const {
+  notify_systemd("READY=1");
+  const auto watchdog = watchdog_timeout();
+  const Duration turn =
+      std::min<Duration>(std::chrono::seconds{1}, watchdog.value_or(Duration::max()) / 3);
+  for (int signal = -1; signal != SIGTERM && signal != SIGINT; signal = wait(turn)) {
+    if (signal == SIGHUP) try_reload(reload);
+    if (watchdog && is_responsive()) notify_systemd("WATCHDOG=1");
+    tend_log();
+  }
+  notify_systemd("STOPPING=1");
+  limit_time_to_stop();
+}
+
+}  // namespace fieldtap::cli

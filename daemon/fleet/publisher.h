@@ -1,0 +1,54 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <thread>
+
+#include "daemon/fleet/link.h"
+#include "daemon/monitor/daemon.h"
+#include "daemon/monitor/history.h"
+#include "fieldtap/v1/fleet.pb.h"
+
+namespace fieldtap::fleet {
+
+// Sends a daemon's history to the stream, one row at a time and in order, from a thread of its own.
+// It only reads what is stored, so nothing in the daemon waits for it.
+class Publisher {
+ public:
+  Publisher(Servers& servers, const FleetConfig& config, Daemon& daemon);
+  // If the link is up, what is left gets a few seconds to go out.
+  ~Publisher() = default;
+
+ private:
+  void run(const std::stop_token& stop);
+  // Says whether there may be more to send.
+  bool work(const std::stop_token& stop);
+  void fail(const std::string& cause);
+  void take_leave();
+
+  void check_stream();
+  bool send_page(HistoryTable table, const std::function<bool()>& interrupted);
+  // False for a row that can never be sent.
+  bool send(HistoryTable table, const OutboxRow& row);
+  void read_outbox();
+  void save_outbox();
+  void beat(bool stopping);
+  void set_problem(const std::string& problem);
+
+  Servers& servers_;
+  Daemon& daemon_;
+  const Duration heartbeat_;
+  const std::uint64_t process_ = random_id();
+  std::string site_;
+  v1::FleetSender sender_;
+
+  std::optional<Link> link_;
+  std::optional<Outbox> outbox_;  // ahead of the stored one while the disk fails
+  std::uint64_t last_sequence_ = 0;
+  std::int64_t last_minute_ = 0;
+  std::string problem_;
+  SteadyTime next_beat_;
+  std::jthread thread_;
+};
+
+}  // namespace fieldtap::fleet
