@@ -20,8 +20,18 @@ const session = {
 const scope = new Scope(session);
 const live = file ? undefined : new LivePage(scope);
 
+/** A view that fails must not leave old figures standing as if they were live. */
+function view() {
+  try {
+    return file ? fileView(scope, file) : live?.view();
+  } catch (error) {
+    console.error(error);
+    return h("p.alarm", { role: "alert" }, `The page cannot show this report (${error}).`);
+  }
+}
+
 function redraw() {
-  patch(root, h("div", {}, file ? fileView(scope, file) : live?.view()));
+  patch(root, h("div", {}, view()));
   const dialog = root.querySelector("dialog");
   if (dialog && !dialog.open) dialog.showModal();
   drawCharts();

@@ -68,7 +68,9 @@ export const daemonSource = {
     const query = { bus: bus.name, step_minutes: stepMinutes };
     return (await call("periods", query, { timeoutMs: SLOW_MS })).periods;
   },
-  predict: (bus, ttr) => call("predict", { bus: bus.name, ttr }, { timeoutMs: SLOW_MS }),
+  async predict(bus, ttr) {
+    return (await call("predict", { bus: bus.name, ttr }, { timeoutMs: SLOW_MS })).forecast;
+  },
 };
 
 /** The frame at the event's time or, without stamps, the one at which it was noticed. @param {v1.Frame[]} frames @param {v1.Event} event */
