@@ -191,6 +191,7 @@ def test_input_without_stamps_gets_reasons_instead_of_plots(page, tmp_path):
     page.open((tmp_path / "out.html").as_uri())
     page.see("Token rotation (ATRT) over time", "no time stamps")
     page.find("Live list", "button", "^Station 2: Master")
+    page.see("Masters", "Master")
 
 
 def test_a_dual_h1_bus_is_marked_as_experimental(page, tmp_path):

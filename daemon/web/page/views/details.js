@@ -1,7 +1,7 @@
 // Shows the rest of a message by the schema's naming rules, so that no figure is out of reach.
 
 import { h } from "../dom.js";
-import { count, duration, moment, percent, significant, words } from "../format.js";
+import { count, duration, hex, moment, percent, significant, words } from "../format.js";
 import { card, facts } from "../parts.js";
 
 /** @param {v1.Summary} summary */
@@ -15,6 +15,7 @@ function fieldText(name, value) {
   if (typeof value === "boolean") return value ? "yes" : "";
   if (typeof value === "number") {
     if (name.endsWith("_us")) return duration(value);
+    if (name.endsWith("ident")) return hex(value, 4);
     if (name.endsWith("share")) return percent(value);
     return Number.isInteger(value) ? String(value) : significant(value);
   }

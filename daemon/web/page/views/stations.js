@@ -152,7 +152,8 @@ const RESPONDER_COLUMNS = [
 
 /** @param {Scope} scope @param {v1.Bus} bus */
 export function stationCards(scope, bus) {
-  const holds = (/** @type {v1.Station} */ station) => Number(station.tokens) > 0;
+  const holds = (/** @type {v1.Station} */ station) =>
+    Number(station.tokens) > 0 || (station.role === "ROLE_MASTER" && !bus.mvb);
   const profibus = bus.protocol === "PROTOCOL_PROFIBUS";
   /** @param {string} title @param {v1.Station[]} rows @param {Column<v1.Station>[]} own */
   const list = (title, rows, own) =>
