@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 namespace fieldtap {
 
@@ -17,25 +18,43 @@ std::string_view name(GapCause cause) {
   return kNames.at(static_cast<std::size_t>(cause));
 }
 
-void FrameBatch::add(const Frame& frame) {
-  constexpr std::size_t kBlockSize = 32768;
-  const std::size_t size = frame.bytes.size();
-  while (block_ < blocks_.size() && used_ + size > blocks_[block_].size()) {
-    ++block_;
-    used_ = 0;
+FrameBatch& FrameBatch::operator=(FrameBatch&& other) noexcept {
+  frames_ = std::exchange(other.frames_, {});
+  blocks_ = std::exchange(other.blocks_, {});
+  blocks_used_ = std::exchange(other.blocks_used_, 0);
+  room_ = std::exchange(other.room_, {});
+  return *this;
+}
+
+void FrameBatch::add_all(std::span<const Frame> frames) {
+  while (!frames.empty()) {
+    const std::uint8_t* const first = frames[0].bytes.data();
+    if (frames[0].bytes.size() > room_.size()) next_block(frames[0].bytes.size());
+    std::size_t size = 0;
+    for (; !frames.empty(); frames = frames.subspan(1)) {
+      const Bytes bytes = frames[0].bytes;
+      if (bytes.data() != first + size || size + bytes.size() > room_.size()) break;
+      frames_.push_back(frames[0]);
+      frames_.back().bytes = room_.subspan(size, bytes.size());
+      size += bytes.size();
+    }
+    std::copy_n(first, size, room_.begin());
+    room_ = room_.subspan(size);
   }
-  if (block_ == blocks_.size()) blocks_.emplace_back(std::max(kBlockSize, size));
-  std::uint8_t* const copy = blocks_[block_].data() + used_;
-  std::ranges::copy(frame.bytes, copy);
-  used_ += size;
-  frames_.push_back(frame);
-  frames_.back().bytes = {copy, size};
+}
+
+void FrameBatch::next_block(std::size_t size) {
+  constexpr std::size_t kBlockSize = 32768;
+  if (blocks_used_ == blocks_.size()) blocks_.emplace_back();
+  ByteVector& block = blocks_[blocks_used_++];
+  if (block.size() < size) block.resize(std::max(kBlockSize, size));
+  room_ = block;
 }
 
 void FrameBatch::clear() {
   frames_.clear();
-  block_ = 0;
-  used_ = 0;
+  blocks_used_ = 0;
+  room_ = {};
 }
 
 }  // namespace fieldtap

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -84,13 +85,23 @@ class FrameBatch {
  public:
   FrameBatch() = default;
   FrameBatch(const FrameBatch&) = delete;
-  FrameBatch(FrameBatch&&) = default;
+  FrameBatch(FrameBatch&& other) noexcept { *this = std::move(other); }
   FrameBatch& operator=(const FrameBatch&) = delete;
-  FrameBatch& operator=(FrameBatch&&) = default;
+  FrameBatch& operator=(FrameBatch&& other) noexcept;
   ~FrameBatch() = default;
 
   // Copies the frame's bytes. Earlier frames' bytes stay where they are.
-  void add(const Frame& frame);
+  void add(const Frame& frame) {
+    const std::size_t size = frame.bytes.size();
+    if (size > room_.size()) [[unlikely]]
+      next_block(size);
+    std::ranges::copy(frame.bytes, room_.begin());
+    frames_.push_back(frame);
+    frames_.back().bytes = room_.first(size);
+    room_ = room_.subspan(size);
+  }
+  // The same, but quicker for frames whose bytes lie end to end, as those of a batch do.
+  void add_all(std::span<const Frame> frames);
   void clear();
 
   std::span<const Frame> frames() const { return frames_; }
@@ -98,10 +109,12 @@ class FrameBatch {
   bool empty() const { return frames_.empty(); }
 
  private:
+  void next_block(std::size_t size);
+
   std::vector<Frame> frames_;
   std::vector<ByteVector> blocks_;
-  std::size_t block_ = 0;  // the block being filled
-  std::size_t used_ = 0;   // of that block
+  std::size_t blocks_used_ = 0;
+  std::span<std::uint8_t> room_;  // what is left of the last of them
 };
 
 }  // namespace fieldtap

@@ -3,12 +3,15 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdio>
+#include <filesystem>
+#include <thread>
 #include <utility>
 
 #include <fmt/format.h>
 #include <unistd.h>
 
 #include "daemon/capture/open.h"
+#include "daemon/capture/read_ahead.h"
 #include "decoders/error.h"
 #include "decoders/text.h"
 
@@ -64,7 +67,15 @@ bool TimeRange::contains(Time time, const StreamInfo& stream) {
 }
 
 void FileSink::read(const std::vector<std::string>& paths, const InputOptions& options) {
-  read(*open_files(paths, options));
+  auto source = open_files(paths, options);
+  // Frames from a pipe must not wait for a batch to fill.
+  const bool ahead = std::thread::hardware_concurrency() > 1 &&
+                     std::ranges::all_of(paths, [](const std::string& path) {
+                       std::error_code ignored;
+                       return std::filesystem::is_regular_file(path, ignored);
+                     });
+  if (ahead) source = read_ahead(std::move(source));
+  read(*source);
 }
 
 void FileSink::read(Source& source) {

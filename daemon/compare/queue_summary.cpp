@@ -99,6 +99,11 @@ void judge_waits(QueueSummary& queue, const Measurements& measurements) {
   } else if (has_lasting_backlog(queue, measurements) && shortage_is_proven(queue, measurements)) {
     queue.state = QueueState::kSaturated;
     queue.note = fmt::format("it has not been seen empty for {}", to_string(queue.backlog_age));
+  } else if (queue.backlog_messages >= 2 * kMessagesOfAWait &&
+             10 * queue.backlog_messages > solved) {
+    // Those are the ones that waited longest, so a mean without them would flatter the queue.
+    queue.note = fmt::format("{} of its messages are in a backlog that has not ended",
+                             queue.backlog_messages);
   } else if (20 * stats.unsolved > solved) {
     queue.note = "its backlogs were too long to work out";
   } else if (solved < kMessagesOfAWait || 2 * solved < queue.queued_messages()) {

@@ -23,7 +23,8 @@ class AddressMap {
 
   Value& operator[](Address address) {
     auto*& cached = cache_[number(address) % cache_.size()];
-    if (cached == nullptr || cached->first != address) cached = &*items_.try_emplace(address).first;
+    if (cached == nullptr || cached->first != address) [[unlikely]]
+      cached = look_up(address);
     return cached->second;
   }
 
@@ -45,6 +46,11 @@ class AddressMap {
   bool operator==(const AddressMap& other) const { return items_ == other.items_; }
 
  private:
+  // Kept out of line, so that the usual path is small enough to be inlined.
+  [[gnu::noinline]] std::pair<const Address, Value>* look_up(Address address) {
+    return &*items_.try_emplace(address).first;
+  }
+
   void swap(AddressMap& other) noexcept {
     items_.swap(other.items_);
     cache_.swap(other.cache_);

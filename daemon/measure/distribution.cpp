@@ -1,7 +1,7 @@
 #include "daemon/measure/distribution.h"
 
-#include <bit>
 #include <cmath>
+#include <utility>
 
 #include <boost/histogram/axis/integer.hpp>
 #include <boost/histogram/histogram.hpp>
@@ -9,12 +9,6 @@
 #include <boost/histogram/unsafe_access.hpp>
 
 namespace fieldtap {
-namespace {
-
-constexpr int kBinBits = 6;
-constexpr std::uint32_t kBinsPerOctave = 1U << kBinBits;
-
-}  // namespace
 
 Moments& Moments::operator+=(const Moments& other) {
   count_ += other.count_;
@@ -45,16 +39,11 @@ struct Histogram::Storage {
   using Axis = boost::histogram::axis::integer<int, boost::histogram::axis::null_type,
                                                boost::histogram::axis::option::growth_t>;
 
-  explicit Storage(int first) : counts(std::tuple{Axis(first, first + 1)}, {}) {}
+  explicit Storage(int first)
+      : counts(std::tuple{Axis(first, first + static_cast<int>(kBinsPerOctave))}, {}) {}
 
   boost::histogram::histogram<std::tuple<Axis>, boost::histogram::dense_storage<Count>> counts;
 };
-
-std::uint32_t Histogram::index_of(Duration value) {
-  const auto ns = static_cast<std::uint64_t>(std::max(value, Duration{}).count());
-  const int shift = std::max(0, 63 - std::countl_zero(ns) - kBinBits);
-  return static_cast<std::uint32_t>(shift * kBinsPerOctave + (ns >> shift));
-}
 
 Duration Histogram::lower_edge(std::uint32_t index) {
   if (index > index_of(Duration::max())) return Duration::max();
@@ -65,27 +54,39 @@ Duration Histogram::lower_edge(std::uint32_t index) {
 
 Histogram::Histogram() = default;
 Histogram::Histogram(const Histogram& other)
-    : storage_(other.storage_ ? std::make_unique<Storage>(*other.storage_) : nullptr) {}
-Histogram::Histogram(Histogram&& other) noexcept = default;
+    : storage_(other.storage_ ? std::make_unique<Storage>(*other.storage_) : nullptr) {
+  view_storage();
+}
+Histogram::Histogram(Histogram&& other) noexcept
+    : storage_(std::move(other.storage_)),
+      counts_(std::exchange(other.counts_, {})),
+      first_(other.first_) {}
 Histogram::~Histogram() = default;
 
 Histogram& Histogram::operator=(Histogram other) noexcept {
   storage_.swap(other.storage_);
+  counts_ = other.counts_;
+  first_ = other.first_;
   return *this;
 }
 
-void Histogram::add(Duration value) { add(Bin{index_of(value), 1}); }
-
-void Histogram::add(Bin bin) {
+void Histogram::grow_and_add(Bin bin) {
   const int index = static_cast<int>(std::min(bin.index, index_of(Duration::max())));
-  if (!storage_) storage_ = std::make_unique<Storage>(index);
-  auto& counts = storage_->counts;
-  const int position = index - counts.axis().value(0);
-  if (position >= 0 && position < counts.axis().size()) {
-    boost::histogram::unsafe_access::storage(counts)[position] += bin.count;
-  } else {
-    counts(index, boost::histogram::weight(bin.count));
+  // A whole octave at a time, since each step copies the bins.
+  const int octave = index - index % static_cast<int>(kBinsPerOctave);
+  if (!storage_) storage_ = std::make_unique<Storage>(octave);
+  for (const int edge : {octave, octave + static_cast<int>(kBinsPerOctave) - 1}) {
+    storage_->counts(edge, boost::histogram::weight(Count{0}));
   }
+  view_storage();
+  counts_[index - first_] += bin.count;
+}
+
+void Histogram::view_storage() {
+  if (!storage_) return;
+  auto& counts = boost::histogram::unsafe_access::storage(storage_->counts);
+  counts_ = {&counts[0], counts.size()};
+  first_ = static_cast<std::uint32_t>(storage_->counts.axis().value(0));
 }
 
 Histogram& Histogram::operator+=(const Histogram& other) {
@@ -99,9 +100,8 @@ Histogram& Histogram::operator+=(const Histogram& other) {
 
 std::vector<Histogram::Bin> Histogram::bins() const {
   std::vector<Bin> used;
-  if (!storage_) return used;
-  auto index = static_cast<std::uint32_t>(storage_->counts.axis().value(0));
-  for (const Count count : storage_->counts) {
+  std::uint32_t index = first_;
+  for (const Count count : counts_) {
     if (count != 0) used.push_back({index, count});
     ++index;
   }

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "decoders/time.h"
@@ -56,7 +58,14 @@ class Histogram {
     bool operator==(const Bin&) const = default;
   };
 
-  static std::uint32_t index_of(Duration value);
+  static constexpr int kBinBits = 6;
+  static constexpr std::uint32_t kBinsPerOctave = 1U << kBinBits;
+
+  static constexpr std::uint32_t index_of(Duration value) {
+    const auto ns = static_cast<std::uint64_t>(std::max(value, Duration{}).count());
+    const int shift = std::max(0, 63 - std::countl_zero(ns | 1) - kBinBits);
+    return static_cast<std::uint32_t>(shift * kBinsPerOctave + (ns >> shift));
+  }
   // The least duration in a bin. The bin ends where the next begins.
   static Duration lower_edge(std::uint32_t index);
 
@@ -66,8 +75,12 @@ class Histogram {
   Histogram& operator=(Histogram other) noexcept;
   ~Histogram();
 
-  void add(Duration value);
-  void add(Bin bin);
+  void add(Duration value) { add(Bin{index_of(value), 1}); }
+  void add(Bin bin) {
+    if (bin.index - first_ >= counts_.size()) [[unlikely]]
+      return grow_and_add(bin);
+    counts_[bin.index - first_] += bin.count;
+  }
   Histogram& operator+=(const Histogram& other);
 
   // Those that are not empty, in rising order.
@@ -77,7 +90,14 @@ class Histogram {
 
  private:
   struct Storage;
+
+  void grow_and_add(Bin bin);
+  void view_storage();
+
   std::unique_ptr<Storage> storage_;  // null until the first value
+  // The storage's bins and the index of the first, so that counting touches nothing else.
+  std::span<Count> counts_;
+  std::uint32_t first_ = 0;
 };
 
 // Moments with quantiles. Its size is bounded whatever is added.

@@ -11,24 +11,22 @@ constexpr std::uint8_t kSegmentAddress = 0x40;
 
 std::size_t header_offset(Delimiter delimiter) { return delimiter == Delimiter::kSd2 ? 4 : 1; }
 
-Telegram header_of(Bytes frame) {
-  const auto delimiter = static_cast<Delimiter>(frame[0]);
-  const Bytes header = frame.subspan(header_offset(delimiter));
-  return {.delimiter = delimiter,
-          .da = Address{header[0] & 0x7FU},
-          .sa = Address{header[1] & 0x7FU},
-          .fc = FunctionCode{delimiter == Delimiter::kToken ? std::uint8_t{0} : header[2]}};
+// These two write in place: copying a Telegram that was just written byte by byte stalls a
+// processor.
+void read_header(Bytes frame, Telegram& telegram) {
+  const Bytes header = frame.subspan(header_offset(telegram.delimiter));
+  telegram.da = Address{header[0] & 0x7FU};
+  telegram.sa = Address{header[1] & 0x7FU};
+  if (!telegram.is_token()) telegram.fc = FunctionCode{header[2]};
 }
 
 // Takes one address's extension bytes off the front of `data`.
-std::optional<std::uint8_t> take_sap(std::uint8_t address, Bytes& data) {
-  std::optional<std::uint8_t> sap;
+void take_sap(std::uint8_t address, Bytes& data, std::optional<std::uint8_t>& sap) {
   for (std::uint8_t last = address; (last & kExtended) != 0 && !data.empty();) {
     last = data.front();
     data = data.subspan(1);
     if ((last & kSegmentAddress) == 0) sap = last & 0x3F;
   }
-  return sap;
 }
 
 std::uint8_t address_byte(Address address, bool extended) {
@@ -50,13 +48,15 @@ std::string_view FunctionCode::name() const {
 }
 
 Telegram parse(Bytes frame) {
-  if (frame.size() == 1) return {.delimiter = Delimiter::kShortAck};
-  Telegram telegram = header_of(frame);
+  Telegram telegram;
+  telegram.delimiter = static_cast<Delimiter>(frame[0]);
+  if (telegram.is_short_ack()) return telegram;
+  read_header(frame, telegram);
   if (telegram.is_token()) return telegram;
   const std::size_t header = header_offset(telegram.delimiter);
   telegram.data = frame.subspan(header + 3, frame.size() - header - 5);
-  telegram.dsap = take_sap(frame[header], telegram.data);
-  telegram.ssap = take_sap(frame[header + 1], telegram.data);
+  take_sap(frame[header], telegram.data, telegram.dsap);
+  take_sap(frame[header + 1], telegram.data, telegram.ssap);
   return telegram;
 }
 
@@ -66,7 +66,9 @@ std::optional<Telegram> parse_damaged_header(Bytes frame) {
   const bool has_header =
       delimiter == Delimiter::kSd1 || delimiter == Delimiter::kSd2 || delimiter == Delimiter::kSd3;
   if (!has_header || frame.size() < header_offset(delimiter) + 3) return std::nullopt;
-  return header_of(frame);
+  Telegram telegram{.delimiter = delimiter};
+  read_header(frame, telegram);
+  return telegram;
 }
 
 void encode(const Telegram& telegram, ByteVector& out) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 #include <optional>
 #include <string_view>
 
@@ -114,8 +115,16 @@ struct Telegram {
   bool is_request() const { return fc.is_request(); }
 };
 
-constexpr std::uint8_t checksum(Bytes bytes) {
-  std::uint8_t sum = 0;
+inline std::uint8_t checksum(Bytes bytes) {
+  // Eight bytes at a time, in four lanes with room for the carry.
+  constexpr std::uint64_t kLanes = 0x00FF00FF00FF00FF;
+  std::uint64_t lanes = 0;
+  for (; bytes.size() >= 8; bytes = bytes.subspan(8)) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, bytes.data(), sizeof word);
+    lanes = (lanes + (word & kLanes) + (word >> 8 & kLanes)) & kLanes;
+  }
+  auto sum = static_cast<std::uint8_t>(lanes * 0x0001000100010001 >> 48);
   for (const std::uint8_t byte : bytes) sum = static_cast<std::uint8_t>(sum + byte);
   return sum;
 }

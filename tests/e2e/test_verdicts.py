@@ -137,3 +137,11 @@ def test_the_daemon_raises_one_event_and_answers_what_if(serve, design, tmp_path
     with pytest.raises(grpc.RpcError) as refusal:
         daemon.call("Tune", max_steps=10**12)
     assert refusal.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+
+
+def test_a_backlog_that_has_not_ended_withholds_the_wait():
+    # Its ended backlogs give 9 ms, but with the last one the true mean is 105 ms.
+    bus = analyze(ROOT / "captures/profibus-plant.pcapng", "--ttr", "20000bit")
+    low = stations(bus)[2]["queues"][1]
+    assert "wait" not in low and "wait_upper_us" not in low
+    assert "backlog that has not ended" in low["note"]

@@ -27,7 +27,7 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
   if (!retry || !continues_cycle(request)) {
     close(follows && open_ && open_->question.master == request.sa ? std::optional(time)
                                                                    : std::nullopt);
-    open_.emplace().start = time;
+    open_ = Cycle{.start = time};
   }
   open_->question = {request.sa, request.da, service, request.data.size(), time};
   open_->fc = request.fc;
@@ -104,7 +104,7 @@ void MessageCycles::on_damaged(const Frame& frame) {
     end_try();
     if (!again) {
       close(std::nullopt);
-      open_.emplace().start = frame.time;
+      open_ = Cycle{.start = frame.time};
       open_->question = {.master = header->sa, .slave = header->da, .time = frame.time};
       open_->fc = header->fc;
     }
