@@ -13,7 +13,7 @@ void CaptureAnalysis::declare(Arguments& arguments) {
 }
 
 std::vector<Measurements> CaptureAnalysis::measure(const std::vector<std::string>& paths) {
-  read(*dual_.open(paths, input_, options_.dual));
+  read(dual_.open(paths, input_, options_.dual), paths);
   std::vector<Measurements> results;
   for (Bus& bus : buses_) {
     analysis_of(bus).finish();

@@ -67,7 +67,10 @@ bool TimeRange::contains(Time time, const StreamInfo& stream) {
 }
 
 void FileSink::read(const std::vector<std::string>& paths, const InputOptions& options) {
-  auto source = open_files(paths, options);
+  read(open_files(paths, options), paths);
+}
+
+void FileSink::read(std::unique_ptr<Source> source, const std::vector<std::string>& paths) {
   // Frames from a pipe must not wait for a batch to fill.
   const bool ahead = std::thread::hardware_concurrency() > 1 &&
                      std::ranges::all_of(paths, [](const std::string& path) {
@@ -75,18 +78,15 @@ void FileSink::read(const std::vector<std::string>& paths, const InputOptions& o
                        return std::filesystem::is_regular_file(path, ignored);
                      });
   if (ahead) source = read_ahead(std::move(source));
-  read(*source);
-}
 
-void FileSink::read(Source& source) {
   using Clock = std::chrono::steady_clock;
   const bool on_terminal = shows_progress() && isatty(STDERR_FILENO) != 0;
   auto next_bar = Clock::now() + kBarAfter;
   try {
-    while (wants_more() && source.pump(*this)) {
+    while (wants_more() && source->pump(*this)) {
       if (!on_terminal || Clock::now() < next_bar) continue;
       next_bar = Clock::now() + kBarEvery;
-      if (const auto progress = source.progress()) draw_bar(*progress);
+      if (const auto progress = source->progress()) draw_bar(*progress);
     }
   } catch (...) {
     erase_bar();

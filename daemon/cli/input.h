@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -33,7 +34,7 @@ class FileSink : public FrameSink {
  public:
   // Reads the files to their end, with a progress bar if that takes long and a terminal shows it.
   void read(const std::vector<std::string>& paths, const InputOptions& options);
-  void read(Source& source);
+  void read(std::unique_ptr<Source> source, const std::vector<std::string>& paths);
 
   void on_warning(const std::string& text) final;
   const std::vector<std::string>& warnings() const { return warnings_; }

@@ -36,8 +36,10 @@ void judge_rotation(Comparison& comparison, const Moments& rotation, Duration tt
                                   master, rotation.count());
   } else {
     comparison.verdict = Verdict::kAgrees;
-    comparison.text = fmt::format("Master {} never waited longer than {}; the bound is {}.", master,
-                                  to_string(rotation.max()), to_string(bound));
+    comparison.text = fmt::format(
+        "Where the ring was steady and readable, master {} never waited longer than {}; the bound "
+        "is {}.",
+        master, to_string(rotation.max()), to_string(bound));
   }
 }
 
