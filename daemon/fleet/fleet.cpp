@@ -18,6 +18,8 @@ namespace fieldtap::fleet {
 namespace {
 
 constexpr int kEventsInOverview = 5;
+// The page asks for all buses again and again, and shows one line of each.
+constexpr std::size_t kMostBusesInFull = 100;
 constexpr std::uint32_t kEventsUnlessAsked = 100;
 // Past this, a reader is not just between two messages.
 constexpr std::uint64_t kFarBehind = 10'000;
@@ -52,6 +54,20 @@ void add_standing(const Standing& standing, v1::Bus& bus) {
   for (const auto& caveat : standing.caveats) put_first(bus, v1::SEVERITY_WARNING, caveat);
   for (const auto& problem : standing.problems)
     put_first(bus, deaf ? v1::SEVERITY_FAULT : v1::SEVERITY_WARNING, problem);
+}
+
+void abridge(v1::Bus& bus) {
+  bus.clear_events();
+  bus.clear_comparisons();
+  bus.clear_fit();
+  bus.clear_ports();
+  for (v1::Station& station : *bus.mutable_stations()) {
+    for (const auto clear :
+         {&v1::Station::clear_hold, &v1::Station::clear_response, &v1::Station::clear_message_cycle,
+          &v1::Station::clear_update_interval, &v1::Station::clear_message_delay,
+          &v1::Station::clear_queues, &v1::Station::clear_dp, &v1::Station::clear_mvb})
+      (station.*clear)();
+  }
 }
 
 // By health, then by how many findings are that bad. Equals stay in the order of their names.
@@ -172,14 +188,22 @@ v1::Report Fleet::report(const v1::GetReportRequest& request) {
   v1::Report report;
   const auto names = find(request.bus());
   for (auto& caveat : caveats()) report.add_warnings(std::move(caveat));
+  const bool brief = names.size() > kMostBusesInFull && !request.histograms();
+  if (brief) {
+    report.add_warnings(fmt::format(
+        "a report of over {} buses is abridged; ask for one bus, or with histograms, to get all",
+        kMostBusesInFull));
+  }
   for (const std::string& name : names) {
     v1::Bus bus = request.has_start() || request.has_end()
                       ? range_of(name, span_of(request), report)
                       : total_of(name);
+    if (brief) abridge(bus);
     if (!request.histograms()) strip_histograms(bus);
-    if (request.bus().empty() && names.size() > 1 && bus.events_size() > kEventsInOverview)
+    if (names.size() > 1 && bus.events_size() > kEventsInOverview)
       bus.mutable_events()->DeleteSubrange(0, bus.events_size() - kEventsInOverview);
-    *report.add_buses() = std::move(bus);
+    // A copy, since a cleared field keeps its memory.
+    *report.add_buses() = bus;
   }
   sort_worst_first(report);
   return report;

@@ -84,7 +84,7 @@ bool Publisher::work(const std::stop_token& stop) {
     set_problem("");
     next_beat_ = {};
   }
-  if (steady_now() >= next_beat_) beat(false);
+  if (steady_now() >= next_beat_ || (said_behind_ && !minutes)) beat(false);
   return events || minutes;
 }
 
@@ -206,6 +206,8 @@ void Publisher::save_outbox() {
 
 void Publisher::beat(bool stopping) {
   next_beat_ = steady_now() + heartbeat_;
+  const std::int64_t waiting = std::max<std::int64_t>(0, last_minute_ - outbox_->minutes.sent);
+  said_behind_ = waiting > 0;
   const v1::Status status = daemon_.status();
   for (const v1::BusStatus& bus : status.buses()) {
     v1::FleetHeartbeat heartbeat;
@@ -214,7 +216,7 @@ void Publisher::beat(bool stopping) {
     *heartbeat.mutable_status() = bus;
     add_problems(status, heartbeat);
     heartbeat.set_process(process_);
-    heartbeat.set_waiting_minutes(std::max<std::int64_t>(0, last_minute_ - outbox_->minutes.sent));
+    heartbeat.set_waiting_minutes(waiting);
     heartbeat.set_stopping(stopping);
     link_->announce(subject_of(heartbeat), heartbeat.SerializeAsString());
   }

@@ -46,6 +46,7 @@ class Publisher {
   std::optional<Outbox> outbox_;  // ahead of the stored one while the disk fails
   std::uint64_t last_sequence_ = 0;
   std::int64_t last_minute_ = 0;
+  bool said_behind_ = false;
   std::string problem_;
   SteadyTime next_beat_;
   std::jthread thread_;

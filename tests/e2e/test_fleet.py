@@ -1,6 +1,7 @@
 """Daemons, real NATS servers and `fieldtap fleet`, all on loopback."""
 
 import contextlib
+import json
 import shutil
 import signal
 import sqlite3
@@ -381,10 +382,44 @@ def test_tls_and_a_password_that_is_never_shown(nats, fleet, serve, replay, tmp_
         assert "s3cret" not in each.log + each.fetch("status").decode()
 
 
+def test_many_buses_are_abridged_unless_asked_for_in_full(nats, fleet):
+    server = nats()
+    viewer, client = fleet(server.url), Client(server)
+    station = {"address": 5, "present": True, "requests": 2, "response": {"count": 2}}
+    for number in range(101):
+        client.store("s", f"b{number}", 1, minute={"frames": 4, "stations": [station]})
+    wait_for_frames(viewer, {f"s/b{number}": 4 for number in range(101)})
+    brief, full = viewer.get("report"), viewer.get("report", histograms="true")
+    assert "abridged" in brief["warnings"][0] and full["warnings"] == []
+    assert full["buses"][0] == viewer.bus(bus="s/b0")
+    assert stations(full["buses"][0])[5].pop("response") == {"count": "2"}
+    assert brief["buses"][0] == full["buses"][0]
+
+
+def test_a_daemon_may_be_confined_to_its_site(nats, fleet, replay):
+    rights = {
+        "publish": ["fieldtap.v1.*.train.>", "$JS.API.STREAM.INFO.FIELDTAP"],
+        "subscribe": "_INBOX.>",
+    }
+    users = [
+        {"user": "hub", "password": "h"},
+        {"user": "t", "password": "t", "permissions": rights},
+    ]
+    server = nats(config=f"authorization {{ users: {json.dumps(users)} }}")
+    viewer = fleet(server.url.replace("//", "//hub:h@"))
+    url = server.url.replace("//", "//t:t@")
+    stray = replay(url, site="plant")
+    replay(url, site="train")
+    wait_for_frames(viewer, {"train/line": 900})
+    wait_for(lambda: "permissions violation" in problems(stray).lower())
+
+
 def test_no_totals_before_the_stream_is_read(nats, serve, tmp_path):
-    link = Relay(nats())
+    link = Relay(nats(config='authorization { token: "s3cret" }'))
     link.cut()
-    viewer = serve("--nats", link.url, "--cache", tmp_path, command="fleet")
+    (tmp_path / "token").write_text("s3cret\n")
+    login = ["--nats", link.url, "--nats-token-file", tmp_path / "token"]
+    viewer = serve(*login, "--cache", tmp_path, command="fleet")
     assert [viewer.request(path).status for path in ("/api/v1/report", "/metrics")] == [503, 503]
     link.up = True
     viewer.wait_for_log("up to date")
