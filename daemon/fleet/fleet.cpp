@@ -160,6 +160,7 @@ v1::Bus Fleet::total_of(const std::string& name) const {
   if (account.total) bus.ParseFromString(*account.total);
   bus.set_name(name);
   bus.mutable_events()->Add(account.events.begin(), account.events.end());
+  bus.mutable_fit()->add_notes("Fits stay with the bus's own daemon; ask that.");
   conclude(bus);
   add_standing(ledger_.standing(name), bus);
   return bus;

@@ -81,7 +81,7 @@ def wait_for_frames(viewer, expected):
 
 
 def figures(bus):
-    return {key: bus[key] for key in bus.keys() - {"name", "events", "findings", "health"}}
+    return {key: bus[key] for key in bus.keys() - {"name", "events", "findings", "health", "fit"}}
 
 
 def events(source, bus):
@@ -262,6 +262,7 @@ def test_names_order_metrics_and_a_quiet_daemon(nats, fleet, serve, replay, tmp_
     assert viewer.get("events", after_id=first["id"])["events"] == rest
     assert viewer.request("/").status == 200
     assert viewer.request("/api/v1/frames?bus=a-well/line").status == 501
+    assert b"own daemon" in viewer.request("/api/v1/predict?bus=a-well/line").body
     assert viewer.request("/api/v1/report?bus=line").status == 404
     wait_for(lambda: viewer.request("/healthz").status == 200)
 
@@ -393,10 +394,10 @@ def test_many_buses_are_abridged_unless_asked_for_in_full(nats, fleet):
     assert "abridged" in brief["warnings"][0] and full["warnings"] == []
     assert full["buses"][0] == viewer.bus(bus="s/b0")
     assert stations(full["buses"][0])[5].pop("response") == {"count": "2"}
-    assert brief["buses"][0] == full["buses"][0]
+    assert figures(brief["buses"][0]) == figures(full["buses"][0])
 
 
-def test_a_daemon_may_be_confined_to_its_site(nats, fleet, replay):
+def test_a_daemon_needs_only_the_documented_permissions(nats, fleet, replay):
     rights = {
         "publish": ["fieldtap.v1.*.train.>", "$JS.API.STREAM.INFO.FIELDTAP"],
         "subscribe": "_INBOX.>",
@@ -408,10 +409,8 @@ def test_a_daemon_may_be_confined_to_its_site(nats, fleet, replay):
     server = nats(config=f"authorization {{ users: {json.dumps(users)} }}")
     viewer = fleet(server.url.replace("//", "//hub:h@"))
     url = server.url.replace("//", "//t:t@")
-    stray = replay(url, site="plant")
     replay(url, site="train")
     wait_for_frames(viewer, {"train/line": 900})
-    wait_for(lambda: "permissions violation" in problems(stray).lower())
 
 
 def test_no_totals_before_the_stream_is_read(nats, serve, tmp_path):

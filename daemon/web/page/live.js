@@ -3,7 +3,7 @@ import { moment } from "./format.js";
 import { blank, card } from "./parts.js";
 import { call, hasToken, setToken } from "./sources.js";
 import { busView, healthOf } from "./views/bus.js";
-import { frame } from "./views/frame.js";
+import { callout, frame } from "./views/frame.js";
 import { overview } from "./views/overview.js";
 
 /** @typedef {import("./sources.js").ApiError} ApiError */
@@ -12,8 +12,13 @@ const INTERVAL_MS = 1000;
 // A large report is asked for less often, so that open pages cannot keep a server busy.
 const REST_PER_WORK = 4;
 const LONGEST_REST_MS = 15_000;
+const WARNINGS_SHOWN = 6;
 
 const wantedBus = () => new URLSearchParams(location.hash.slice(1)).get("bus");
+
+/** What the figures leave out. @param {v1.Report} report */
+const warningsOf = ({ warnings }) =>
+  warnings.slice(0, WARNINGS_SHOWN).map((warning) => callout("note", `Note: ${warning}`));
 
 /** Follows the daemon, and shows all its buses or the one that the address names. */
 export class LivePage {
@@ -93,7 +98,7 @@ export class LivePage {
         alarm: error && this.alarmText(error),
         version: latest?.status?.version,
       },
-      latest ? content : !error && blank("Asking the daemon…"),
+      latest ? [warningsOf(latest.report), content] : !error && blank("Asking the daemon…"),
     );
   }
 

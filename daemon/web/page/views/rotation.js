@@ -153,11 +153,10 @@ function absence(bus, figure, otherwise) {
 /** @param {Scope} scope @param {v1.Bus} bus */
 export function timelineCard(scope, bus) {
   const { periods } = scope.source;
-  const { value: minutes, control } = choice(
-    scope,
-    "Time span",
-    periods ? SPANS : SPANS.slice(0, 1),
-  );
+  // A fleet's report is a merge of minutes, and has no timeline of its own.
+  const merged = !bus.rotation_timeline && pooledRotation(bus);
+  const spans = periods ? SPANS.slice(merged ? 1 : 0) : SPANS.slice(0, 1);
+  const { value: minutes, control } = choice(scope, "Time span", spans);
   const head = /** @type {const} */ ({
     title: "Token rotation (ATRT) over time",
     size: "wide",
