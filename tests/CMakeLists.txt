@@ -28,6 +28,8 @@ foreach(folder IN LISTS FIELDTAP_FOLDERS)
   endif()
 endforeach()
 
+add_subdirectory(fuzz)
+
 # Debian's own interpreter: it is the one that sees python3-grpcio.
 file(GLOB end_to_end CONFIGURE_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/e2e/test_*.py)
 foreach(script IN LISTS end_to_end)

@@ -1,0 +1,117 @@
+// The properties that hold for any frames of any bus.
+
+#include <algorithm>
+
+#include "daemon/compare/assessment.h"
+#include "daemon/compare/watch.h"
+#include "daemon/report/build.h"
+#include "daemon/report/csv.h"
+#include "daemon/report/findings.h"
+#include "daemon/report/frame_view.h"
+#include "daemon/report/json.h"
+#include "daemon/report/merge.h"
+#include "daemon/report/prometheus.h"
+#include "daemon/report/text.h"
+#include "decoders/codec.h"
+#include "fieldtap/v1/service.pb.h"
+#include "tests/fuzz/harness.h"
+
+namespace fieldtap::fuzz {
+namespace {
+
+constexpr std::size_t kWindowsReported = 2;
+constexpr std::size_t kFramesShown = 40;
+
+void describe(const StreamInfo& info, std::span<const Frame> frames) {
+  const Codec& codec = codec_for(info.protocol);
+  const auto describer = codec.make_describer();
+  Description description;
+  for (const Frame& frame : frames) {
+    description.clear();
+    describer->describe(frame, description);
+    if (frame.kind != FrameKind::kValid) continue;
+    require(std::ranges::count(codec.kinds, description.kind) == 1, "a filter knows every kind");
+    require(description.service.empty() ||
+                std::ranges::count(codec.services, description.service) == 1,
+            "a filter knows every service");
+  }
+}
+
+void show(const StreamInfo& info, std::span<const Frame> frames) {
+  FrameView view(info);
+  for (const Frame& frame : frames.first(std::min(frames.size(), kFramesShown))) {
+    view.show(frame);
+    std::string line;
+    view.append_line(line);
+    require(line.find_first_of("\n\r\x1B") + 1 == line.size(), "a frame is shown on one line");
+    require(!view.to_proto().kind().empty(), "every frame has a kind");
+  }
+}
+
+void render(v1::Bus bus) {
+  v1::Report report;
+  *report.add_buses() = std::move(bus);
+  const std::string json = to_json(report, JsonStyle::kOneLine);
+  require(json.find("\"NaN\"") == std::string::npos && json.find("Infinity\"") == std::string::npos,
+          "every figure is a number");
+  require(!to_text(report).empty() && !to_csv(report, "stations").empty() &&
+              !to_prometheus(report, {}).empty(),
+          "a report has every form");
+}
+
+void report_windows(std::span<const Measurements> windows) {
+  DepartureWatch watch({.steps = 0});
+  v1::Bus merged;
+  Count frames = 0;
+  for (const Measurements& window : windows) {
+    watch.add_window(window);
+    merge(merged, build_bus_report(window, {}, {.histograms = true}));
+    frames += window.statistics.bus.frames;
+  }
+  conclude(merged);
+  require(merged.frames() == frames, "merged reports count every frame");
+}
+
+}  // namespace
+
+void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
+             const AnalysisOptions& options) {
+  describe(info, frames);
+
+  Analysis whole(info, options);
+  whole.add(frames);
+  whole.finish();
+  const Measurements measured = whole.snapshot();
+  const BusStats& bus = measured.statistics.bus;
+  require(options.dual.kind ||
+              bus.frame_bytes + bus.damaged_bytes + bus.junk_bytes == bytes_in(frames),
+          "every byte is counted once");
+  require(bus.listened >= Duration{} && bus.busy >= Duration{}, "no total time is negative");
+
+  Statistics sum;
+  std::vector<Measurements> windows;
+  AnalysisOptions windowed = options;
+  windowed.on_window = [&](Measurements window) {
+    sum += window.statistics;
+    if (windows.size() < kWindowsReported) windows.push_back(std::move(window));
+  };
+  Analysis in_windows(info, windowed);
+  for (const Frame& frame : frames) in_windows.add({&frame, 1});
+  in_windows.finish();
+  require(sum == measured.statistics, "merged windows equal the whole");
+
+  if (depth == Depth::kTracker) return;
+  show(info, frames);
+  const std::uint64_t steps = depth == Depth::kModels ? 2000 : 0;
+  render(build_bus_report(measured, assess(measured, {.steps = steps})));
+  if (depth == Depth::kModels) report_windows(windows);
+}
+
+void examine(const Heard& heard, Depth depth) {
+  for (const Heard::Stream& stream : heard.streams) {
+    examine(stream.info, stream.frames.frames(), depth);
+    depth = Depth::kTracker;
+  }
+}
+
+}  // namespace fieldtap::fuzz

@@ -1,0 +1,135 @@
+// The targets for the files of logic analyzers, and through them for the line decoders.
+
+#include <algorithm>
+#include <cmath>
+
+#include <boost/crc.hpp>
+#include <fmt/format.h>
+
+#include "decoders/line/render.h"
+#include "decoders/text.h"
+#include "tests/fuzz/files.h"
+
+namespace fieldtap::fuzz {
+namespace {
+
+constexpr double kSeedRate = 6e6;
+
+// What the content of the samples target is, by its first byte.
+enum class Packing : std::uint8_t { kAsItIs, kPulses, kSession };
+constexpr std::array kPackings{Packing::kAsItIs, Packing::kPulses, Packing::kSession};
+
+// Each byte is the length of a pulse. A zero makes the next pulse go on at the same level.
+ByteVector samples_of(Bytes pulses) {
+  constexpr std::size_t kMostSamples = 60'000;
+  ByteVector samples;
+  std::uint8_t level = 1;
+  for (const std::uint8_t length : pulses) {
+    samples.resize(std::min(samples.size() + length, kMostSamples), level);
+    level ^= 1U;
+  }
+  return samples;
+}
+
+// A zip archive that stores its members.
+ByteVector session_of(Bytes metadata, Bytes samples) {
+  const std::array<std::pair<std::string_view, Bytes>, 3> members{
+      {{"metadata", metadata},
+       {"logic-1-1", samples.first(samples.size() / 2)},
+       {"logic-1-2", samples.subspan(samples.size() / 2)}}};
+  const auto put = [](ByteVector& out, std::initializer_list<std::size_t> words) {
+    for (const std::size_t word : words) append_little_endian(out, static_cast<std::uint32_t>(word));
+  };
+  ByteVector file;
+  ByteVector directory;
+  for (const auto& [name, content] : members) {
+    boost::crc_32_type crc;
+    crc.process_bytes(content.data(), content.size());
+    ByteVector fields{10, 0};
+    put(fields, {0, 0x00210000, crc.checksum(), content.size(), content.size(), name.size()});
+    append(directory, joined({'P', 'K', 1, 2, 10, 0}, fields));
+    directory.resize(directory.size() + 10);
+    put(directory, {file.size()});
+    append(directory, bytes_of(name));
+    append(file, joined(joined(joined({'P', 'K', 3, 4}, fields), bytes_of(name)), content));
+  }
+  put(directory, {0x06054B50, 0, members.size() * 0x10001, directory.size(), file.size()});
+  directory.resize(directory.size() + 2);
+  return joined(file, directory);
+}
+
+void run_samples(Bytes bytes) {
+  Input input(bytes);
+  const FileHeader header(input);
+  const Packing packing = input.one_of(kPackings);
+  if (packing == Packing::kAsItIs) return read_file(header, input.rest());
+  if (packing == Packing::kPulses) return read_file(header, samples_of(input.rest()));
+  const Bytes metadata = input.counted();
+  read_file(header, session_of(metadata, samples_of(input.rest())));
+}
+
+// The first frames of each bus that has a line code, as pulses.
+std::vector<ByteVector> sample_waveforms(std::size_t frames) {
+  std::vector<ByteVector> waveforms;
+  for (const Protocol bus : {Protocol::kProfibus, Protocol::kMvb, Protocol::kH1}) {
+    const auto samples = sample_traffic(bus, bus == Protocol::kMvb ? 2 * frames : frames);
+    line::Renderer renderer(bus, *samples.at(0).info.bit_rate);
+    std::vector<Time> edges;
+    for (const Frame& frame : samples[0].frames.frames()) renderer.add(frame, edges);
+    ByteVector& pulses = waveforms.emplace_back(1, 255);
+    for (std::size_t i = 1; i < edges.size(); ++i) {
+      auto length = std::lround(to_seconds(edges[i] - edges[i - 1]) * kSeedRate);
+      for (length = std::min(length, 700L); length > 255; length -= 255)
+        append(pulses, ByteVector{255, 0});
+      pulses.push_back(static_cast<std::uint8_t>(length));
+    }
+    pulses.push_back(255);
+  }
+  return waveforms;
+}
+
+Seeds sample_seeds() {
+  Seeds seeds;
+  for (const ByteVector& pulses : sample_waveforms(5)) {
+    const std::string metadata =
+        "[device 1]\ncapturefile=logic-1\nsamplerate=6 MHz\nprobe1=D0\nprobe2=D1\nunitsize=1\n";
+    ByteVector session{2};
+    append_counted(session, bytes_of(metadata));
+    seeds.push_back(file_seed(joined(session, pulses)));
+    seeds.push_back(file_seed(joined({1}, pulses), true));
+    const ByteVector few = samples_of(Input(pulses).take(40));
+    seeds.push_back(file_seed(joined({0}, session_of(bytes_of(metadata), few))));
+  }
+  return seeds;
+}
+
+Seeds export_seeds() {
+  Seeds seeds;
+  for (const ByteVector& pulses : sample_waveforms(2)) {
+    std::string vcd =
+        "$comment Acquisition with 1/8 channels at 6 MHz $end\n$timescale 1 ns $end\n"
+        "$var wire 1 ! D0 $end\n$var wire 1 \" D1 $end\n$enddefinitions $end\n"
+        "$dumpvars x! b0 \" $end\n";
+    std::string timed = "Time [s],Channel 0\n";
+    std::string numbered = "; Samplerate: 6 MHz\n; Channels (1/8): A\nsample;logic\n";
+    int sample = 0;
+    int level = 1;
+    for (const std::uint8_t length : Input(pulses).take(220)) {
+      vcd += fmt::format("#{:.0f} {}!\n", sample * 1e9 / kSeedRate, level);
+      timed += fmt::format("{:.8f},{}\n", sample / kSeedRate, level);
+      numbered += fmt::format("{};{}\n", sample, level);
+      sample += length;
+      level ^= 1;
+    }
+    for (const std::string& text : {vcd, timed, numbered}) seeds.push_back(file_seed(bytes_of(text)));
+  }
+  seeds.push_back(file_seed(bytes_of("; libsigrok\n; Samplerate: 6 MHz\nlogic,logic\n1,0\n0,0\n")));
+  return seeds;
+}
+
+}  // namespace
+
+Target samples_target() { return {"samples", run_samples, sample_seeds}; }
+Target exports_target() { return {"exports", run_file, export_seeds}; }
+
+}  // namespace fieldtap::fuzz
