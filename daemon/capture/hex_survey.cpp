@@ -211,7 +211,10 @@ void find_time_column(std::span<const SampleLine> sample, HexTrial& trial,
 
 HexTrial find_layout(std::span<const SampleLine> sample, const InputOptions& options) {
   const auto better = [](HexTrial a, HexTrial b) {
-    return b.survey.fit.valid_bytes > a.survey.fit.valid_bytes ? std::move(b) : std::move(a);
+    const auto worth = [](const HexSurvey& survey) {
+      return std::pair(survey.fit.valid_bytes, survey.layout.columns > 0);
+    };
+    return worth(b.survey) > worth(a.survey) ? std::move(b) : std::move(a);
   };
   if (auto dump = dump_layout(sample)) {
     HexTrial best = try_layout(sample, *dump, options);

@@ -53,7 +53,7 @@ class StampScale {
       // Logic analysers count from their trigger, so a stamp may lie before zero.
       ns = std::clamp(static_cast<std::int64_t>(stamp), -largest_ / 8, largest_) * multiplier_;
     }
-    return Time{Duration{std::min(ns + offset_, kLatestStampNs)}};
+    return Time{Duration{std::clamp(ns + offset_, -kLatestStampNs / 8, kLatestStampNs)}};
   }
 
  private:

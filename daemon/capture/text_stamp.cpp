@@ -146,11 +146,81 @@ bool read_clock(StampCursor& cursor, std::optional<ClockStamp>& stamp) {
   return true;
 }
 
-// Returns the length of "e-05", which is how many programs print small numbers.
+// Takes the last word or number off `text`, with the punctuation behind it.
+std::string_view take_last_word(std::string_view& text) {
+  text = text.substr(0, text.find_last_not_of(" \t,;-./\"") + 1);
+  std::size_t start = text.size();
+  while (start > 0 && (is_digit(text[start - 1]) || is_letter(text[start - 1]))) --start;
+  const std::string_view word = text.substr(start);
+  text = text.substr(0, start);
+  return word;
+}
+
+// Zero for any other word.
+unsigned month_named(std::string_view word) {
+  constexpr std::array<std::string_view, 12> kMonths{
+      "january", "february", "march",     "april",   "may",      "june",
+      "july",    "august",   "september", "october", "november", "december"};
+  for (unsigned i = 0; i < kMonths.size() && word.size() >= 3; ++i) {
+    if (starts_with_ignoring_case(kMonths[i], word)) return i + 1;
+  }
+  return 0;
+}
+
+// Zero unless the word is a number of between `least` and `most` digits.
+int number_in(std::string_view word, std::size_t least, std::size_t most) {
+  StampCursor cursor(word);
+  int value = 0;
+  return cursor.digits(least, most, value) && cursor.left() == 0 ? value : 0;
+}
+
+// Reads "31 Jan 2026" or "Jan 31, 2026" at the end of the text `before` a time of day. With "Jan
+// 31" alone, the year may follow the time, or be missing. Returns where the date starts.
+std::size_t read_named_date(std::string_view before, StampCursor& after, ClockStamp& stamp) {
+  const std::size_t none = before.size();
+  std::string_view word = take_last_word(before);
+  int year = number_in(word, 4, 4);
+  if (year != 0) word = take_last_word(before);
+  std::string_view other = take_last_word(before);
+  if (year != 0 && month_named(word) != 0) std::swap(word, other);
+  const int day = number_in(word, 1, 2);
+  const unsigned month = day == 0 ? 0 : month_named(other);
+  if (month == 0) return none;
+  read_zone(after, stamp);
+  StampCursor trial = after;
+  if (year == 0 && trial.one_of(" ") && trial.at(0) == '2' && trial.at(1) == '0' &&
+      trial.digits(4, 4, year) && !is_letter(trial.at(0))) {
+    after = trial;
+  }
+  const chrono::year_month_day date{chrono::year{year}, chrono::month(month), chrono::day(day)};
+  stamp.dated = date.ok() && year >= 1970 && year <= 2100;
+  if (stamp.dated) stamp.since_epoch += chrono::sys_days(date).time_since_epoch();
+  return before.size();
+}
+
+// Returns the length of "e-05" or "E+03", as many programs print small and large numbers.
 std::size_t read_exponent(std::string_view text, int& exponent) {
-  if (text.size() < 3 || to_lower(text[0]) != 'e' || text[1] != '-') return 0;
+  if (text.size() < 3 || to_lower(text[0]) != 'e' || (text[1] != '-' && text[1] != '+')) return 0;
   const auto [end, error] = std::from_chars(text.data() + 2, text.data() + text.size(), exponent);
-  return error == std::errc{} && exponent >= 0 && exponent <= 18 ? end - text.data() : 0;
+  if (error != std::errc{} || exponent < 0 || exponent > 18) return 0;
+  if (text[1] == '-') exponent = -exponent;
+  return end - text.data();
+}
+
+// Moves the point of a number below ten, digit by digit, so that whole numbers stay exact.
+void scale_number(ColumnNumber& number, std::string_view decimals, int exponent) {
+  number.decimals = std::max(0, number.decimals - exponent);
+  if (exponent < 0) {
+    number.fraction = number.value() / std::pow(10, -exponent);
+    number.whole = 0;
+    return;
+  }
+  const auto moved = static_cast<std::size_t>(exponent);
+  for (std::size_t i = 0; i < moved; ++i)
+    number.whole = number.whole * 10 + (i < decimals.size() ? decimals[i] - '0' : 0);
+  number.fraction = 0;
+  for (std::size_t i = decimals.size(); i > moved; --i)
+    number.fraction = (number.fraction + (decimals[i - 1] - '0')) / 10;
 }
 
 }  // namespace
@@ -164,7 +234,10 @@ std::optional<ClockStamp> take_clock_stamp(std::string& line) {
     StampCursor cursor(std::string_view(line).substr(at));
     std::optional<ClockStamp> stamp;
     if (!read_clock(cursor, stamp)) continue;
-    std::fill(line.data() + at, line.data() + line.size() - cursor.left(), ' ');
+    const bool undated = stamp && !stamp->dated && !first;
+    const std::size_t start =
+        undated ? read_named_date(std::string_view(line).substr(0, at), cursor, *stamp) : at;
+    std::fill(line.data() + start, line.data() + line.size() - cursor.left(), ' ');
     if (!first) first = stamp;
   }
   return first;
@@ -194,9 +267,8 @@ std::optional<ColumnNumber> take_column_number(std::string_view& text, bool deci
   int exponent = 0;
   if (const std::size_t size = read_exponent(field.substr(field.size() - cursor.left()), exponent);
       size > 0 && number.whole < 10 && (number.decimals > 0 || cursor.at(size) != '-')) {
-    number.fraction = number.value() / std::pow(10, exponent);
-    number.whole = 0;
-    number.decimals += exponent;
+    const std::string_view read = field.substr(0, field.size() - cursor.left());
+    scale_number(number, read.substr(read.size() - (number.decimals > 0 ? decimals : 0)), exponent);
     cursor.skip(size);
   }
   number.width = field.size() - cursor.left();

@@ -17,6 +17,9 @@ constexpr std::size_t kFramesToInferRate = 2000;
 constexpr Duration kSilence = 3s;
 // Stamps worked back from USB reads can overlap by a batch.
 constexpr Duration kBatchOverlap = 100ms;
+// Silences may add up to this, which keeps every sum of times far within 64 bits. A leap past it is
+// a clock that was set, as on a box that starts in 1970.
+constexpr Duration kLongestSilence = std::chrono::days{3653};
 constexpr Count kStepsBackOfAClock = 8;
 
 std::string gap_text(const Frame& gap) {
@@ -82,7 +85,26 @@ void Analysis::add(std::span<const Frame> frames) {
   }
 }
 
+void Analysis::route(const Frame& frame) {
+  if (frame.time - kSilence > last_routed_) [[unlikely]]
+    check_leap(frame);
+  last_routed_ = frame.time;
+  dual_ ? dual_->add(frame) : accept(frame);
+}
+
+void Analysis::check_leap(const Frame& frame) {
+  const bool unheard = frame.kind == FrameKind::kGap && (!dual_ || frame.line == Line::kUnknown);
+  if (unheard || stream_.timing == Timing::kNone) return;
+  if (const Duration leap = frame.time - last_routed_; leap <= kLongestSilence - leapt_) {
+    leapt_ += leap;
+    return;
+  }
+  const Frame gap = gap_at(frame.time, GapCause::kClockStep);
+  dual_ ? dual_->add(gap) : accept(gap);
+}
+
 void Analysis::accept(Frame frame) {
+  if (stream_.timing == Timing::kNone) frame.time = {};
   if (frame.kind == FrameKind::kGap) return on_gap(frame);
   if (stream_.timing != Timing::kNone) place_in_time(frame);
   track(frame);
@@ -154,6 +176,8 @@ void Analysis::heartbeat(Time now) {
     if (held_.empty() || now - held_.frames().back().time < kSilence) return;
     start();
   }
+  if (last_routed_ == Time::max()) last_routed_ = now;
+  if (now - last_routed_ > kLongestSilence - leapt_) return;
   if (dual_) return dual_->heartbeat(now);
   // Frames still on their way may be stamped a little before `now`. Time passes without them only
   // in a silence, so that a recording without the heartbeats gives the same windows.

@@ -46,7 +46,8 @@ class Analysis final : private DualBus::Output {
   void start();
   std::unique_ptr<Analysis> trial() const;
   std::optional<BitRate> infer_rate() const;
-  void route(const Frame& frame) { dual_ ? dual_->add(frame) : accept(frame); }
+  void route(const Frame& frame);
+  void check_leap(const Frame& frame);
   void on_merged(const Frame& frame) override { accept(frame); }
   void on_listened(Time now) override { advance(now); }
   void on_switch(Time time) override;
@@ -69,6 +70,8 @@ class Analysis final : private DualBus::Output {
   std::unique_ptr<Tracker> tracker_;
   std::unique_ptr<DualBus> dual_;
 
+  Time last_routed_ = Time::max();
+  Duration leapt_{};  // in all silences
   std::optional<Time> first_;
   Time last_frame_;
   Time now_;  // how far the listening time has been counted

@@ -40,14 +40,27 @@ std::string plain_toml(std::string_view bytes) {
   return text;
 }
 
+// For text that was read as Windows-1252, whose languages do not put three such letters in a row.
+bool is_another_script(std::string_view text) {
+  int run = 0;
+  for (const unsigned char byte : text) {
+    if (byte < 0x80) run = 0;
+    if (byte >= 0xC0 && ++run == 3) return true;
+  }
+  return false;
+}
+
 class ConfigReader {
  public:
   ConfigReader(std::string path, Sources sources) : path_(std::move(path)), sources_(sources) {}
 
   Config read(std::string_view bytes) {
+    legacy_ =
+        detect_encoding(bytes_of(bytes)) == Encoding::kUtf8 && to_utf8(bytes).size() > bytes.size();
     const toml::table root = parse(plain_toml(bytes));
     if (const auto* version = root.get("version");
-        version && version->value<std::int64_t>() != kConfigVersion) {
+        version && version->value<std::int64_t>() != kConfigVersion &&
+        version->value<std::string>() != std::to_string(kConfigVersion)) {
       fail(*version, fmt::format("this fieldtap reads only version = {}, written without quotes; "
                                  "upgrade it for a later one",
                                  kConfigVersion));
@@ -117,6 +130,8 @@ class ConfigReader {
     std::string text(trim(**node.as_string()));
     if (text.empty() || text.find('\0') != std::string::npos)
       throw UserError("it has no usable value; give one, or leave the key out");
+    if (legacy_ && is_another_script(text))
+      throw UserError("its letters are in neither UTF-8 nor Windows-1252; save the file as UTF-8");
     const bool is_path =
         value_name.starts_with("FILE") || value_name == "DIR" || value_name == "DEV";
     if (!is_path || text == "-") return text;
@@ -214,6 +229,7 @@ class ConfigReader {
 
   std::string path_;
   Sources sources_;
+  bool legacy_ = false;  // the file is in a code page
   std::map<std::string, std::size_t> claimed_;
 };
 

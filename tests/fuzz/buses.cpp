@@ -22,8 +22,8 @@ namespace {
 using namespace std::chrono_literals;
 
 enum class Action : std::uint8_t { kSealed, kBare, kDamaged, kJunk, kGap, kRepeat };
-constexpr std::array kActions{Action::kSealed, Action::kSealed, Action::kSealed, Action::kBare,
-                              Action::kDamaged, Action::kJunk,  Action::kGap,    Action::kRepeat};
+constexpr std::array kActions{Action::kSealed,  Action::kSealed, Action::kSealed, Action::kBare,
+                              Action::kDamaged, Action::kJunk,   Action::kGap,    Action::kRepeat};
 constexpr std::size_t kMostFrames = 2500;
 
 // The widest stamps that any source gives.
@@ -161,7 +161,8 @@ class Script {
     frame.bytes = action == Action::kSealed ? Bytes(sealed) : step.bytes;
     if (action == Action::kSealed || action == Action::kBare) return decode(frame);
     frame.kind = action == Action::kJunk ? FrameKind::kJunk : FrameKind::kDamaged;
-    if (action == Action::kDamaged) frame.damage = static_cast<Damage>(detail == 7 ? 9 : detail + 1);
+    if (action == Action::kDamaged)
+      frame.damage = static_cast<Damage>(detail == 7 ? 9 : detail + 1);
     frames_.add(frame);
   }
 
@@ -208,14 +209,17 @@ void run_bus(Bytes bytes) {
   if (rate != 0 && !info.bit_rate) info.bit_rate = BitRate{rate};
 
   const int stamps = input.byte();
-  info.timing = stamps % 8 < 6 ? Timing::kExact : stamps % 8 == 6 ? Timing::kBatched : Timing::kNone;
+  info.timing = stamps % 8 < 6    ? Timing::kExact
+                : stamps % 8 == 6 ? Timing::kBatched
+                                  : Timing::kNone;
   info.resolution = std::array<Duration, 4>{1ns, 1us, 1ms, 4s}[stamps / 8 % 4];
 
   AnalysisOptions options;
   const auto ttr = input.one_of(std::array<Duration, 6>{0ms, 40ms, 2ms, 1ns, 1h, 876000h});
   if (ttr > Duration{}) options.ttr = TimeSpec(ttr);
   const int layout = input.byte();
-  if (layout % 4 >= 2) options.dual.kind = layout % 4 == 2 ? DualKind::kMirrored : DualKind::kStandby;
+  if (layout % 4 >= 2)
+    options.dual.kind = layout % 4 == 2 ? DualKind::kMirrored : DualKind::kStandby;
   options.window = layout / 4 % 2 == 0 ? 10s : 20ms;
   const int work = input.byte() % 8;
 

@@ -31,9 +31,9 @@ void describe(const StreamInfo& info, std::span<const Frame> frames) {
     describer->describe(frame, description);
     if (frame.kind != FrameKind::kValid) continue;
     require(std::ranges::count(codec.kinds, description.kind) == 1, "a filter knows every kind");
-    require(description.service.empty() ||
-                std::ranges::count(codec.services, description.service) == 1,
-            "a filter knows every service");
+    require(
+        description.service.empty() || std::ranges::count(codec.services, description.service) == 1,
+        "a filter knows every service");
   }
 }
 
@@ -83,9 +83,9 @@ void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
   whole.finish();
   const Measurements measured = whole.snapshot();
   const BusStats& bus = measured.statistics.bus;
-  require(options.dual.kind ||
-              bus.frame_bytes + bus.damaged_bytes + bus.junk_bytes == bytes_in(frames),
-          "every byte is counted once");
+  require(
+      options.dual.kind || bus.frame_bytes + bus.damaged_bytes + bus.junk_bytes == bytes_in(frames),
+      "every byte is counted once");
   require(bus.listened >= Duration{} && bus.busy >= Duration{}, "no total time is negative");
 
   Statistics sum;

@@ -120,7 +120,8 @@ Seeds capture_seeds() {
     seeds.push_back(file_seed(classic_pcap(147, frames)));
     if (bus == Protocol::kProfibus) seeds.push_back(file_seed(classic_pcap(257, frames)));
     if (bus != Protocol::kMvb) continue;
-    for (const std::uint32_t type : {1, 252}) seeds.push_back(file_seed(classic_pcap(type, frames)));
+    for (const std::uint32_t type : {1, 252})
+      seeds.push_back(file_seed(classic_pcap(type, frames)));
   }
   return seeds;
 }
@@ -129,11 +130,12 @@ Seeds hex_seeds() {
   Seeds seeds;
   // Each layout takes the seconds, the microseconds, the offset and the bytes.
   for (const Protocol bus : {Protocol::kProfibus, Protocol::kMvb}) {
- const auto samples = sample_traffic(bus, 8);
-  for (const std::string_view layout :
-       {"{3:02X}\n", "{0:.6f} RX [3] {3:02x} # note\r\n", "{1};\"{3:#04x}\"\n", "{1} us: {3:02X}\n",
-        "2026-01-31T09:12:{0:09.6f}+01:00 {3:02X}\n", "[11:59:{0:06.3f} PM] {3:02X}\n",
-        "31.01.2026 09:12:44,{1:06} {3:02X}\n", "{2:07x} {3:02x}\n*\n", "{3:02X},{0:e}\n"}) {
+    const auto samples = sample_traffic(bus, 8);
+    for (const std::string_view layout :
+         {"{3:02X}\n", "{0:.6f} RX [3] {3:02x} # note\r\n", "{1};\"{3:#04x}\"\n",
+          "{1} us: {3:02X}\n", "2026-01-31T09:12:{0:09.6f}+01:00 {3:02X}\n",
+          "[11:59:{0:06.3f} PM] {3:02X}\n", "31.01.2026 09:12:44,{1:06} {3:02X}\n",
+          "{2:07x} {3:02x}\n*\n", "{3:02X},{0:e}\n"}) {
       std::string text = "Time [s];Data\n";
       std::size_t offset = 0;
       for (const Frame& frame : samples.at(0).frames.frames()) {
@@ -145,7 +147,8 @@ Seeds hex_seeds() {
       seeds.push_back(file_seed(bytes_of(text)));
     }
   }
-  seeds.push_back(file_seed(bytes_of("00000000: dc01 0110 0701 4951 16e5 dc01 0100  ......IQ..\n")));
+  seeds.push_back(
+      file_seed(bytes_of("00000000: dc01 0110 0701 4951 16e5 dc01 0100  ......IQ..\n")));
   ByteVector wide{0xFF, 0xFE};
   for (const std::uint8_t byte : bytes_of("0,5;10 07 01 49 51 16\r\n0,6;DC0101\r\n"))
     append_little_endian(wide, std::uint16_t{byte});
@@ -209,7 +212,8 @@ ByteVector busshark_payload(const Frame& frame, std::uint64_t number) {
   ByteVector payload{'B', 'U'};
   payload.resize(30);
   append_big_endian(payload, number);
-  append_big_endian(payload, static_cast<std::uint64_t>(frame.time.time_since_epoch().count() / 20));
+  append_big_endian(payload,
+                    static_cast<std::uint64_t>(frame.time.time_since_epoch().count() / 20));
   // A status for each symbol, and then the symbols with their two delimiters.
   payload.push_back(frame.bytes[0]);
   payload.resize(payload.size() + frame.bytes.size());

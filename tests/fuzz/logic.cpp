@@ -38,7 +38,8 @@ ByteVector session_of(Bytes metadata, Bytes samples) {
        {"logic-1-1", samples.first(samples.size() / 2)},
        {"logic-1-2", samples.subspan(samples.size() / 2)}}};
   const auto put = [](ByteVector& out, std::initializer_list<std::size_t> words) {
-    for (const std::size_t word : words) append_little_endian(out, static_cast<std::uint32_t>(word));
+    for (const std::size_t word : words)
+      append_little_endian(out, static_cast<std::uint32_t>(word));
   };
   ByteVector file;
   ByteVector directory;
@@ -121,7 +122,8 @@ Seeds export_seeds() {
       sample += length;
       level ^= 1;
     }
-    for (const std::string& text : {vcd, timed, numbered}) seeds.push_back(file_seed(bytes_of(text)));
+    for (const std::string& text : {vcd, timed, numbered})
+      seeds.push_back(file_seed(bytes_of(text)));
   }
   seeds.push_back(file_seed(bytes_of("; libsigrok\n; Samplerate: 6 MHz\nlogic,logic\n1,0\n0,0\n")));
   return seeds;

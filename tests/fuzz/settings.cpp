@@ -138,8 +138,8 @@ variable = [
 
 Seeds settings_seeds() {
   // The configuration, the parameters and a diagnosis with a block of each kind.
-  const ByteVector heard{0, 3,    0x10, 0x20, 0x20, 5,    0, 1, 1,    0,    7, 16,   8,    0,
-                         0, 1,    0x12, 0x34, 5,    0x81, 1, 0, 0x31, 0x42, 1, 0x81, 0x41, 0x31};
+  const ByteVector heard{0, 3, 0x10, 0x20, 0x20, 5,    0, 1, 1,    0,    7, 16,   8,    0,
+                         0, 1, 0x12, 0x34, 5,    0x81, 1, 0, 0x31, 0x42, 1, 0x81, 0x41, 0x31};
   Seeds seeds{joined(heard, bytes_of(kSeedGsd)),
               joined({2}, bytes_of("slow-slave,at=2s,station=10,delay=200bit")),
               joined({3}, bytes_of(project_file("tests/daemon/monitor/config-v1.toml"))),
@@ -150,7 +150,8 @@ Seeds settings_seeds() {
   for (const std::string name : {"profibus-plant", "mvb-event-polling", "scenarios/h1-35",
                                  "scenarios/token-bus-asymmetric-40"}) {
     const std::string text = project_file("captures/" + name + ".toml");
-    for (std::uint8_t work = 1; work <= 2; ++work) seeds.push_back(joined({1, work}, bytes_of(text)));
+    for (std::uint8_t work = 1; work <= 2; ++work)
+      seeds.push_back(joined({1, work}, bytes_of(text)));
   }
   return seeds;
 }

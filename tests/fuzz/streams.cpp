@@ -186,12 +186,13 @@ ByteVector io4edge_seed() {
   };
   ByteVector seed{3};
   for (std::uint8_t i = 1; i < 6; ++i) {
-    const ByteVector telegram{0x09, 0, i, 0, 0, 0,    0, 0, 0, 0x10, 0, 0x18,
+    const ByteVector telegram{0x09, 0,    i, 0,    0, 0, 0, 0,    0, 0x10, 0, 0x18,
                               0,    0x20, 5, 0x2A, 2, 1, i, 0x30, i, 0x38, 0};
     const ByteVector any =
         joined(field(1, bytes_of("TelegramCollection")), field(2, field(1, telegram)));
     const ByteVector response = field(7, joined({0x10, i}, field(10, any)));
-    append(seed, joined({0xFE, 0xED, static_cast<std::uint8_t>(response.size()), 0, 0, 0}, response));
+    append(seed,
+           joined({0xFE, 0xED, static_cast<std::uint8_t>(response.size()), 0, 0, 0}, response));
   }
   return seed;
 }

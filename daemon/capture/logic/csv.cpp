@@ -8,6 +8,7 @@
 #include "daemon/capture/logic/changes.h"
 #include "daemon/capture/logic/formats.h"
 #include "daemon/capture/logic/words.h"
+#include "daemon/capture/text_stamp.h"
 
 namespace fieldtap::logic {
 namespace {
@@ -56,6 +57,13 @@ std::optional<bool> level_of(std::string_view cell) {
 std::optional<line::Tick> parse_time(std::string_view cell, double unit_ns) {
   std::array<char, 48> text{};
   if (cell.starts_with('+')) cell.remove_prefix(1);
+  if (cell.ends_with('s')) {
+    const std::size_t digits = cell.find_last_of("0123456789") + 1;
+    const auto unit = time_unit(trim(cell.substr(digits)));
+    if (!unit) return std::nullopt;
+    unit_ns = static_cast<double>(unit->count());
+    cell = cell.substr(0, digits);
+  }
   if (cell.size() > text.size()) return std::nullopt;
   std::ranges::replace_copy(cell, text.begin(), ',', '.');
   cell = {text.data(), cell.size()};
