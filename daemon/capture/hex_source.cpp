@@ -14,6 +14,8 @@ namespace {
 
 // A longer line is read in pieces.
 constexpr std::size_t kHexPieceSize = 16 * 1024;
+// The '*' lines of a dump may together unpack it as far as gzip could.
+constexpr std::uint64_t kMaxDumpExpansion = 1000;
 constexpr std::size_t kHexSampleSize = 64 * 1024;
 
 class HexSource : public Source {
@@ -80,7 +82,10 @@ class HexSource : public Source {
 
   void read(const TextReader::Piece& piece, std::uint64_t line) {
     const HexParser::Row& row = parser_->parse(piece, packets_);
-    if (row.repeats_too_much) {
+    text_size_ += piece.text.size();
+    for (const Frame& packet : packets_.frames()) data_size_ += packet.bytes.size();
+    if (row.repeats_too_much ||
+        data_size_ > HexParser::kMaxRepeatedBytes + kMaxDumpExpansion * text_size_) {
       throw UserError(
           fmt::format("{}, line {}: '*' stands for more than the limit of {} bytes; "
                       "make the dump with -v",
@@ -132,6 +137,8 @@ class HexSource : public Source {
   FrameBatch packets_;
   bool expects_stamps_ = false;
   bool has_bytes_ = false;
+  std::uint64_t text_size_ = 0;
+  std::uint64_t data_size_ = 0;
   std::uint64_t unread_lines_ = 0;
   std::string first_unread_;
 };

@@ -14,6 +14,8 @@ namespace {
 constexpr std::uint64_t kAnyAddress = (1ULL << 48) - 1;
 // The TOML library follows dotted keys by recursion, and does not bound it.
 constexpr std::ptrdiff_t kMaxDotsInLine = 2000;
+// The depths add up where such keys hold arrays or tables that go on over further lines.
+constexpr std::ptrdiff_t kMaxDotsBeforeBrackets = 20'000;
 
 std::optional<Address> address_at(const Fields& fields, std::string_view key) {
   const auto value = fields.whole(key, 0, kAnyAddress);
@@ -209,6 +211,8 @@ std::string plain_toml(std::string_view utf8, std::string_view source) {
   std::string text;
   std::uint32_t line = 1;
   std::ptrdiff_t dots = 0;
+  std::ptrdiff_t counted_dots = 0;  // of those in this line
+  std::ptrdiff_t nesting_dots = 0;
   while (!utf8.empty()) {
     const auto* match = std::ranges::find_if(
         kReplacements, [&](const auto& pair) { return utf8.starts_with(pair.first); });
@@ -217,9 +221,13 @@ std::string plain_toml(std::string_view utf8, std::string_view source) {
     utf8.remove_prefix(replaced ? match->first.size() : 1);
     if (text.back() == '\n') {
       ++line;
-      dots = 0;
+      dots = counted_dots = 0;
     } else if (text.back() == '.' && ++dots > kMaxDotsInLine) {
       fail_in_file(source, line, "the line is too long; put each queue on a line of its own");
+    } else if (text.back() == '[' || text.back() == '{') {
+      nesting_dots += dots - std::exchange(counted_dots, dots);
+      if (nesting_dots > kMaxDotsBeforeBrackets)
+        fail_in_file(source, line, "too many dots before brackets; give each key a line");
     }
   }
   return text;

@@ -13,6 +13,7 @@
 namespace fieldtap::profibus {
 namespace {
 
+constexpr std::size_t kMaxGsdTexts = 65536;
 constexpr std::size_t kMaxGsdWarnings = 20;
 constexpr std::uint32_t kLastDiagnosisBit = 495;
 
@@ -196,6 +197,8 @@ class GsdReader {
                 std::string text) {
     // A module's own texts hold only while that module is fitted, so they are not used.
     if (target_ != &gsd_.parameters) return;
+    if (gsd_.device_texts.size() == kMaxGsdTexts)
+      throw UserError(fmt::format("more than {} diagnosis texts", kMaxGsdTexts));
     gsd_.device_texts.push_back({dpv1_type_, static_cast<std::uint16_t>(bits.first),
                                  static_cast<std::uint16_t>(bits.second), value, std::move(text)});
   }

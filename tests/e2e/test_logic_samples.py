@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import zipfile
 
 import pytest
@@ -63,6 +64,9 @@ TEXTS = {
     "saleae with a row of units and notes": lambda wire: (
         "note,Time [s],Channel 0,Channel 3\n,s,V,V\n"
         + "".join(f"ok,{row}\n" for row in wire.saleae_csv(RATE).splitlines()[1:])
+    ).encode(),
+    "saleae with units in the cells": lambda wire: re.sub(
+        r"(?m)^([0-9.]+),", r"\1 s,", wire.saleae_csv(RATE)
     ).encode(),
     "sigrok csv": lambda wire: wire.sigrok_csv(RATE).encode(),
 }

@@ -15,6 +15,7 @@ namespace {
 
 // Later words of a $ section, such as a long comment, are not looked at.
 constexpr std::size_t kMaxSectionWords = 16;
+constexpr std::size_t kMaxWireWord = 1024;
 
 // In femtoseconds, the finest that a VCD file can state.
 std::optional<std::int64_t> parse_timescale(std::string_view text) {
@@ -57,6 +58,10 @@ class VcdSource final : public ChangeSource {
 
   void continue_section(std::string_view token) {
     if (!equals_ignoring_case(token, "$end")) {
+      if (section_ == "$var" && token.size() > kMaxWireWord) {
+        throw UserError(fmt::format("{}: a wire's name is over the limit of {} bytes; shorten it",
+                                    reader_.place(), kMaxWireWord));
+      }
       if (words_.size() < kMaxSectionWords) words_.emplace_back(token);
       return;
     }
