@@ -24,7 +24,6 @@ using namespace std::chrono_literals;
 enum class Action : std::uint8_t { kSealed, kBare, kDamaged, kJunk, kGap, kRepeat };
 constexpr std::array kActions{Action::kSealed,  Action::kSealed, Action::kSealed, Action::kBare,
                               Action::kDamaged, Action::kJunk,   Action::kGap,    Action::kRepeat};
-constexpr std::size_t kMostFrames = 2500;
 
 // The widest stamps that any source gives.
 constexpr Time kEarliest{-std::chrono::days{20 * 365}};
@@ -119,7 +118,7 @@ void append_pause(ByteVector& out, Duration pause) {
 class Script {
  public:
   Script(Protocol bus, Input& input) : bus_(bus) {
-    while (!input.empty() && frames_.size() < kMostFrames) {
+    while (!input.empty() && frames_.size() < most_frames_) {
       const std::uint8_t code = input.byte();
       const Duration pause = take_pause(input);
       play(steps_.emplace_back(Step{code, pause, input.counted()}));
@@ -141,8 +140,10 @@ class Script {
     if (step.action() != Action::kRepeat) return put(step);
     Input counts(step.bytes);
     const std::size_t length = std::min<std::size_t>(counts.byte(), steps_.size());
-    for (int left = counts.byte(); left > 0 && frames_.size() < kMostFrames; --left) {
-      for (const Step& earlier : std::span(steps_).last(length)) put(earlier);
+    for (int left = counts.byte(); left > 0 && frames_.size() < most_frames_; --left) {
+      for (const Step& earlier : std::span(steps_).last(length)) {
+ if (frames_.size() < most_frames_) put(earlier);
+}
     }
   }
 
@@ -174,6 +175,7 @@ class Script {
   }
 
   Protocol bus_;
+  std::size_t most_frames_ = in_a_hurry ? 120 : 2500;
   std::vector<Step> steps_;
   FrameBatch frames_;
   Time now_;
@@ -239,7 +241,8 @@ Seeds bus_seeds() {
     for (const Frame& frame : sample.frames.frames()) {
       if (frame.kind != FrameKind::kValid || single.size() > 1800) continue;
       const ByteVector core = core_of(bus, frame.bytes);
-      require(std::ranges::equal(seal(bus, core), frame.bytes), "the harness makes sound frames");
+      // Eight bytes of data may come in SD2, where the harness takes SD3.
+      require(std::ranges::equal(seal(bus, core), frame.bytes) || (bus == Protocol::kProfibus && core.size() == 11), "the harness makes sound frames");
       const auto add = [&](ByteVector& out, std::uint8_t code, Duration pause) {
         out.push_back(code);
         append_pause(out, pause);
@@ -250,6 +253,7 @@ Seeds bus_seeds() {
       add(mirrored, 0x10, {});
       last = frame.time;
     }
+    seeds.push_back(joined({0, 0, 1, 0, 1}, Input(single).take(200)));
     const ByteVector repeat{7, 0, 0, 0, 2, 40, 10};
     seeds.push_back(joined(joined({0, 0, 1, 4, 2}, single), repeat));
     seeds.push_back(joined({2, 8, 0, 4, 3}, single));

@@ -100,7 +100,7 @@ void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
   in_windows.finish();
   require(sum == measured.statistics, "merged windows equal the whole");
 
-  if (depth == Depth::kTracker) return;
+  if (depth == Depth::kTracker || in_a_hurry) return;
   show(info, frames);
   const std::uint64_t steps = depth == Depth::kModels ? 2000 : 0;
   render(build_bus_report(measured, assess(measured, {.steps = steps})));

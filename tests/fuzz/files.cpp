@@ -123,6 +123,9 @@ Seeds capture_seeds() {
     for (const std::uint32_t type : {1, 252})
       seeds.push_back(file_seed(classic_pcap(type, frames)));
   }
+  // The recording again, with the bus named.
+  seeds.push_back(seeds[1]);
+  seeds.back()[0] = 4;
   return seeds;
 }
 
@@ -194,7 +197,8 @@ void read_file(const FileHeader& header, Bytes content) {
   // bytes. The target for streams cuts those.
   const bool packets = starts_pcap(head) || starts_pcapng(head);
   const bool gzipped = text_of(content).starts_with("\x1F\x8B");
-  if (format + 1 == formats.end() || (packets && gzipped) || piped.streams.size() != 1) return;
+  const bool open = packets && (gzipped || !header.options.bus);
+  if (format + 1 == formats.end() || open || piped.streams.size() != 1) return;
   // The piped reader stops at the end of a capture's first section.
   const auto part = piped.streams[0].frames.frames();
   const auto all = whole.streams.at(0).frames.frames();

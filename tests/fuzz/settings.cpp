@@ -29,7 +29,8 @@ void run_gsd(Input& input) {
 }
 
 void run_scenario(Input& input) {
-  const int work = input.byte() % 8;
+  const int wish = input.byte() % 8;
+  const int work = in_a_hurry ? 0 : wish;
   const models::Scenario scenario = models::read_scenario(text_of(input.rest()), "file");
   const std::string written = models::write_scenario(scenario);
   try {
@@ -83,7 +84,7 @@ void run_settings(Bytes bytes) {
   try {
     input.one_of(kReaders)(input);
   } catch (const UserError& error) {
-    Heard().on_warning(error.what());
+    require(!std::string_view(error.what()).empty(), "a refusal says why");
   }
 }
 
