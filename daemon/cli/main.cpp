@@ -7,6 +7,7 @@
 
 #include "daemon/cli/command.h"
 #include "decoders/error.h"
+#include "decoders/text.h"
 
 // The build writes it.
 extern "C" const char* fieldtap_commit();
@@ -96,7 +97,10 @@ int main(int argc, char** argv) {
     std::perror("fieldtap: cannot write the output");
   } catch (const std::exception& error) {
     std::fflush(stdout);
-    std::fprintf(stderr, "fieldtap: %s\n", error.what());
+    // It may quote a file, which must neither break the line nor steer the terminal.
+    constexpr std::size_t kLongestError = 4000;
+    std::fprintf(stderr, "fieldtap: %s\n",
+                 fieldtap::printable(error.what(), kLongestError).c_str());
   }
   return static_cast<int>(fieldtap::cli::ExitStatus::kBadInput);
 }

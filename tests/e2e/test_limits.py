@@ -87,8 +87,9 @@ def test_a_capture_past_a_limit(name):
 
 
 @pytest.mark.parametrize(
-    "metadata, cause", [("#" * 2 * MIB, "over 1 MiB"), ("unitsize=99999999999", "1 to 32")]
-    , ids=["metadata", "sample size"]
+    "metadata, cause",
+    [("#" * 2 * MIB, "over 1 MiB"), ("unitsize=99999999999", "1 to 32")],
+    ids=["metadata", "sample size"],
 )
 def test_a_session_past_a_limit(tmp_path, metadata, cause):
     with zipfile.ZipFile(tmp_path / "a.sr", "w", zipfile.ZIP_DEFLATED) as session:
@@ -123,6 +124,11 @@ def test_a_scenario_past_a_limit(tmp_path, name):
     text, cause = SCENARIOS[name]
     (tmp_path / "a.toml").write_text(SCENARIO + text)
     assert cause in refusal("predict", tmp_path / "a.toml")
+
+
+def test_a_refusal_that_quotes_a_file_stays_one_plain_line(tmp_path):
+    (tmp_path / "a.toml").write_text('protocol = "a\\n\\u001b[2Jb"\n')
+    assert "'a??[2Jb'" in refusal("predict", tmp_path / "a.toml")
 
 
 CONFIGS = {

@@ -86,3 +86,14 @@ def test_a_reload_renames_without_restarting_the_bus(tmp_path, serve, port):
     daemon.reload()
     assert (daemon.bus()["frames"], stations(daemon.bus())[5]["name"]) == ("20", "Mixer")
     assert daemon.get("frames")["frames"][2]["fields"]["source_name"] == "Mixer"
+
+
+def test_names_in_a_code_page_are_read_or_refused_but_not_garbled(tmp_path):
+    text = 'version = "1"\n[[bus]]\nname = "a"\nstation = [{ address = 7, name = "%s" }]\n'
+    config = tmp_path / "plant.toml"
+    for name, encoding in ("Größe", "cp1252"), ("Насос", "utf-8"), ("Насос", "utf-16"):
+        config.write_text(text % name, encoding)
+        assert name in run("decode", "-", "--config", config, stdin=FAULT).stdout
+    config.write_text(text % "Насос", "cp1251")
+    refused = run("decode", "-", "--config", config, stdin=FAULT, status=2)
+    assert "line 4" in refused.stderr and "save the file as UTF-8" in refused.stderr

@@ -23,7 +23,8 @@ endif()
 
 # Of the daemon, only its two parsers are needed, and gRPC is not.
 find_package(tomlplusplus CONFIG REQUIRED)
-set(parsers api/query monitor/config monitor/name_settings monitor/ring monitor/settings monitor/system)
+set(parsers api/query monitor/config monitor/fleet_settings monitor/name_settings monitor/ring
+  monitor/settings monitor/system)
 list(TRANSFORM parsers REPLACE ".+" ${PROJECT_SOURCE_DIR}/daemon/\\0.cpp)
 add_library(fuzzed_parsers STATIC ${parsers})
 set_target_properties(fuzzed_parsers PROPERTIES UNITY_BUILD ON)

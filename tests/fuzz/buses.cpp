@@ -142,8 +142,8 @@ class Script {
     const std::size_t length = std::min<std::size_t>(counts.byte(), steps_.size());
     for (int left = counts.byte(); left > 0 && frames_.size() < most_frames_; --left) {
       for (const Step& earlier : std::span(steps_).last(length)) {
- if (frames_.size() < most_frames_) put(earlier);
-}
+        if (frames_.size() < most_frames_) put(earlier);
+      }
     }
   }
 
@@ -242,7 +242,9 @@ Seeds bus_seeds() {
       if (frame.kind != FrameKind::kValid || single.size() > 1800) continue;
       const ByteVector core = core_of(bus, frame.bytes);
       // Eight bytes of data may come in SD2, where the harness takes SD3.
-      require(std::ranges::equal(seal(bus, core), frame.bytes) || (bus == Protocol::kProfibus && core.size() == 11), "the harness makes sound frames");
+      require(std::ranges::equal(seal(bus, core), frame.bytes) ||
+                  (bus == Protocol::kProfibus && core.size() == 11),
+              "the harness makes sound frames");
       const auto add = [&](ByteVector& out, std::uint8_t code, Duration pause) {
         out.push_back(code);
         append_pause(out, pause);

@@ -98,7 +98,8 @@ std::size_t bytes_in(std::span<const Frame> frames);
 // How far `examine` goes. Each step costs several times the one before.
 enum class Depth : std::uint8_t { kTracker, kReport, kModels };
 
-// Leaves out long traffic, the report and the models. The fuzzer sets it on most runs, and so makes far more.
+// Leaves out long traffic, the report and the models. The fuzzer sets it on most runs, and so makes
+// far more.
 inline bool in_a_hurry = false;
 
 // Takes frames through the describer, the tracker and the report.
