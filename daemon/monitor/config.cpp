@@ -59,8 +59,7 @@ class ConfigReader {
         detect_encoding(bytes_of(bytes)) == Encoding::kUtf8 && to_utf8(bytes).size() > bytes.size();
     const toml::table root = parse(plain_toml(bytes));
     if (const auto* version = root.get("version");
-        version && version->value<std::int64_t>() != kConfigVersion &&
-        version->value<std::string>() != std::to_string(kConfigVersion)) {
+        version && version->value<std::int64_t>() != kConfigVersion) {
       fail(*version, fmt::format("this fieldtap reads only version = {}, written without quotes; "
                                  "upgrade it for a later one",
                                  kConfigVersion));

@@ -89,7 +89,7 @@ def test_a_reload_renames_without_restarting_the_bus(tmp_path, serve, port):
 
 
 def test_names_in_a_code_page_are_read_or_refused_but_not_garbled(tmp_path):
-    text = 'version = "1"\n[[bus]]\nname = "a"\nstation = [{ address = 7, name = "%s" }]\n'
+    text = 'version = 1\n[[bus]]\nname = "a"\nstation = [{ address = 7, name = "%s" }]\n'
     config = tmp_path / "plant.toml"
     for name, encoding in ("Größe", "cp1252"), ("Насос", "utf-8"), ("Насос", "utf-16"):
         config.write_text(text % name, encoding)
