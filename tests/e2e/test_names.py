@@ -65,7 +65,8 @@ def test_process_variables_show_as_values(tmp_path):
 def test_a_bad_layout_names_its_line(tmp_path):
     config = tmp_path / "train.toml"
     config.write_text(
-        '[[bus]]\nname = "car"\n[[bus.port]]\naddress = 1\n[[bus.port.variable]]\nname = "v"\ntype = "FLOAT"\n'
+        '[[bus]]\nname = "car"\n[[bus.port]]\naddress = 1\n'
+        '[[bus.port.variable]]\nname = "v"\ntype = "FLOAT"\n'
     )
     error = run("decode", "-", "--config", config, stdin=FAULT, status=2).stderr
     assert "line 7" in error and "'FLOAT' is not a type" in error
@@ -75,7 +76,8 @@ def test_a_reload_renames_without_restarting_the_bus(tmp_path, serve, port):
     config = tmp_path / "plant.toml"
     text = (
         '[api]\ngrpc = "127.0.0.1:0"\nhttp = "127.0.0.1:0"\n'
-        f'[[bus]]\nname = "a"\nserial = "{port.path}"\nbaud = 500000\n[[bus.station]]\naddress = 5\n'
+        f'[[bus]]\nname = "a"\nserial = "{port.path}"\nbaud = 500000\n'
+        "[[bus.station]]\naddress = 5\n"
     )
     config.write_text(text + 'name = "Pump"\n')
     daemon = serve("--config", config, ports=False)
