@@ -1,4 +1,4 @@
-"""The live part of speed.py: eight saturated buses on pseudo-terminals, recorded, with ten clients."""
+"""The live part of speed.py: eight saturated buses on pseudo-terminals, with ten clients."""
 
 import contextlib
 import os
