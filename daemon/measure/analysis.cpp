@@ -114,7 +114,8 @@ void Analysis::place_in_time(Frame& frame) {
   ++frames_seen_;
   if (frame.time < last_frame_ && !after_gap_) [[unlikely]] {
     // A clock steps rarely. Stamps that often step back a little are only imprecise.
-    const bool habit = ++steps_back_ > kStepsBackOfAClock && steps_back_ > frames_seen_ / 1000;
+    ++steps_back_;
+    const bool habit = steps_back_ > kStepsBackOfAClock && steps_back_ > frames_seen_ / 1000;
     const bool imprecise = habit || stream_.timing == Timing::kBatched;
     if (imprecise && last_frame_ - frame.time < kBatchOverlap) {
       frame.time = last_frame_;

@@ -1,5 +1,6 @@
 #include "daemon/monitor/bus_models.h"
 
+#include <algorithm>
 #include <cerrno>
 #include <fstream>
 
@@ -14,6 +15,8 @@ namespace {
 
 // Between windows, one bus takes at most this part of the worker's time.
 constexpr int kRestPerWork = 20;
+constexpr std::uint64_t kLeastSteps = 20'000;
+constexpr std::uint64_t kStepsPerFrame = 20;
 
 }  // namespace
 
@@ -29,7 +32,7 @@ std::optional<models::Scenario> load_design(const BusConfig& config) {
   return models::read_scenario(bytes, printable(config.scenario));
 }
 
-BusModels::BusModels(const BusConfig& config) : options_{.false_alarms = kLiveFalseAlarms} {
+BusModels::BusModels(const BusConfig& config) {
   try {
     options_.design = load_design(config);
   } catch (const UserError& error) {
@@ -57,6 +60,10 @@ Assessment BusModels::assess_minute(const Measurements& minute) {
   check_design(minute);
   AssessOptions options = options_;
   options.advise = false;
+  options.false_alarms = kLiveFalseAlarms;
+  // A simulation far longer than the minute's own traffic would add no precision.
+  options.steps =
+      std::min(options.steps, kLeastSteps + kStepsPerFrame * minute.statistics.bus.frames);
   // A fit is of one span, and those of several minutes would not merge.
   return {.comparisons = assess(minute, options).comparisons};
 }

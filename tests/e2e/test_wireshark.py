@@ -55,7 +55,7 @@ def assert_agrees_with_decode(tshark, capture, protocol, names):
     assert len(dissected) == len(decoded) > 0
     for (*cells, damaged, error), frame in zip(dissected, decoded):
         assert not error
-        assert bool(damaged) == (frame["kind"] in ("damaged", "junk", "gap")), frame
+        assert bool(damaged) == (frame["kind"] in ("damaged", "collision", "junk", "gap")), frame
         if damaged:
             continue
         for name, cell in zip(names, cells):

@@ -95,8 +95,8 @@ void MessageCycles::admit(const Cycle& cycle, const Telegram& reply, Time time) 
 void MessageCycles::on_damaged(const Frame& frame) {
   const auto header = parse_damaged_header(frame.bytes);
   const bool waiting = open_ && open_->waiting;
-  const bool is_request =
-      header && header->is_request() && !(waiting && header->sa == open_->question.slave);
+  const bool from_the_asked = header && waiting && header->sa == open_->question.slave;
+  const bool is_request = header && header->is_request() && !from_the_asked;
   const bool on_the_bus = frame.damage != Damage::kSnapped;
   if (is_request) {
     if (on_the_bus && header->da != kBroadcast) ++collector_.stats(header->da).damaged_frames;
