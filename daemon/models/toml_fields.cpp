@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 #include <charconv>
+#include <cmath>
 #include <numeric>
 
 #include <fmt/format.h>
@@ -85,7 +86,9 @@ std::optional<std::uint64_t> Fields::whole(std::string_view key, std::uint64_t l
                                            std::uint64_t most) const {
   const toml::node* node = find(key);
   if (!node) return std::nullopt;
-  std::int64_t value = node->is_number() ? node->value<std::int64_t>().value_or(-1) : -1;
+  // The library converts a real number without asking whether it fits.
+  const bool fits = node->is_number() && std::abs(node->value_or(0.0)) < 1e18;
+  std::int64_t value = fits ? node->value<std::int64_t>().value_or(-1) : -1;
   if (node->is_string()) {
     const std::string_view quoted = node->as_string()->get();
     if (std::from_chars(quoted.begin(), quoted.end(), value).ptr != quoted.end()) value = -1;

@@ -59,7 +59,7 @@ class ConfigReader {
         detect_encoding(bytes_of(bytes)) == Encoding::kUtf8 && to_utf8(bytes).size() > bytes.size();
     const toml::table root = parse(plain_toml(bytes));
     if (const auto* version = root.get("version");
-        version && version->value<std::int64_t>() != kConfigVersion) {
+        version && version->value_or(0.0) != kConfigVersion) {
       fail(*version, fmt::format("this fieldtap reads only version = {}, written without quotes; "
                                  "upgrade it for a later one",
                                  kConfigVersion));

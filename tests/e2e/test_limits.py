@@ -11,7 +11,7 @@ import zlib
 import pytest
 from captures import Pcapng, pcap, profibus_traffic
 from conftest import FIELDTAP
-from waveforms import check_byte
+from waveforms import Wire, check_byte
 
 MIB = 1 << 20
 TOKEN = b"\xdc\x01\x01"
@@ -178,6 +178,18 @@ def test_stamps_that_swing_by_years_do_not_overflow():
     bus = report(pcap((number % 2 * 4 * YEAR, TOKEN) for number in range(3000)))
     assert bus["listened_us"] == 8 * YEAR / 1000
     assert len(bus["events"]) == 1000
+
+
+def test_a_sample_number_past_thirty_years_is_skipped():
+    wire = Wire()
+    wire.telegram(5, b"\1\2")
+    rows = [f"{tick},{number % 2}" for number, tick in enumerate(wire.ticks(12e6))]
+    text = "\n".join(
+        ["; Samplerate: 12 MHz", "sample,logic", "0,1", *rows, f"{10**17},0", "9999,1"]
+    )
+    output, warning = capped("analyze", "--json", "-", stdin=text.encode())
+    bus = json.loads(output)["buses"][0]
+    assert (bus["frames"], bus["gaps"]) == ("2", "0") and f"'{10**17},0'" in warning
 
 
 def test_every_mvb_port_and_device_at_once():

@@ -241,6 +241,8 @@ class CsvSource final : public ChangeSource {
     first_ = row_time().value_or(0);
     if (timed) signal.clock.origin = Time{Duration{std::max<line::Tick>(first_, 0)}};
     start(std::move(signal));
+    // A sample may be far longer than a nanosecond.
+    if (!timed && *rate < 1e9) longest_ = std::llround(*rate * to_seconds(Duration{kMaxTick}));
   }
 
   std::string_view cell(std::size_t column) const {
@@ -257,7 +259,7 @@ class CsvSource final : public ChangeSource {
     const auto& columns = preamble_.layout().level_columns;
     const auto is_level = [&](std::size_t column) { return level_of(cell(column)).has_value(); };
     const auto time = row_time();
-    if (!time || std::abs(*time - first_) > kMaxTick || std::ranges::none_of(columns, is_level)) {
+    if (!time || std::abs(*time - first_) > longest_ || std::ranges::none_of(columns, is_level)) {
       return false;
     }
     ++rows_;
@@ -273,6 +275,7 @@ class CsvSource final : public ChangeSource {
   bool by_row_ = false;
   line::Tick rows_ = 0;
   line::Tick first_ = 0;
+  line::Tick longest_ = kMaxTick;  // span
 };
 
 bool recognises_csv(Bytes head, const InputOptions& options) {
