@@ -178,7 +178,11 @@ void Analysis::heartbeat(Time now) {
     start();
   }
   if (last_routed_ == Time::max()) last_routed_ = now;
-  if (now - last_routed_ > kLongestSilence - leapt_) return;
+  if (const Duration leap = now - last_routed_; leap > kSilence) {
+    if (leap > kLongestSilence - leapt_) return;
+    leapt_ += leap;
+    last_routed_ = now;
+  }
   if (dual_) return dual_->heartbeat(now);
   // Frames still on their way may be stamped a little before `now`. Time passes without them only
   // in a silence, so that a recording without the heartbeats gives the same windows.

@@ -201,6 +201,9 @@ void listen(const StreamInfo& info, std::span<const Frame> frames, const Analysi
     if (i == frames.size() / 2) analysis.open_window();
   }
   analysis.finish();
+  const Duration listened = analysis.snapshot().statistics.bus.listened;
+  require(listened >= Duration{} && listened < std::chrono::years{11},
+          "leaps of the clock are not counted as listening");
 }
 
 template <Protocol bus>
