@@ -89,7 +89,8 @@ v1::PredictResponse run_predict(Backend& backend, Gate& gate, const v1::PredictR
       models::set_common_ttr(scenario, time_in(scenario, "ttr", request.ttr()));
     }
     if (request.has_load_factor()) {
-      if (!(request.load_factor() >= 0.01 && request.load_factor() <= 100)) {
+      const bool in_range = request.load_factor() >= 0.01 && request.load_factor() <= 100;
+      if (!in_range) {
         throw UserError("load_factor: it must be between 0.01 and 100; 1.2 is a rise of 20 %");
       }
       models::scale_load(scenario, request.load_factor());

@@ -53,10 +53,17 @@ bool backlog_grows(const QueueSummary& queue, const Measurements& recent) {
 
 }  // namespace
 
-DepartureWatch::DepartureWatch(AssessOptions options) : options_(std::move(options)) {
-  options_.false_alarms = kLiveFalseAlarms;
-  options_.advise = false;
+AssessOptions for_short_span(AssessOptions options, const Measurements& span) {
+  constexpr std::uint64_t kLeastSteps = 10'000;
+  constexpr std::uint64_t kStepsPerFrame = 50;
+  options.false_alarms = kLiveFalseAlarms;
+  options.advise = false;
+  options.steps =
+      std::min(options.steps, kLeastSteps + kStepsPerFrame * span.statistics.bus.frames);
+  return options;
 }
+
+DepartureWatch::DepartureWatch(AssessOptions options) : options_(std::move(options)) {}
 
 std::vector<Event> DepartureWatch::add_window(const Measurements& window) {
   std::vector<Event> events;
@@ -66,7 +73,7 @@ std::vector<Event> DepartureWatch::add_window(const Measurements& window) {
   for (const Statistics& earlier : windows_) recent.statistics += earlier;
   windows_.push_back(window.statistics);
 
-  const Assessment assessment = assess(recent, options_);
+  const Assessment assessment = assess(recent, for_short_span(options_, recent));
   follow_departures(assessment, *window.end, events);
   follow_backlogs(recent, assessment, *window.end, events);
   learn_responses(window.statistics);
@@ -125,7 +132,8 @@ void DepartureWatch::follow_backlogs(const Measurements& recent, const Assessmen
   const bool saturated =
       std::ranges::count(queues, QueueState::kSaturated, &QueueSummary::state) > 0;
   // The fit's rates are guesses once a queue is saturated.
-  const auto busier = saturated ? std::nullopt : with_more_load(assessment, options_.steps);
+  const auto busier =
+      saturated ? std::nullopt : with_more_load(assessment, for_short_span(options_, recent).steps);
   for (auto& [key, score] : warnings_) score += kScoreOfAgreeing;
   for (const QueueSummary& queue : queues) {
     const Key key{"starvation", queue.station, queue.priority, std::nullopt};

@@ -19,6 +19,10 @@ inline constexpr EventKind kStarvationWarningCleared{"STARVATION_WARNING_CLEARED
 // For one look. A live bus is looked at thousands of times a day.
 inline constexpr double kLiveFalseAlarms = 1e-5;
 
+// The options for judging one of many short spans: stricter, and with no more simulation than the
+// span's own traffic warrants.
+AssessOptions for_short_span(AssessOptions options, const Measurements& span);
+
 // Judges the latest few windows of a live bus together, and tells when a verdict changes.
 class DepartureWatch {
  public:

@@ -1,6 +1,5 @@
 #include "daemon/monitor/bus_models.h"
 
-#include <algorithm>
 #include <cerrno>
 #include <fstream>
 
@@ -15,8 +14,6 @@ namespace {
 
 // Between windows, one bus takes at most this part of the worker's time.
 constexpr int kRestPerWork = 20;
-constexpr std::uint64_t kLeastSteps = 20'000;
-constexpr std::uint64_t kStepsPerFrame = 20;
 
 }  // namespace
 
@@ -58,14 +55,8 @@ std::vector<Event> BusModels::add_window(const Measurements& window) {
 
 Assessment BusModels::assess_minute(const Measurements& minute) {
   check_design(minute);
-  AssessOptions options = options_;
-  options.advise = false;
-  options.false_alarms = kLiveFalseAlarms;
-  // A simulation far longer than the minute's own traffic would add no precision.
-  options.steps =
-      std::min(options.steps, kLeastSteps + kStepsPerFrame * minute.statistics.bus.frames);
   // A fit is of one span, and those of several minutes would not merge.
-  return {.comparisons = assess(minute, options).comparisons};
+  return {.comparisons = assess(minute, for_short_span(options_, minute)).comparisons};
 }
 
 std::optional<Assessment> BusModels::assess_total(const Measurements& total, bool final) {

@@ -51,7 +51,8 @@ void LiveList::on_unanswered(Address node, Time time) {
   collector_.ring_disturbed();
   collector_.left_ring(node);
   if (own.unanswered == 0) own.silent_since = time;
-  if (own.unanswered == kUnansweredOfALoss || ++own.unanswered < kUnansweredOfALoss) return;
+  if (own.unanswered == kUnansweredOfALoss) return;
+  if (++own.unanswered < kUnansweredOfALoss) return;
   drop(node, own.silent_since,
        fmt::format("Node {} left {} tokens in a row unanswered.", node, kUnansweredOfALoss));
 }
