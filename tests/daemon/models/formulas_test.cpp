@@ -97,9 +97,8 @@ TableRow table_row(AccessRule rule, double ttr_bits) {
       return start + message.service;
     };
     Duration now{};
-    for (std::size_t visit = 0; count < kMessages; ++visit) {
-      now = ring.visit(visit % 4, now, send) + scenario.token_pass;
-    }
+    std::size_t visit = 0;
+    while (count < kMessages) now = ring.visit(visit++ % 4, now, send) + scenario.token_pass;
     const double mean = sums.mean / kMessages;
     row.max += sums.max / kRuns;
     row.mean += mean / kRuns;
