@@ -104,7 +104,7 @@ struct BusConfig {
   std::string side_b;  // a source of the same kind
   std::optional<std::string> channel_b;
   bool record = true;
-  std::uint64_t backlog = 8 * kMegabyte;
+  std::uint64_t backlog = 4 * kMegabyte;
   // Null for none. The daemon takes them out before it compares, since they only label results.
   std::shared_ptr<Names> names;
 
