@@ -144,7 +144,7 @@ void add_model_findings(v1::Bus& bus) {
   if (!bus.has_estimated_ttr() || bus.has_ttr_us()) return;
   const v1::Range& interval = bus.estimated_ttr().interval_us();
   add_finding(bus, v1::SEVERITY_INFO, std::nullopt,
-              fmt::format("No TTR was given. It is estimated from the traffic as {}.",
+              fmt::format("Without --ttr, the TTR is estimated from the traffic as {}.",
                           interval.low() == interval.high()
                               ? us_text(interval.low())
                               : fmt::format("between {} and {}", us_text(interval.low()),

@@ -8,6 +8,7 @@
 #include "daemon/report/build.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/text.h"
+#include "decoders/profibus/pa.h"
 
 namespace fieldtap::profibus {
 namespace {
@@ -31,6 +32,11 @@ v1::DpSlave dp_to_proto(const DpSlave& slave) {
 void fill(const Measurements& measurements, const Exporter& /*exporter*/, v1::Bus& bus) {
   const auto* detail = std::any_cast<Detail>(&measurements.detail);
   if (detail == nullptr) return;
+  if (measurements.stream.bit_rate == kPaRate) {
+    bus.set_experimental(
+        "the PA decoder has met no real traffic. Its line code and CRC agree with published "
+        "vectors for H1; that the CRC replaces the checksum and the end delimiter is unverified.");
+  }
   auto& own = *bus.mutable_profibus();
   for (const Address address : detail->missing) own.add_missing(to_proto(address));
   bool tokens = !bus.ring().empty();

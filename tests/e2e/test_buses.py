@@ -99,6 +99,7 @@ def test_pa_goes_to_the_profibus_tracker(tmp_path):
     assert (bus["protocol"], bus["bit_rate"], bus["frames"]) == ("PROTOCOL_PROFIBUS", 31250, "60")
     assert stations(bus)[2]["rotation"]["mean_us"] == pytest.approx(16 * len(cycle), abs=1)
     assert stations(bus)[8]["response"]["mean_us"] == pytest.approx(16 * 64, abs=3)
+    assert "PA decoder" in bus["experimental"]
 
 
 def test_mirrored_lines_count_each_frame_once(tmp_path):
