@@ -24,7 +24,8 @@ TEST(LogicEdges, AreTheSameWithEveryInstructionSet) {
   ByteVector samples(5000);
   for (std::size_t i = 1; i < samples.size(); ++i) {
     // Bit 0 changes with every sample, and the others ever more rarely.
-    const auto flips = random() & random() & (i % 50 == 0 ? 0xFE : 0x0E);
+    const auto thinning = random();
+    const auto flips = thinning & random() & (i % 50 == 0 ? 0xFE : 0x0E);
     samples[i] = static_cast<std::uint8_t>(samples[i - 1] ^ flips ^ 1);
   }
   for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
