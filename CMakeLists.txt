@@ -74,9 +74,7 @@ set(FIELDTAP_FOLDERS
   proto decoders daemon/models daemon/capture daemon/measure daemon/simulate daemon/compare
   daemon/report daemon/monitor daemon/fleet daemon/web daemon/api daemon/cli)
 foreach(folder IN LISTS FIELDTAP_FOLDERS)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
-    add_subdirectory(${folder})
-  endif()
+  add_subdirectory(${folder})
 endforeach()
 
 add_subdirectory(packaging)

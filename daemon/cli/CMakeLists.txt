@@ -5,7 +5,7 @@ fieldtap_sources(fieldtap ${CMAKE_CURRENT_SOURCE_DIR} SOLO main.cpp)
 target_compile_definitions(fieldtap PRIVATE FIELDTAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(fieldtap PRIVATE CLI11::CLI11 fieldtap_proto fieldtap_decoders)
 foreach(name models capture measure simulate compare report monitor fleet web api)
-  target_link_libraries(fieldtap PRIVATE $<TARGET_NAME_IF_EXISTS:fieldtap_${name}>)
+  target_link_libraries(fieldtap PRIVATE fieldtap_${name})
 endforeach()
 
 set(commit_source ${CMAKE_CURRENT_BINARY_DIR}/commit.cpp)
