@@ -26,6 +26,9 @@ struct Codec {
   // Checks a packet that claims to be a valid frame. It adds frames that hold all of its bytes.
   void (*decode_packet)(const Frame& packet, FrameBatch& out);
   std::unique_ptr<Describer> (*make_describer)();
+  // How many of the leading packets decode_packet() would add as they are, so that they need no
+  // copy. It may be null.
+  std::size_t (*count_whole)(std::span<const Frame> packets);
 };
 
 std::span<const Codec* const> all_codecs();

@@ -95,7 +95,7 @@ class FrameBatch {
     const std::size_t size = frame.bytes.size();
     if (size > room_.size()) [[unlikely]]
       next_block(size);
-    std::ranges::copy(frame.bytes, room_.begin());
+    std::copy_n(frame.bytes.data(), size, room_.data());
     frames_.push_back(frame);
     frames_.back().bytes = room_.first(size);
     room_ = room_.subspan(size);

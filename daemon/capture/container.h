@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "daemon/capture/format.h"
 #include "daemon/capture/link.h"
@@ -28,6 +29,8 @@ class ContainerSource : public Source {
   bool pump(FrameSink& sink) final;
 
  protected:
+  static constexpr std::size_t kRun = 512;
+
   enum class Stop : std::uint8_t { kNeedsMore, kDamage, kNextSection };
   enum class Guess : std::uint8_t { kNo, kYes, kNeedsMore };
 
@@ -44,15 +47,23 @@ class ContainerSource : public Source {
   void mark_snapped(Frame& packet);
   void warn(const std::string& text) { outlet_.warn(file_.input.name() + ": " + text); }
 
+  bool is_native() const { return big_endian_ == (std::endian::native == std::endian::big); }
+  template <typename T>
+  static T load_native(const std::uint8_t* at) {
+    T value;
+    std::memcpy(&value, at, sizeof value);
+    return value;
+  }
   template <typename T>
   T load(Bytes bytes, std::size_t offset) const {
-    T value;
-    std::memcpy(&value, bytes.data() + offset, sizeof value);
-    if (big_endian_ == (std::endian::native == std::endian::big)) [[likely]]
-      return value;
+    if (is_native()) [[likely]]
+      return load_native<T>(bytes.data() + offset);
     return big_endian_ ? load_big_endian<T>(bytes, offset) : load_little_endian<T>(bytes, offset);
   }
 
+  // Packets that need no special care go to their link in runs, which stay in the nearest cache.
+  // Only their times and bytes are ever set.
+  std::vector<Frame> run_ = std::vector<Frame>(kRun);
   OpenFile& file_;
   Outlet outlet_;
   LinkContext context_;

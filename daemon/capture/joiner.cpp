@@ -106,7 +106,7 @@ bool Joiner::continues(const Stream& stream, StreamId in_part, Time next) const 
   if (follows != file_->follows.end() && follows->second >= *stream.last) {
     return follows->second == *stream.last;
   }
-  if (stream.info.timing == Timing::kNone || stream.spacings.empty() || next < *stream.last) {
+  if (stream.info.timing == Timing::kNone || stream.spacings_seen == 0 || next < *stream.last) {
     return false;
   }
   const Duration longest = std::ranges::max(stream.spacings);
@@ -118,13 +118,16 @@ void Joiner::remember(Stream& stream, std::span<const Frame> frames) {
     stream.last = frames[frames.size() - kSpacingsKept - 1].time;
     frames = frames.last(kSpacingsKept);
   }
-  for (const Frame& frame : frames) {
-    if (stream.last && frame.kind != FrameKind::kGap) {
-      stream.spacings.resize(kSpacingsKept);
-      stream.spacings[stream.spacings_seen++ % kSpacingsKept] = frame.time - *stream.last;
-    }
-    stream.last = frame.time;
+  stream.spacings.resize(kSpacingsKept);
+  Duration* const spacings = stream.spacings.data();
+  std::size_t seen = stream.spacings_seen;
+  Time last = stream.last.value_or(frames.front().time);
+  for (const Frame& frame : frames.subspan(stream.last ? 0 : 1)) {
+    if (frame.kind != FrameKind::kGap) spacings[seen++ % kSpacingsKept] = frame.time - last;
+    last = frame.time;
   }
+  stream.spacings_seen = seen;
+  stream.last = last;
 }
 
 }  // namespace fieldtap

@@ -48,10 +48,9 @@ class BusLink final : public Link {
         outlet_(context.outlet),
         packets_(codec, cuts, info_.timing == Timing::kNone ? std::nullopt : info_.bit_rate) {}
 
-  void add(const Frame& packet) override {
-    if (!stream_) [[unlikely]]
-      stream_ = outlet_.announce(info_);
-    packets_.add(packet, outlet_.frames(*stream_));
+  void add(const Frame& packet) override { packets_.add(packet, outlet_.frames(stream())); }
+  void add_valid(std::span<Frame> packets) override {
+    packets_.add_valid(packets, stream(), outlet_);
   }
 
   void finish() override {
@@ -59,6 +58,12 @@ class BusLink final : public Link {
   }
 
  private:
+  StreamId stream() {
+    if (!stream_) [[unlikely]]
+      stream_ = outlet_.announce(info_);
+    return *stream_;
+  }
+
   static StreamInfo complete(StreamInfo info, const Codec& codec, const InputOptions& options) {
     info.protocol = codec.protocol;
     if (options.baud) info.bit_rate = options.baud;
@@ -224,6 +229,13 @@ class RecordedLink : public Link {
     inner.bytes =
         packet.bytes.subspan(packet.kind == FrameKind::kGap ? size : std::min(header_size_, size));
     packets_.add(inner, outlet_.frames(stream_));
+  }
+
+  void add_valid(std::span<Frame> packets) override {
+    const std::size_t header = header_size_;
+    for (Frame& packet : packets)
+      packet.bytes = packet.bytes.subspan(std::min(header, packet.bytes.size()));
+    packets_.add_valid(packets, stream_, outlet_);
   }
 
   void finish() override {}

@@ -23,6 +23,10 @@ class Link {
   virtual ~Link() = default;
   // A packet is kValid unless the capture says otherwise.
   virtual void add(const Frame& packet) = 0;
+  // The same for each of a run of valid packets, which it may change.
+  virtual void add_valid(std::span<Frame> packets) {
+    for (const Frame& packet : packets) add(packet);
+  }
   // No packet has come for a while.
   virtual void pause() {}
   virtual void finish() = 0;

@@ -6,6 +6,7 @@
 
 #include <sys/stat.h>
 
+#include "daemon/capture/container.h"
 #include "daemon/capture/file_reader.h"
 
 namespace fieldtap {
@@ -109,6 +110,12 @@ std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
                       [](const PlannedFile& file) { return std::pair(file.start, file.given); });
   }
   return std::make_unique<Recording>(std::move(files), options, std::move(warnings));
+}
+
+bool is_plain_capture(const std::string& path) {
+  ByteInput input(path);
+  const Bytes head = input.peek(Format::kHeadSize);
+  return input.seekable_path() && (starts_pcap(head) || starts_pcapng(head));
 }
 
 std::unique_ptr<Source> open_memory(std::string name, ByteVector content,

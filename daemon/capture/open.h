@@ -13,7 +13,10 @@ namespace fieldtap {
 std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
                                    const InputOptions& options);
 
-// The same for the content of one file. `name` stands in messages.
+// Whether a regular file is a pcap or pcapng that is not packed. Throws UserError.
+bool is_plain_capture(const std::string& path);
+
+// Like open_files(), for the content of one file. `name` stands in messages.
 std::unique_ptr<Source> open_memory(std::string name, ByteVector content,
                                     const InputOptions& options);
 

@@ -29,6 +29,12 @@ class Outlet {
     return batch_;
   }
 
+  // Hands frames on where they lie, behind those gathered so far.
+  void pass(StreamId stream, std::span<const Frame> frames) {
+    flush();
+    sink_->on_frames(stream, frames);
+  }
+
   void heartbeat(StreamId stream, Time now) {
     flush();
     sink_->on_heartbeat(stream, now);

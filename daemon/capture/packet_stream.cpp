@@ -29,8 +29,19 @@ Fit fit_of(std::span<const Frame> packets, const Codec& codec) {
 
 PacketStream::PacketStream(const Codec& codec, Cuts cuts, std::optional<BitRate> rate)
     : decode_packet_(codec.decode_packet),
+      count_whole_(codec.count_whole),
       serial_(cuts == Cuts::kAnywhere && codec.protocol == Protocol::kProfibus),
       framer_(rate) {}
+
+void PacketStream::add_valid(std::span<const Frame> packets, StreamId stream, Outlet& outlet) {
+  while (!packets.empty()) {
+    const std::size_t whole = serial_ || count_whole_ == nullptr ? 0 : count_whole_(packets);
+    if (whole > 0) outlet.pass(stream, packets.first(whole));
+    if (whole == packets.size()) return;
+    add(packets[whole], outlet.frames(stream));
+    packets = packets.subspan(whole + 1);
+  }
+}
 
 void PacketStream::add_slowly(const Frame& packet, FrameBatch& out) {
   using profibus::Horizon;

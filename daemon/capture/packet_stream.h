@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 
+#include "daemon/capture/outlet.h"
 #include "decoders/codec.h"
 #include "decoders/profibus/framer.h"
 
@@ -29,6 +30,8 @@ class PacketStream {
       add_slowly(packet, out);
     }
   }
+  // The same for a run of valid packets. Those that are frames as they stand are not copied.
+  void add_valid(std::span<const Frame> packets, StreamId stream, Outlet& outlet);
   void finish(FrameBatch& out) { release(profibus::Horizon::kStream, out); }
 
  private:
@@ -37,6 +40,7 @@ class PacketStream {
   void release(profibus::Horizon horizon, FrameBatch& out);
 
   decltype(Codec::decode_packet) decode_packet_;
+  decltype(Codec::count_whole) count_whole_;
   bool serial_;
   profibus::Framer framer_;
   std::size_t pending_ = 0;  // bytes in the framer

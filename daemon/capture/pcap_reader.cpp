@@ -82,36 +82,66 @@ class PcapSource : public ContainerSource {
       open(bytes.first(kPcapHeaderSize), bytes.subspan(kPcapHeaderSize));
       bytes = bytes.subspan(kPcapHeaderSize);
     }
-    const Bytes all = bytes;
-    int records = 0;
-    const Stop stop = pass_sound_records(bytes, records);
-    window_ = all.first(all.size() - bytes.size());
-    for (; records > 0; --records) read_packet();
-    return stop;
-  }
-
-  Stop pass_sound_records(Bytes& bytes, int& records) {
-    for (; bytes.size() >= kRecordHeaderSize; ++records) {
-      const auto captured = load<std::uint32_t>(bytes, 8);
-      const auto length = load<std::uint32_t>(bytes, 12);
-      const bool ordinary = captured == length && captured - 1 < kMaxPcapPacket;
-      if (!ordinary) [[unlikely]] {
-        if (starts_pcap(bytes) || starts_pcapng(bytes)) return Stop::kNextSection;
-        const bool blank = length == 0 && load<std::uint64_t>(bytes, 0) == 0;
-        // Some writers leave a packet's length at zero, or do not count a header of their own in
-        // it.
-        constexpr std::uint32_t kSlack = 256;
-        if (blank || length > kMaxPcapPacket ||
-            captured > std::min(length + kSlack, kMaxPcapPacket)) {
-          damage_cause_ = fmt::format("it claims {} of {} bytes, and the limit is {}", captured,
-                                      length, kMaxPcapPacket);
-          return Stop::kDamage;
-        }
-      }
-      if (bytes.size() < kRecordHeaderSize + captured) break;
-      bytes = bytes.subspan(kRecordHeaderSize + captured);
+    while (bytes.size() >= kRecordHeaderSize) {
+      if (read_plain_packets(bytes)) continue;
+      if (const auto stop = check_record(bytes)) return *stop;
+      window_ = bytes.first(kRecordHeaderSize + load<std::uint32_t>(bytes, 8));
+      bytes = bytes.subspan(window_.size());
+      read_packet();
     }
     return Stop::kNeedsMore;
+  }
+
+  static bool is_plain(std::uint32_t captured, std::uint32_t length) {
+    return captured == length && captured - 1 < kMaxPcapPacket;
+  }
+
+  // The seconds are unsigned in the file, and so last beyond 2038.
+  static Time time_of(std::uint32_t second, std::int64_t ns) {
+    return Time{std::chrono::seconds{second} + Duration{ns}};
+  }
+
+  // Takes a run of whole packets, and returns whether there was any. libpcap would only copy them.
+  bool read_plain_packets(Bytes& bytes) {
+    if (!is_native() || lost_) return false;
+    const std::int64_t unit = nanoseconds_ ? 1 : 1000;
+    Bytes rest = bytes;
+    std::uint32_t second = 0;
+    std::size_t count = 0;
+    for (; count < kRun && rest.size() >= kRecordHeaderSize; ++count) {
+      const auto word = [&](std::size_t at) { return load_native<std::uint32_t>(&rest[at]); };
+      const std::uint32_t size = word(8);
+      if (!is_plain(size, word(12)) || kRecordHeaderSize + size > rest.size()) break;
+      second = word(0);
+      run_[count].time = time_of(second, static_cast<std::int32_t>(word(4)) * unit);
+      run_[count].bytes = rest.subspan(kRecordHeaderSize, size);
+      rest = rest.subspan(kRecordHeaderSize + size);
+    }
+    if (count == 0) return false;
+    bytes = rest;
+    last_second_ = second;
+    link_->add_valid(std::span(run_).first(count));
+    return true;
+  }
+
+  // Empty if a whole and sound record starts here.
+  std::optional<Stop> check_record(Bytes bytes) {
+    const auto captured = load<std::uint32_t>(bytes, 8);
+    const auto length = load<std::uint32_t>(bytes, 12);
+    if (!is_plain(captured, length)) {
+      if (starts_pcap(bytes) || starts_pcapng(bytes)) return Stop::kNextSection;
+      const bool blank = length == 0 && load<std::uint64_t>(bytes, 0) == 0;
+      // Some writers leave a packet's length at zero, or do not count a header of their own in it.
+      constexpr std::uint32_t kSlack = 256;
+      if (blank || length > kMaxPcapPacket ||
+          captured > std::min(length + kSlack, kMaxPcapPacket)) {
+        damage_cause_ = fmt::format("it claims {} of {} bytes, and the limit is {}", captured,
+                                    length, kMaxPcapPacket);
+        return Stop::kDamage;
+      }
+    }
+    if (bytes.size() < kRecordHeaderSize + captured) return Stop::kNeedsMore;
+    return std::nullopt;
   }
 
   void read_packet() {
@@ -120,9 +150,8 @@ class PcapSource : public ContainerSource {
     if (pcap_next_ex(pcap_.get(), &header, &data) != 1) {
       throw UserError(fmt::format("{}: {}", file_.input.name(), pcap_geterr(pcap_.get())));
     }
-    // The seconds are unsigned in the file, and so last beyond 2038.
     last_second_ = static_cast<std::uint32_t>(header->ts.tv_sec);
-    Frame packet{.time = Time{std::chrono::seconds{*last_second_} + Duration{header->ts.tv_usec}},
+    Frame packet{.time = time_of(*last_second_, header->ts.tv_usec),
                  .bytes = {data, header->caplen}};
     if (header->caplen < header->len) mark_snapped(packet);
     if (lost_) link_->add(gap_at(packet.time, GapCause::kDropped));

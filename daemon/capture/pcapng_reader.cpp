@@ -90,7 +90,9 @@ class PcapngSource : public ContainerSource {
   Stop read_records(Bytes& bytes) override {
     while (bytes.size() >= kMinBlockSize) {
       const auto type = load<std::uint32_t>(bytes, 0);
-      if (type != pcapng::kPacketBlock) [[unlikely]] {
+      if (type == pcapng::kPacketBlock) {
+        if (read_plain_packets(bytes)) continue;
+      } else {
         if (started_ && (starts_pcapng(bytes) || starts_pcap(bytes))) return Stop::kNextSection;
         if (!started_)
           big_endian_ = load_big_endian<std::uint32_t>(bytes, 8) == pcapng::kByteOrderMagic;
@@ -108,6 +110,37 @@ class PcapngSource : public ContainerSource {
       bytes = bytes.subspan(size);
     }
     return Stop::kNeedsMore;
+  }
+
+  // Takes a run of one interface's packets that are whole and have no options, as nearly all are.
+  // Returns whether there was any.
+  [[gnu::flatten]] bool read_plain_packets(Bytes& bytes) {
+    constexpr std::size_t kOverhead = kMinBlockSize + kPacketFieldsSize;
+    const auto index = load<std::uint32_t>(bytes, 8);
+    if (!is_native() || index >= interfaces_.size()) return false;
+    Interface& interface = interfaces_[index];
+    if (!interface.link || interface.lost) return false;
+    const StampScale scale = interface.scale;
+    Bytes rest = bytes;
+    std::size_t count = 0;
+    for (; count < kRun && rest.size() >= kOverhead; ++count) {
+      const auto word = [&](std::size_t at) { return load_native<std::uint32_t>(&rest[at]); };
+      const std::size_t size = word(4);
+      const std::size_t captured = word(20);
+      if (word(0) != pcapng::kPacketBlock || word(8) != index || word(24) != captured ||
+          size != kOverhead + pcapng::padded(captured) ||
+          size > std::min(rest.size(), kMaxBlockSize) || word(size - 4) != size) {
+        break;
+      }
+      run_[count].time = scale.time_of(std::uint64_t{word(12)} << 32 | word(16));
+      run_[count].bytes = rest.subspan(kOverhead - 4, captured);
+      rest = rest.subspan(size);
+    }
+    if (count == 0) return false;
+    bytes = rest;
+    interface.last = run_[count - 1].time;
+    interface.link->add_valid(std::span(run_).first(count));
+    return true;
   }
 
   Stop damage(std::string cause) {

@@ -1,12 +1,11 @@
 #include "daemon/capture/read_ahead.h"
 
-#include <array>
-#include <condition_variable>
 #include <exception>
 #include <functional>
-#include <mutex>
 #include <thread>
 #include <vector>
+
+#include "decoders/relay.h"
 
 namespace fieldtap {
 namespace {
@@ -63,47 +62,35 @@ class Parcel final : public FrameSink {
 class ReadAhead final : public Source {
  public:
   explicit ReadAhead(std::unique_ptr<Source> source)
-      : source_(std::move(source)),
-        thread_([this](const std::stop_token& stop) { produce(stop); }) {}
+      : source_(std::move(source)), thread_([this] { produce(); }) {}
+  ~ReadAhead() override { parcels_.close(); }
+  ReadAhead(const ReadAhead&) = delete;
+  ReadAhead& operator=(const ReadAhead&) = delete;
 
   bool pump(FrameSink& sink) override {
-    if (ended_) return false;
-    std::unique_lock lock(mutex_);
-    changed_.wait(lock, [this] { return taken_ < filled_; });
-    const Parcel& parcel = parcels_[taken_ % parcels_.size()];
-    lock.unlock();
-    ended_ = !parcel.more;
-    progress_ = parcel.progress;
-    parcel.deliver(sink);
-    lock.lock();
-    ++taken_;
-    changed_.notify_one();
+    const Parcel* const parcel = ended_ ? nullptr : parcels_.next_full();
+    if (parcel == nullptr) return false;
+    ended_ = !parcel->more;
+    progress_ = parcel->progress;
+    parcel->deliver(sink);
+    parcels_.release();
     return !ended_;
   }
 
   std::optional<double> progress() const override { return progress_; }
 
  private:
-  void produce(const std::stop_token& stop) {
-    std::unique_lock lock(mutex_);
-    for (bool more = true; more && !stop.stop_requested();) {
-      if (!changed_.wait(lock, stop, [this] { return filled_ - taken_ < parcels_.size(); })) return;
-      Parcel& parcel = parcels_[filled_ % parcels_.size()];
-      lock.unlock();
-      parcel.fill(*source_);
-      more = parcel.more;
-      lock.lock();
-      ++filled_;
-      changed_.notify_one();
+  void produce() {
+    while (Parcel* const parcel = parcels_.next_empty()) {
+      parcel->fill(*source_);
+      const bool last = !parcel->more;
+      parcels_.send();
+      if (last) parcels_.close();
     }
   }
 
   std::unique_ptr<Source> source_;
-  std::array<Parcel, 4> parcels_;
-  std::mutex mutex_;
-  std::condition_variable_any changed_;
-  std::size_t filled_ = 0;
-  std::size_t taken_ = 0;
+  Relay<Parcel, 4> parcels_;
   bool ended_ = false;
   std::optional<double> progress_;
   std::jthread thread_;  // last, so that it stops before the rest goes

@@ -1,6 +1,7 @@
 #include "daemon/cli/capture_analysis.h"
 
 #include <algorithm>
+#include <thread>
 
 namespace fieldtap::cli {
 
@@ -49,7 +50,12 @@ void CaptureAnalysis::on_frames(StreamId stream, std::span<const Frame> frames) 
 }
 
 Analysis& CaptureAnalysis::analysis_of(Bus& bus) {
-  if (!bus.analysis) bus.analysis = std::make_unique<Analysis>(bus.stream, options_);
+  if (!bus.analysis) {
+    AnalysisOptions options = options_;
+    // One bus at most, so that memory does not grow with their number.
+    options.second_thread = &bus == buses_.data() && std::thread::hardware_concurrency() > 1;
+    bus.analysis = std::make_unique<Analysis>(bus.stream, std::move(options));
+  }
   return *bus.analysis;
 }
 

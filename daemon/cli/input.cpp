@@ -77,7 +77,9 @@ void FileSink::read(std::unique_ptr<Source> source, const std::vector<std::strin
                        std::error_code ignored;
                        return std::filesystem::is_regular_file(path, ignored);
                      });
-  if (ahead) source = read_ahead(std::move(source));
+  // The frames of a plain capture cost less to find than to copy to another thread.
+  if (ahead && !std::ranges::all_of(paths, is_plain_capture))
+    source = read_ahead(std::move(source));
 
   using Clock = std::chrono::steady_clock;
   const bool on_terminal = shows_progress() && isatty(STDERR_FILENO) != 0;

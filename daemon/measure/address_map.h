@@ -22,18 +22,22 @@ class AddressMap {
   ~AddressMap() = default;
 
   Value& operator[](Address address) {
-    auto*& cached = cache_[number(address) % cache_.size()];
-    if (cached == nullptr || cached->first != address) [[unlikely]]
-      cached = look_up(address);
-    return cached->second;
+    const Probe& probe = probe_for(address);
+    if (probe.address != address) [[unlikely]]
+      return look_up(address);
+    return *probe.value;
+  }
+
+  // Null unless it is at hand in one probe.
+  Value* cached(Address address) {
+    const Probe& probe = probe_for(address);
+    return probe.address == address ? probe.value : nullptr;
   }
 
   // Null where there is none.
   const Value* find(Address address) const {
-    const auto* cached = cache_[number(address) % cache_.size()];
-    if (cached != nullptr && cached->first == address) return &cached->second;
-    const auto found = items_.find(address);
-    return found == items_.end() ? nullptr : &found->second;
+    const Probe& probe = probe_for(address);
+    return probe.address == address ? probe.value : search(address);
   }
 
   auto begin() { return items_.begin(); }
@@ -46,9 +50,22 @@ class AddressMap {
   bool operator==(const AddressMap& other) const { return items_ == other.items_; }
 
  private:
-  // Kept out of line, so that the usual path is small enough to be inlined.
-  [[gnu::noinline]] std::pair<const Address, Value>* look_up(Address address) {
-    return &*items_.try_emplace(address).first;
+  struct Probe {
+    Address address{};
+    Value* value = nullptr;
+  };
+
+  const Probe& probe_for(Address address) const { return cache_[number(address) % cache_.size()]; }
+
+  // These two are kept out of line, so that the usual path is small enough to be inlined.
+  [[gnu::noinline]] Value& look_up(Address address) {
+    Value& value = items_[address];
+    cache_[number(address) % cache_.size()] = {address, &value};
+    return value;
+  }
+  [[gnu::noinline]] const Value* search(Address address) const {
+    const auto found = items_.find(address);
+    return found == items_.end() ? nullptr : &found->second;
   }
 
   void swap(AddressMap& other) noexcept {
@@ -57,7 +74,8 @@ class AddressMap {
   }
 
   std::map<Address, Value> items_;
-  std::array<std::pair<const Address, Value>*, 128> cache_{};
+  // An unused probe holds an address that belongs in another.
+  std::array<Probe, 128> cache_{Probe{Address{1}}};
 };
 
 }  // namespace fieldtap

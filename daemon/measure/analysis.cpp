@@ -63,7 +63,7 @@ void Analysis::start() {
     rate_inferred_ = stream_.bit_rate.has_value();
   }
   const auto ttr = options_.ttr ? options_.ttr->at(stream_.bit_rate) : std::nullopt;
-  collector_ = std::make_unique<Collector>(stream_, ttr, options_.on_event);
+  collector_ = std::make_unique<Collector>(stream_, ttr, options_.on_event, options_.second_thread);
   tracker_ = type_.make(*collector_);
   if (options_.dual.kind && stream_.timing != Timing::kNone) {
     const auto make =
@@ -75,14 +75,43 @@ void Analysis::start() {
 }
 
 void Analysis::add(std::span<const Frame> frames) {
-  for (const Frame& frame : frames) {
-    if (tracker_) [[likely]] {
-      route(frame);
-      continue;
+  while (!frames.empty()) {
+    if (!tracker_) {
+      held_.add(frames.front());
+      if (held_.size() == kFramesToInferRate) start();
+    } else {
+      frames = frames.subspan(track_plain(frames));
+      if (frames.empty()) return;
+      route(frames.front());
     }
-    held_.add(frame);
-    if (held_.size() == kFramesToInferRate) start();
+    frames = frames.subspan(1);
   }
+}
+
+// Does for the leading frames what route() would, where that is only to count and track them: valid
+// frames in time order, with no silence or end of a window among them. Returns how many.
+std::size_t Analysis::track_plain(std::span<const Frame> frames) {
+  const bool steady = !after_gap_ && !silent_ && last_frame_ == now_ && last_routed_ == now_;
+  if (!steady || dual_) return 0;
+  Time now = now_;
+  std::size_t bytes = 0;
+  const auto rest = std::ranges::find_if(frames, [&, end = window_end_](const Frame& frame) {
+    if (frame.kind != FrameKind::kValid || frame.time < now || frame.time > now + kSilence ||
+        frame.time >= end) {
+      return true;
+    }
+    now = frame.time;
+    bytes += frame.bytes.size();
+    return false;
+  });
+  const std::span plain(frames.begin(), rest);
+  BusStats& bus = collector_->bus();
+  bus.listened += now - now_;
+  bus.frame_bytes += bytes;
+  last_routed_ = last_frame_ = now_ = now;
+  frames_seen_ += plain.size();
+  tracker_->on_valid_frames(plain, bus.frames);
+  return plain.size();
 }
 
 void Analysis::route(const Frame& frame) {

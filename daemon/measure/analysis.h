@@ -20,6 +20,8 @@ struct AnalysisOptions {
   Duration window = std::chrono::seconds{10};
   // For a dual bus, each frame must name its line.
   DualOptions dual;
+  // Works out timings and waits on a second thread. It pays where frames come without a pause.
+  bool second_thread = false;
 };
 
 // Measures one bus from its frames. The result depends on the frames alone, not on their batching.
@@ -46,6 +48,7 @@ class Analysis final : private DualBus::Output {
   void start();
   std::unique_ptr<Analysis> trial() const;
   std::optional<BitRate> infer_rate() const;
+  std::size_t track_plain(std::span<const Frame> frames);
   void route(const Frame& frame);
   void check_leap(const Frame& frame);
   void on_merged(const Frame& frame) override { accept(frame); }

@@ -56,7 +56,7 @@ void BusyPeriodSolver::weigh_arrivals(double expected, std::size_t most) {
 }
 
 // Takes the queue through one gap and the message that shows at its end, with `left` still to show.
-bool BusyPeriodSolver::step(double gap, double expected, std::size_t left) {
+[[gnu::noinline]] bool BusyPeriodSolver::step(double gap, double expected, std::size_t left) {
   if (expected > kMostExpectedArrivals) return false;
   weigh_arrivals(expected, left);
   const Row before = rows_.back();
@@ -98,7 +98,8 @@ bool BusyPeriodSolver::step(double gap, double expected, std::size_t left) {
 }
 
 // Walks back from the empty queue at the end, drawing the length before each gap.
-void BusyPeriodSolver::draw_history(Time empty, std::span<const Time> shown, double rate) {
+[[gnu::noinline]] void BusyPeriodSolver::draw_history(Time empty, std::span<const Time> shown,
+                                                      double rate) {
   std::size_t length = 1;  // just before message i shows
   for (std::size_t i = shown.size(); i-- > 0;) {
     const double gap = nanoseconds_between(i == 0 ? empty : shown[i - 1], shown[i]);

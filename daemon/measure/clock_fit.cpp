@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <span>
 
 namespace fieldtap {
 namespace {
@@ -14,18 +15,17 @@ constexpr double kLongestClockPeriodNs = 3600e9;
 }  // namespace
 
 // Keeps the part where side × (phase + index × period - limit) is not negative.
-void ClockFit::cut(double index, double limit, double side) {
+[[gnu::noinline]] void ClockFit::cut(double index, double limit, double side) {
   const auto margin = [&](const Corner& corner) {
     return side * (corner.phase + index * corner.period - limit);
   };
   // Bus times lie on a grid, so many cuts pass through one corner, and must not multiply it.
   const auto inside = [&](const Corner& corner) { return margin(corner) >= -kOnTheLineNs; };
-  if (std::all_of(corners_.begin(), corners_.begin() + size_, inside)) return;
-  std::array<Corner, 2 * kMostCorners> kept{};
+  std::array<Corner, 2 * kMostCorners> kept;
   std::size_t count = 0;
   for (std::size_t i = 0; i < size_; ++i) {
     const Corner& a = corners_[i];
-    const Corner& b = corners_[(i + 1) % size_];
+    const Corner& b = corners_[i + 1 < size_ ? i + 1 : 0];
     if (inside(a)) kept[count++] = a;
     if (inside(a) == inside(b) || std::max(margin(a), margin(b)) <= kOnTheLineNs) continue;
     const double share = margin(a) / (margin(a) - margin(b));
@@ -36,7 +36,16 @@ void ClockFit::cut(double index, double limit, double side) {
   std::copy_n(kept.begin(), size_, corners_.begin());
 }
 
-std::optional<Time> ClockFit::fit(Time earliest, Time latest, Duration slack) {
+ClockFit::Range ClockFit::arrivals_at(double index) const {
+  Range range{std::numeric_limits<double>::max(), std::numeric_limits<double>::lowest()};
+  for (const Corner& corner : std::span(corners_).first(size_)) {
+    const double arrival = corner.phase + index * corner.period;
+    range = {std::min(range.first, arrival), std::max(range.last, arrival)};
+  }
+  return range;
+}
+
+bool ClockFit::fit(Time earliest, Time latest, Duration slack) {
   if (count_ == 0) origin_ = earliest;
   const auto low = static_cast<double>((earliest - slack - origin_).count());
   const auto high = static_cast<double>((latest + slack - origin_).count());
@@ -46,28 +55,30 @@ std::optional<Time> ClockFit::fit(Time earliest, Time latest, Duration slack) {
     size_ = 4;
     proofs_ = 0;
   }
-  cut(index, high, -1);
-  cut(index, low, 1);
+  Range range = arrivals_at(index);
+  if (range.last - high > kOnTheLineNs) {
+    cut(index, high, -1);
+    range = arrivals_at(index);
+  }
+  if (low - range.first > kOnTheLineNs) {
+    cut(index, low, 1);
+    range = arrivals_at(index);
+  }
   if (size_ == 0) {
     // A clock that held may have drifted, and is looked for again at once.
     rest_ = last_rest_ =
         proofs_ >= 4 * kProofsOfAClock ? 0 : std::min(2 * last_rest_ + 4, kLongestRest);
     count_ = 0;
-    return std::nullopt;
+    return false;
   }
   if (earliest != last_earliest_) ++proofs_;
   last_earliest_ = earliest;
-  if (proofs_ < kProofsOfAClock) return std::nullopt;
+  if (proofs_ < kProofsOfAClock) return false;
 
-  double first = std::numeric_limits<double>::max();
-  double last = std::numeric_limits<double>::lowest();
-  for (std::size_t i = 0; i < size_; ++i) {
-    const double arrival = corners_[i].phase + index * corners_[i].period;
-    first = std::min(first, arrival);
-    last = std::max(last, arrival);
-  }
-  const Duration middle{static_cast<std::int64_t>(std::clamp((first + last) / 2, low, high))};
-  return std::clamp(origin_ + middle, earliest, latest);
+  const Duration middle{
+      static_cast<std::int64_t>(std::clamp((range.first + range.last) / 2, low, high))};
+  tick_ = std::clamp(origin_ + middle, earliest, latest);
+  return true;
 }
 
 }  // namespace fieldtap

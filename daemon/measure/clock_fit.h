@@ -2,7 +2,6 @@
 
 #include <array>
 #include <cstdint>
-#include <optional>
 
 #include "decoders/time.h"
 
@@ -13,13 +12,15 @@ namespace fieldtap {
 // survives, it places the arrivals far better than any assumption of randomness.
 class ClockFit {
  public:
-  // The next message arrived between the two times, give or take `slack`. Returns when, once the
-  // clock has held for long enough.
-  std::optional<Time> add(Time earliest, Time latest, Duration slack) {
+  // The next message arrived between the two times, give or take `slack`. Returns whether the
+  // clock has held for long enough to say when.
+  bool add(Time earliest, Time latest, Duration slack) {
     if (rest_ == 0) return fit(earliest, latest, slack);
     --rest_;
-    return std::nullopt;
+    return false;
   }
+  // After add() returned true.
+  Time tick() const { return tick_; }
   // Messages were missed.
   void restart() { count_ = 0; }
 
@@ -28,9 +29,15 @@ class ClockFit {
     double phase;  // nanoseconds from `origin_`
     double period;
   };
+  struct Range {
+    double first;
+    double last;
+  };
   static constexpr std::size_t kMostCorners = 20;
 
-  std::optional<Time> fit(Time earliest, Time latest, Duration slack);
+  bool fit(Time earliest, Time latest, Duration slack);
+  // Where the clocks that still fit put an arrival.
+  Range arrivals_at(double index) const;
   void cut(double index, double limit, double side);
 
   std::uint32_t rest_ = 0;  // messages to skip, so that random arrivals cost next to nothing
@@ -39,6 +46,7 @@ class ClockFit {
   std::uint64_t proofs_ = 0;  // messages that had an `earliest` of their own
   Time origin_;
   Time last_earliest_;
+  Time tick_;
   std::size_t size_ = 0;
   std::array<Corner, kMostCorners> corners_{};
 };

@@ -14,21 +14,23 @@ Moments& Moments::operator+=(const Moments& other) {
   count_ += other.count_;
   min_ = std::min(min_, other.min_);
   max_ = std::max(max_, other.max_);
-  sum_ += other.sum_;
+  const Wide total = sum() + other.sum();
+  sum_ = static_cast<std::uint64_t>(total);
+  sum_carries_ = static_cast<std::uint64_t>(total >> 64);
   squares_ += other.squares_;
   return *this;
 }
 
 double Moments::mean_us() const {
-  return empty() ? 0 : static_cast<double>(sum_) / static_cast<double>(count_) / 1e3;
+  return empty() ? 0 : static_cast<double>(sum()) / static_cast<double>(count_) / 1e3;
 }
 
 std::optional<double> Moments::sd_us() const {
   if (count_ < 2) return std::nullopt;
   // Centred on the whole part of the mean in integers, so that a small spread is not lost.
-  const Wide centre = sum_ / count_;
-  const Wide excess = sum_ % count_;
-  const auto centred = static_cast<double>(squares_ - centre * (sum_ + excess));
+  const Wide centre = sum() / count_;
+  const Wide excess = sum() % count_;
+  const auto centred = static_cast<double>(squares_ - centre * (sum() + excess));
   const auto n = static_cast<double>(count_);
   const double deviations = centred - std::pow(static_cast<double>(excess), 2) / n;
   return std::sqrt(std::max(0.0, deviations) / (n - 1)) / 1e3;
@@ -70,7 +72,7 @@ Histogram& Histogram::operator=(Histogram other) noexcept {
   return *this;
 }
 
-void Histogram::grow_and_add(Bin bin) {
+[[gnu::cold, gnu::noinline]] void Histogram::grow_and_add(Bin bin) {
   const int index = static_cast<int>(std::min(bin.index, index_of(Duration::max())));
   // A whole octave at a time, since each step copies the bins.
   const int octave = index - index % static_cast<int>(kBinsPerOctave);

@@ -19,12 +19,14 @@ class Moments {
  public:
   // A negative duration counts as zero.
   void add(Duration value) {
-    value = std::max(value, Duration{});
+    if (value < min_) [[unlikely]]
+      min_ = value = std::max(value, Duration{});
+    if (value > max_) [[unlikely]]
+      max_ = value;
     ++count_;
-    min_ = std::min(min_, value);
-    max_ = std::max(max_, value);
     const auto ns = static_cast<std::uint64_t>(value.count());
-    sum_ += ns;
+    if (__builtin_add_overflow(sum_, ns, &sum_)) [[unlikely]]
+      ++sum_carries_;
     squares_ += Wide{ns} * ns;
   }
   Moments& operator+=(const Moments& other);
@@ -42,10 +44,14 @@ class Moments {
  private:
   __extension__ using Wide = unsigned __int128;
 
+  Wide sum() const { return Wide{sum_carries_} << 64 | sum_; }
+
   Count count_ = 0;
   Duration min_ = Duration::max();
   Duration max_{};
-  Wide sum_ = 0;
+  // In two halves, since compilers make slow work of adding to a Wide.
+  std::uint64_t sum_ = 0;
+  std::uint64_t sum_carries_ = 0;
   Wide squares_ = 0;
 };
 
@@ -62,6 +68,13 @@ class Histogram {
   static constexpr std::uint32_t kBinsPerOctave = 1U << kBinBits;
 
   static constexpr std::uint32_t index_of(Duration value) {
+    // A double holds these exactly, and its leading bits are the octave and the bin in it.
+    if (static_cast<std::uint64_t>(value.count()) - kBinsPerOctave < std::uint64_t{1} << 52)
+        [[likely]] {
+      const auto bits = std::bit_cast<std::uint64_t>(static_cast<double>(value.count()));
+      return static_cast<std::uint32_t>(bits >> (52 - kBinBits)) -
+             (1022 + kBinBits) * kBinsPerOctave;
+    }
     const auto ns = static_cast<std::uint64_t>(std::max(value, Duration{}).count());
     const int shift = std::max(0, 63 - std::countl_zero(ns | 1) - kBinBits);
     return static_cast<std::uint32_t>(shift * kBinsPerOctave + (ns >> shift));

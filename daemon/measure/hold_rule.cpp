@@ -9,12 +9,13 @@ constexpr Count kReachesRemembered = 2048;
 
 }  // namespace
 
-void HoldRule::token_taken(Address station, Time start) {
-  holder_ = station;
-  master_ = &masters_[station];
+void HoldRule::token_taken(QueueInference::Sender& sender, Time start) {
+  holder_ = &sender;
+  master_ = &masters_[sender.address];
   token_start_ = start;
   previous_began_ = std::exchange(master_->began, start);
-  lead_ = reach_ = std::nullopt;
+  lead_.reset();
+  reach_.reset();
   upkeep_from_.reset();
   sent_ = used_free_cycle_ = false;
 }
@@ -27,10 +28,11 @@ void HoldRule::begin(Time time) {
   master_->began = time;
 }
 
-void HoldRule::exchange_done(const Exchange& exchange, Clarity clarity) {
+void HoldRule::exchange_done(QueueInference::Sender& sender, const Exchange& exchange,
+                             Clarity clarity) {
   const bool upkeep = exchange.kind == Exchange::Kind::kMaintenance;
-  const bool queued = !upkeep && queues_.sent(exchange, exchange.start, !ttr_);
-  if (master_ == nullptr || exchange.initiator != holder_) return;
+  const bool queued = !upkeep && queues_.sent(sender, exchange, exchange.start, !ttr_);
+  if (master_ == nullptr || &sender != holder_) return;
   begin(exchange.start);
   if (upkeep) {
     if (!upkeep_from_) upkeep_from_ = exchange.start;
@@ -40,11 +42,11 @@ void HoldRule::exchange_done(const Exchange& exchange, Clarity clarity) {
   sent_ = true;
   // DP masters send Global_Control when it is due, whatever its priority and their hold time.
   if (exchange.kind == Exchange::Kind::kCyclic && !exchange.responder) return;
-  if (exchange.priority > 0) queues_.empty(holder_, 0, exchange.start, *lead_);
+  if (exchange.priority > 0) queues_.empty(*holder_, 0, exchange.start, *lead_);
   const bool is_free = !std::exchange(used_free_cycle_, true) && exchange.priority == 0;
   if (is_free || !clarity.rotation) return;
   reach_ = exchange.start - previous_began_;
-  if (queued) queues_.stats(holder_).queued_reach.add(*reach_);
+  if (queued) queues_.stats(*holder_).queued_reach.add(*reach_);
 }
 
 bool HoldRule::has_hold_time(Duration elapsed) const {
@@ -60,16 +62,16 @@ void HoldRule::token_released(Time time, Clarity clarity) {
   // A master need not look at its queues again after a GAP poll.
   const Time stopped = upkeep_from_.value_or(time);
   if (reach_) {
-    queues_.stats(holder_).reach.add(*reach_);
+    queues_.stats(*holder_).reach.add(*reach_);
     if (++master_->reaches % kReachesRemembered == 0) {
       master_->former_reach = std::exchange(master_->reach, Duration{-1});
     }
     master_->reach = std::max(master_->reach, *reach_);
   }
-  if (clarity.rotation) queues_.stats(holder_).stop.add(stopped - previous_began_);
+  if (clarity.rotation) queues_.stats(*holder_).stop.add(stopped - previous_began_);
   const bool time_left = clarity.rotation && has_hold_time(stopped - previous_began_);
-  if (time_left || (clarity.visit && !sent_)) queues_.empty(holder_, 0, stopped, *lead_);
-  if (time_left) queues_.empty(holder_, 1, stopped, *lead_);
+  if (time_left || (clarity.visit && !sent_)) queues_.empty(*holder_, 0, stopped, *lead_);
+  if (time_left) queues_.empty(*holder_, 1, stopped, *lead_);
   master_ = nullptr;
 }
 

@@ -23,8 +23,8 @@ class HoldRule {
 
   HoldRule(QueueInference& queues, std::optional<Duration> ttr) : queues_(queues), ttr_(ttr) {}
 
-  void token_taken(Address station, Time start);
-  void exchange_done(const Exchange& exchange, Clarity clarity);
+  void token_taken(QueueInference::Sender& sender, Time start);
+  void exchange_done(QueueInference::Sender& sender, const Exchange& exchange, Clarity clarity);
   void token_released(Time time, Clarity clarity);
 
  private:
@@ -44,7 +44,7 @@ class HoldRule {
   AddressMap<Master> masters_;
 
   // The open visit.
-  Address holder_{};
+  QueueInference::Sender* holder_ = nullptr;
   Master* master_ = nullptr;
   Time token_start_;
   Time previous_began_;

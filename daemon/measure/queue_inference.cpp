@@ -39,38 +39,49 @@ QueueInference::Sender& QueueInference::sender(Address station) {
 }
 
 SenderStats& QueueInference::stats(Sender& sender) {
-  if (std::exchange(sender.window, window_) != window_) sender.stats = &statistics_[sender.address];
+  if (sender.stats == nullptr) [[unlikely]]
+    sender.stats = &statistics_[sender.address];
   return *sender.stats;
 }
 
+void QueueInference::window_changed() {
+  for (auto& [address, sender] : senders_) {
+    sender.stats = nullptr;
+    for (auto& [key, flow] : sender.flows) flow.stats = nullptr;
+  }
+}
+
 QueueInference::Flow& QueueInference::flow_of(Sender& sender, const Exchange& exchange) {
-  FlowKey key{exchange.priority, exchange.responder, exchange.kind == Exchange::Kind::kCyclic};
+  const FlowKey key{exchange.priority, exchange.responder,
+                    exchange.kind == Exchange::Kind::kCyclic};
+  Flow* const flow = sender.flows.cached(packed(key));
+  if (flow != nullptr && flow->stats != nullptr) [[likely]]
+    return *flow;
+  return open_flow(sender, key);
+}
+
+[[gnu::noinline]] QueueInference::Flow& QueueInference::open_flow(Sender& sender, FlowKey key) {
   if (flows_ >= kMostFlows && sender.flows.find(packed(key)) == nullptr) key.responder.reset();
   Flow& flow = sender.flows[packed(key)];
-  if (flow.window == window_) [[likely]] {
-    return flow;
-  }
-  if (flow.window == 0) {
+  if (!std::exchange(flow.used, true)) {
     ++flows_;
     flow.key = key;
     const bool likely = key.process_data && key.priority == 0;
     flow.doubt = likely ? kDoubtOfALapse : kDoubtThreshold + kPollsToBelieve;
   }
-  flow.window = window_;
-  flow.stats = &stats(sender).flows[key];
+  if (flow.stats == nullptr) flow.stats = &stats(sender).flows[key];
   return flow;
 }
 
-void QueueInference::visited(Address station, Time time) {
-  Sender& own = sender(station);
-  if (!own.lanes[0].watched) [[unlikely]] {
-    for (Lane& lane : own.lanes) {
+void QueueInference::visited(Sender& sender, Time time) {
+  if (!sender.lanes[0].watched) [[unlikely]] {
+    for (Lane& lane : sender.lanes) {
       lane.watched = true;
       lane.since = time;
-      lane.visits_before = own.visits;
+      lane.visits_before = sender.visits;
     }
   }
-  ++own.visits;
+  ++sender.visits;
 }
 
 bool QueueInference::is_poll(const Sender& sender, Flow& flow, bool may_poll) const {
@@ -88,16 +99,15 @@ bool QueueInference::is_poll(const Sender& sender, Flow& flow, bool may_poll) co
   return flow.doubt < kDoubtThreshold;
 }
 
-bool QueueInference::sent(const Exchange& exchange, Time shown, bool may_poll) {
+bool QueueInference::sent(Sender& sender, const Exchange& exchange, Time shown, bool may_poll) {
   if (!is_priority(exchange.priority)) return false;
-  Sender& own = sender(exchange.initiator);
-  Flow& flow = flow_of(own, exchange);
-  const bool poll = is_poll(own, flow, may_poll);
-  const bool continues = std::exchange(flow.epoch, own.epoch) == own.epoch;
+  Flow& flow = flow_of(sender, exchange);
+  const bool poll = is_poll(sender, flow, may_poll);
+  const bool continues = std::exchange(flow.epoch, sender.epoch) == sender.epoch;
   flow.stats->service.add(exchange.end - exchange.start);
   if (continues) flow.stats->interval.add(exchange.start - flow.last);
   flow.last = exchange.start;
-  flow.visit = own.visits;
+  flow.visit = sender.visits;
   if (poll || !continues) {
     flow.block_start.reset();
     flow.clock.restart();
@@ -106,7 +116,7 @@ bool QueueInference::sent(const Exchange& exchange, Time shown, bool may_poll) {
   if (poll) {
     ++flow.stats->polls;
   } else {
-    enqueue(own, flow, std::min(shown, exchange.start), exchange.start);
+    enqueue(sender, flow, std::min(shown, exchange.start), exchange.start);
   }
   return !poll;
 }
@@ -115,7 +125,7 @@ void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start)
   const int priority = flow.key.priority;
   Lane& lane = sender.lanes[priority];
   if (const auto& all = all_empty_at_[priority]; all && lane.messages == 0 && *all < shown) {
-    if (!lane.known || *all > lane.since) empty(sender.address, priority, *all);
+    if (!lane.known || *all > lane.since) empty(sender, priority, *all);
   }
   if (!std::exchange(lane.watched, true)) lane.since = shown;
   if (!std::exchange(lane.listed, true)) busy_[priority].push_back(&sender);
@@ -125,9 +135,9 @@ void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start)
 
   count_arrival(flow, lane.since);
   auto arrival = flow.rhythm.add(lane.since, shown);
-  if (const auto tick = flow.clock.add(lane.since, shown, lane.slack)) {
+  if (flow.clock.add(lane.since, shown, lane.slack)) {
     ++flow.stats->on_clock;
-    arrival = {*tick, *tick};
+    arrival.emplace() = {flow.clock.tick(), flow.clock.tick()};
   }
   if (arrival) {
     QueueStats& queue = stats(sender).queues[priority];
@@ -157,28 +167,32 @@ void QueueInference::count_arrival(Flow& flow, Time empty) {
   ++flow.block_messages;
 }
 
-void QueueInference::empty(Address station, int priority, Time time, Duration slack) {
+void QueueInference::empty(Sender& sender, int priority, Time time, Duration slack) {
   if (!is_priority(priority)) return;
-  Sender& own = sender(station);
-  Lane& lane = own.lanes[priority];
+  Lane& lane = sender.lanes[priority];
   if (lane.messages > 0) {
     if (time < lane.last_shown) return;
-    close(own, priority, time);
+    close(sender, priority, time);
   }
   lane.watched = lane.known = true;
   lane.since = time;
   lane.slack = slack + resolution_;
-  lane.visits_before = own.visits;
+  lane.visits_before = sender.visits;
 }
 
-void QueueInference::close(Sender& sender, int priority, Time time) {
+[[gnu::noinline]] void QueueInference::close(Sender& sender, int priority, Time time) {
   Lane& lane = sender.lanes[priority];
   QueueStats& queue = stats(sender).queues[priority];
   queue.backlog.add(time - lane.since);
+  if (!lane.shown.empty()) solve(lane, time, queue);
+  lane.messages = 0;
+  lane.overflowed = false;
+}
+
+void QueueInference::solve(Lane& lane, Time time, QueueStats& queue) {
   // An MVB device has its reply ready when the poll comes, though the trailer shows only after it.
   const Duration early = protocol_ == Protocol::kMvb ? lane.slack - resolution_ : Duration{};
-  const bool solvable = !lane.shown.empty() && !lane.overflowed;
-  if (const auto unseen = solvable ? solver_.solve(lane.since, lane.shown) : std::nullopt) {
+  if (const auto unseen = lane.overflowed ? std::nullopt : solver_.solve(lane.since, lane.shown)) {
     for (std::size_t i = 0; i < lane.shown.size(); ++i) {
       const Duration seen = lane.started[i] - lane.shown[i];
       queue.expected_wait.add(time, *unseen + early + seen);
@@ -189,19 +203,17 @@ void QueueInference::close(Sender& sender, int priority, Time time) {
   } else {
     queue.unsolved += lane.shown.size();
   }
-  lane.messages = 0;
-  lane.overflowed = false;
   lane.shown.clear();
   lane.started.clear();
 }
 
-void QueueInference::all_empty(int priority, Time time) {
+[[gnu::noinline]] void QueueInference::all_empty(int priority, Time time) {
   if (!is_priority(priority)) return;
   all_empty_at_[priority] = time;
   std::erase_if(busy_[priority], [&](Sender* sender) {
     Lane& lane = sender->lanes[priority];
     if (lane.messages > 0 && lane.last_shown >= time) return false;
-    if (lane.messages > 0) empty(sender->address, priority, time);
+    if (lane.messages > 0) empty(*sender, priority, time);
     lane.listed = false;
     return true;
   });
@@ -212,11 +224,11 @@ void QueueInference::reset(Sender& sender) {
   for (Lane& lane : sender.lanes) lane = {.listed = lane.listed};
 }
 
-void QueueInference::forget(Address station) {
+[[gnu::noinline]] void QueueInference::forget(Address station) {
   if (senders_.find(station) != nullptr) reset(senders_[station]);
 }
 
-void QueueInference::forget_all() {
+[[gnu::noinline]] void QueueInference::forget_all() {
   for (auto& [address, sender] : senders_) reset(sender);
   all_empty_at_ = {};
 }

@@ -26,12 +26,16 @@ class QueueInference {
   QueueInference(const QueueInference&) = delete;
   QueueInference& operator=(const QueueInference&) = delete;
 
-  void visited(Address station, Time time);
+  // One station's queues. The reference lasts, and saves looking them up for each message.
+  struct Sender;
+  Sender& sender(Address station);
+
+  static void visited(Sender& sender, Time time);
   // `shown` is the first sign that the message was queued. Returns false for a cyclic poll.
   // With `may_poll`, one message at every visit is a poll even if its queue is never seen empty.
-  bool sent(const Exchange& exchange, Time shown, bool may_poll = false);
+  bool sent(Sender& sender, const Exchange& exchange, Time shown, bool may_poll = false);
   // The station may have looked at its queue up to `slack` before `time`.
-  void empty(Address station, int priority, Time time, Duration slack = {});
+  void empty(Sender& sender, int priority, Time time, Duration slack = {});
   // Every queue of that priority was empty, but for those whose message showed at `time` or later.
   void all_empty(int priority, Time time);
 
@@ -39,9 +43,9 @@ class QueueInference {
   void forget(Address station);
   void forget_all();
   // The statistics were replaced.
-  void window_changed() { ++window_; }
+  void window_changed();
 
-  SenderStats& stats(Address station) { return stats(sender(station)); }
+  SenderStats& stats(Sender& sender);
   std::vector<Backlog> backlogs() const;
 
  private:
@@ -61,8 +65,8 @@ class QueueInference {
   };
   struct Flow {
     FlowKey key;
-    FlowStats* stats = nullptr;
-    Count window = 0;
+    FlowStats* stats = nullptr;  // null until it is used in this window
+    bool used = false;
     Count epoch = 0;
     Count visit = 0;
     Time last;
@@ -73,22 +77,13 @@ class QueueInference {
     ClockFit clock;
     RhythmFit rhythm;
   };
-  struct Sender {
-    Address address{};
-    SenderStats* stats = nullptr;
-    Count window = 0;
-    Count epoch = 1;  // rises whenever the queues are forgotten
-    Count visits = 0;
-    std::array<Lane, kPriorities> lanes;
-    AddressMap<Flow> flows;  // by their packed keys
-  };
 
-  Sender& sender(Address station);
-  SenderStats& stats(Sender& sender);
   Flow& flow_of(Sender& sender, const Exchange& exchange);
+  Flow& open_flow(Sender& sender, FlowKey key);
   bool is_poll(const Sender& sender, Flow& flow, bool may_poll) const;
   void enqueue(Sender& sender, Flow& flow, Time shown, Time start);
   void close(Sender& sender, int priority, Time time);
+  void solve(Lane& lane, Time time, QueueStats& queue);
   static void count_arrival(Flow& flow, Time empty);
   static void reset(Sender& sender);
 
@@ -96,13 +91,21 @@ class QueueInference {
   Protocol protocol_;
   bool timed_;
   Duration resolution_;
-  Count window_ = 1;
   std::size_t flows_ = 0;
   AddressMap<Sender> senders_;
   // For `all_empty`, which must not cost more with more stations.
   std::array<std::optional<Time>, kPriorities> all_empty_at_;
   std::array<std::vector<Sender*>, kPriorities> busy_;
   BusyPeriodSolver solver_;
+};
+
+struct QueueInference::Sender {
+  Address address{};
+  SenderStats* stats = nullptr;  // null until it is used in this window
+  Count epoch = 1;               // rises whenever the queues are forgotten
+  Count visits = 0;
+  std::array<Lane, kPriorities> lanes;
+  AddressMap<Flow> flows;  // by their packed keys
 };
 
 }  // namespace fieldtap

@@ -27,7 +27,7 @@ double normal_below(double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; 
 
 }  // namespace
 
-void RhythmFit::add_block(Count messages, Duration length) {
+[[gnu::noinline]] void RhythmFit::add_block(Count messages, Duration length) {
   blocks_.add(messages, length);
   length_ += length;
   const double dispersion = blocks_.dispersion().value_or(1);
@@ -44,7 +44,7 @@ void RhythmFit::add_block(Count messages, Duration length) {
   gap_variance_ = std::max(dispersion * gap_ * gap_ - from_ends, kLeastGapVariance * gap_ * gap_);
 }
 
-std::optional<RhythmFit::Arrival> RhythmFit::follow(Time earliest, Time latest) {
+[[gnu::noinline]] std::optional<RhythmFit::Arrival> RhythmFit::follow(Time earliest, Time latest) {
   const auto width = static_cast<double>((latest - earliest).count());
   if (std::exchange(last_earliest_, earliest) != earliest) {
     blur_ += (std::pow(std::min(width, gap_), 2) / 12 - blur_) / kArrivalsRemembered;
@@ -58,14 +58,17 @@ std::optional<RhythmFit::Arrival> RhythmFit::follow(Time earliest, Time latest) 
     const double sd = std::sqrt(last_variance_ + gap_variance_);
     const double low = -centre / sd;
     const double high = (width - centre) / sd;
-    const double chance = normal_below(high) - normal_below(low);
-    const bool surprising =
-        low > 0 ? normal_below(-low) < kSurprisingChance : normal_below(high) < kSurprisingChance;
+    const double below_low = normal_below(low);
+    const double below_high = normal_below(high);
+    const double chance = below_high - below_low;
+    const bool surprising = (low > 0 ? 1 - below_low : below_high) < kSurprisingChance;
     surprises_ += ((surprising ? 1 : 0) - surprises_) / kArrivalsRemembered;
     placed = chance > 1e-9;
     if (placed) {
-      const double shift = (normal_density(low) - normal_density(high)) / chance;
-      const double edges = (low * normal_density(low) - high * normal_density(high)) / chance;
+      const double at_low = normal_density(low);
+      const double at_high = normal_density(high);
+      const double shift = (at_low - at_high) / chance;
+      const double edges = (low * at_low - high * at_high) / chance;
       mean = std::clamp(centre + sd * shift, 0.0, width);
       variance = std::clamp(sd * sd * (1 + edges - shift * shift), 0.0, variance);
     }

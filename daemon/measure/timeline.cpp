@@ -15,7 +15,7 @@ Moments& Timeline::slot_at(Time time) {
   return slot->values;
 }
 
-void Timeline::add_elsewhere(Time time, Duration value) {
+[[gnu::cold, gnu::noinline]] void Timeline::add_elsewhere(Time time, Duration value) {
   slot_at(time).add(value);
   while (slots_.size() > most_slots_) coarsen();
 }

@@ -24,8 +24,9 @@ class Timeline {
   explicit Timeline(std::size_t most_slots) : most_slots_(most_slots) {}
 
   void add(Time time, Duration value) {
-    if (slots_.empty() || time < slots_.back().start || time - step_ >= slots_.back().start)
-        [[unlikely]] {
+    // Unsigned, so that a time before the last slot is far past it.
+    if (slots_.empty() || static_cast<std::uint64_t>((time - slots_.back().start).count()) >=
+                              static_cast<std::uint64_t>(step_.count())) [[unlikely]] {
       return add_elsewhere(time, value);
     }
     slots_.back().values.add(value);

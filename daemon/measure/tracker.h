@@ -15,6 +15,13 @@ class Tracker {
 
   // Every frame of every kind, in time order. It is already counted in the bus's totals.
   virtual void on_frame(const Frame& frame) = 0;
+  // The same for a run of valid frames, each of which it first adds to `count`.
+  virtual void on_valid_frames(std::span<const Frame> frames, Count& count) {
+    for (const Frame& frame : frames) {
+      ++count;
+      on_frame(frame);
+    }
+  }
   // The input ended, or the bus has been silent for long: settle what was waiting for a next frame.
   virtual void settle() = 0;
   // Adds the ring, the bus's own detail, and what the traffic shows about the stamps.

@@ -234,7 +234,8 @@ const Codec& codec() {
                               .decode_packet = decode_packet,
                               .make_describer = []() -> std::unique_ptr<Describer> {
                                 return std::make_unique<TelegramDescriber>();
-                              }};
+                              },
+                              .count_whole = count_whole};
   return instance;
 }
 

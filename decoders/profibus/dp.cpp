@@ -73,26 +73,18 @@ std::string device_text(Bytes block, bool dpv1) {
 
 }  // namespace
 
-Service service_of(const Telegram& telegram) {
-  const bool request = telegram.is_request();
-  if (request && telegram.fc.request() == Request::kFdlStatus) return Service::kFdlStatus;
-  const auto slave_sap = request ? telegram.dsap : telegram.ssap;
-  const auto master_sap = request ? telegram.ssap : telegram.dsap;
-  if (!slave_sap) {
-    const bool exchange = request && !master_sap && telegram.fc.is_srd();
-    return exchange ? Service::kDataExchange : Service::kNone;
-  }
-  if (*slave_sap >= kFirstServiceSap && *slave_sap <= kMasterSap) {
+Service service_at(std::uint8_t slave_sap, std::optional<std::uint8_t> master_sap) {
+  if (slave_sap >= kFirstServiceSap && slave_sap <= kMasterSap) {
     constexpr std::array kBySap{Service::kExtendedPrm,     Service::kMasterMaster,
                                 Service::kSetSlaveAddress, Service::kReadInputs,
                                 Service::kReadOutputs,     Service::kGlobalControl,
                                 Service::kGetCfg,          Service::kSlaveDiag,
                                 Service::kSetPrm,          Service::kChkCfg};
-    return kBySap[*slave_sap - kFirstServiceSap];
+    return kBySap[slave_sap - kFirstServiceSap];
   }
   // A class 2 connection moves to a SAP of the slave's choosing, so the master's SAP tells.
-  const bool acyclic = (master_sap == kClass2Sap && *slave_sap <= kResourceManagerSap) ||
-                       (master_sap == kClass1Sap && *slave_sap >= kClass2Sap);
+  const bool acyclic = (master_sap == kClass2Sap && slave_sap <= kResourceManagerSap) ||
+                       (master_sap == kClass1Sap && slave_sap >= kClass2Sap);
   return acyclic ? Service::kAcyclic : Service::kNone;
 }
 

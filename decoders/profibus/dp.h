@@ -33,8 +33,18 @@ enum class Service : std::uint8_t {
 // The SAP that a class 1 master sends DP-V1 requests from.
 inline constexpr std::uint8_t kClass1Sap = 51;
 
+// The service at a slave's SAP.
+Service service_at(std::uint8_t slave_sap, std::optional<std::uint8_t> master_sap);
+
 // The service that a request asks for, or that a reply's own SAPs show.
-Service service_of(const Telegram& telegram);
+inline Service service_of(const Telegram& telegram) {
+  const bool request = telegram.is_request();
+  if (request && telegram.fc.request() == Request::kFdlStatus) return Service::kFdlStatus;
+  const auto& slave_sap = request ? telegram.dsap : telegram.ssap;
+  const auto& master_sap = request ? telegram.ssap : telegram.dsap;
+  if (slave_sap) return service_at(*slave_sap, master_sap);
+  return request && !master_sap && telegram.fc.is_srd() ? Service::kDataExchange : Service::kNone;
+}
 
 // Set_Prm.
 struct Parameters {

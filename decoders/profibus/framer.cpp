@@ -33,7 +33,9 @@ void Framer::flush(Horizon horizon, FrameBatch& out) {
     junk_ = 0;
   };
   while (at < buffer_.size()) {
-    const Piece piece = scan(Bytes(buffer_).subspan(at), behind_, horizon);
+    const Bytes rest = Bytes(buffer_).subspan(at);
+    const std::size_t valid = behind_ == Behind::kFrame ? valid_size(rest) : 0;
+    const Piece piece = valid > 0 ? Piece{FrameKind::kValid, valid} : scan(rest, behind_, horizon);
     if (piece.size == 0) break;
     if (piece.kind == FrameKind::kJunk) {
       junk_ += piece.size;
@@ -90,10 +92,18 @@ void Framer::discard(std::size_t size) {
   errors_.erase(errors_.begin(), errors_.begin() + std::min(count, std::ssize(errors_)));
 }
 
+[[gnu::flatten]] std::size_t count_whole(std::span<const Frame> packets) {
+  const auto is_whole = [](const Frame& packet) {
+    return !packet.bytes.empty() && valid_size(packet.bytes) == packet.bytes.size();
+  };
+  std::size_t count = 0;
+  while (count < packets.size() && is_whole(packets[count])) ++count;
+  return count;
+}
+
 void decode_packet(const Frame& packet, FrameBatch& out) {
   if (packet.bytes.empty()) return;
-  const Piece whole = scan(packet.bytes, Behind::kFrame, Horizon::kIdle);
-  if (whole.kind == FrameKind::kValid && whole.size == packet.bytes.size()) return out.add(packet);
+  if (valid_size(packet.bytes) == packet.bytes.size()) return out.add(packet);
 
   // Rare, so it may allocate.
   Framer framer;

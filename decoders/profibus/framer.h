@@ -52,5 +52,7 @@ class Framer {
 
 // For a packet, which is normally one whole frame.
 void decode_packet(const Frame& packet, FrameBatch& out);
+// How many of the leading packets are each one whole valid frame.
+std::size_t count_whole(std::span<const Frame> packets);
 
 }  // namespace fieldtap::profibus

@@ -39,14 +39,6 @@ Match match_body(Bytes bytes, std::size_t header, std::size_t size) {
   return {sum ? Shape::kBadEnd : Shape::kBadTail, size};
 }
 
-// The standard's least is 4, but some stacks send an empty SD2.
-bool is_length(std::size_t le) { return le >= 3 && le <= kMaxDataBytes + 3; }
-
-bool has_sd2_header(Bytes bytes) {
-  return bytes.size() >= 4 && bytes[0] == static_cast<std::uint8_t>(Delimiter::kSd2) &&
-         bytes[3] == bytes[0] && bytes[1] == bytes[2] && is_length(bytes[1]);
-}
-
 Match match_sd2(Bytes bytes, Horizon horizon) {
   if (bytes.size() < 4) return {Shape::kIncomplete, 4};
   if (has_sd2_header(bytes)) return match_body(bytes, 4, bytes[1] + 6U);

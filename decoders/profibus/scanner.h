@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "decoders/frame.h"
+#include "decoders/profibus/telegram.h"
 
 namespace fieldtap::profibus {
 
@@ -28,11 +29,37 @@ struct Piece {
   Damage damage = Damage::kNone;
 };
 
+// The standard's least is 4, but some stacks send an empty SD2.
+constexpr bool is_length(std::size_t le) { return le >= 3 && le <= kMaxDataBytes + 3; }
+
+constexpr bool has_sd2_header(Bytes bytes) {
+  return bytes.size() >= 4 && bytes[0] == static_cast<std::uint8_t>(Delimiter::kSd2) &&
+         bytes[3] == bytes[0] && bytes[1] == bytes[2] && is_length(bytes[1]);
+}
+
 // Decides what the first bytes of `bytes` are. Once made, a decision does not depend on how many
 // further bytes were visible, which is what makes framing independent of how reads are cut.
 //
 // Tokens and E5 have no checksum. Unless one directly follows a frame, it must lead to a checked
 // frame, to a token that continues it, or to the end of the bytes.
 Piece scan(Bytes bytes, Behind behind, Horizon horizon);
+
+// The size of the valid frame that starts `bytes`, right behind another, or else zero. It is what
+// scan() would find, at less cost.
+inline std::size_t valid_size(Bytes bytes) {
+  const auto checked = [bytes](std::size_t header, std::size_t size) {
+    const bool sound = size <= bytes.size() && bytes[size - 1] == kEndDelimiter &&
+                       checksum(bytes.subspan(header, size - header - 2)) == bytes[size - 2];
+    return sound ? size : 0;
+  };
+  if (bytes.empty()) return 0;
+  const auto delimiter = static_cast<Delimiter>(bytes[0]);
+  if (delimiter == Delimiter::kToken)
+    return bytes.size() >= 3 && Address{std::max(bytes[1], bytes[2])} <= kHighestMaster ? 3 : 0;
+  if (has_sd2_header(bytes)) return checked(4, bytes[1] + 6U);
+  if (delimiter == Delimiter::kShortAck) return 1;
+  if (delimiter == Delimiter::kSd1) return checked(1, 6);
+  return delimiter == Delimiter::kSd3 ? checked(1, 14) : 0;
+}
 
 }  // namespace fieldtap::profibus

@@ -6,31 +6,8 @@
 namespace fieldtap::profibus {
 namespace {
 
-constexpr std::uint8_t kExtended = 0x80;
-constexpr std::uint8_t kSegmentAddress = 0x40;
-
-std::size_t header_offset(Delimiter delimiter) { return delimiter == Delimiter::kSd2 ? 4 : 1; }
-
-// These two write in place: copying a Telegram that was just written byte by byte stalls a
-// processor.
-void read_header(Bytes frame, Telegram& telegram) {
-  const Bytes header = frame.subspan(header_offset(telegram.delimiter));
-  telegram.da = Address{header[0] & 0x7FU};
-  telegram.sa = Address{header[1] & 0x7FU};
-  if (!telegram.is_token()) telegram.fc = FunctionCode{header[2]};
-}
-
-// Takes one address's extension bytes off the front of `data`.
-void take_sap(std::uint8_t address, Bytes& data, std::optional<std::uint8_t>& sap) {
-  for (std::uint8_t last = address; (last & kExtended) != 0 && !data.empty();) {
-    last = data.front();
-    data = data.subspan(1);
-    if ((last & kSegmentAddress) == 0) sap = last & 0x3F;
-  }
-}
-
 std::uint8_t address_byte(Address address, bool extended) {
-  return static_cast<std::uint8_t>(number(address) | (extended ? kExtended : 0));
+  return static_cast<std::uint8_t>(number(address) | (extended ? kExtendedAddress : 0));
 }
 
 }  // namespace
@@ -47,27 +24,14 @@ std::string_view FunctionCode::name() const {
   return (is_request() ? kRequests : kReplies)[bits_ & 0x0F];
 }
 
-Telegram parse(Bytes frame) {
-  Telegram telegram;
-  telegram.delimiter = static_cast<Delimiter>(frame[0]);
-  if (telegram.is_short_ack()) return telegram;
-  read_header(frame, telegram);
-  if (telegram.is_token()) return telegram;
-  const std::size_t header = header_offset(telegram.delimiter);
-  telegram.data = frame.subspan(header + 3, frame.size() - header - 5);
-  take_sap(frame[header], telegram.data, telegram.dsap);
-  take_sap(frame[header + 1], telegram.data, telegram.ssap);
-  return telegram;
-}
-
 std::optional<Telegram> parse_damaged_header(Bytes frame) {
   if (frame.empty()) return std::nullopt;
   const auto delimiter = static_cast<Delimiter>(frame[0]);
   const bool has_header =
       delimiter == Delimiter::kSd1 || delimiter == Delimiter::kSd2 || delimiter == Delimiter::kSd3;
-  if (!has_header || frame.size() < header_offset(delimiter) + 3) return std::nullopt;
+  if (!has_header || frame.size() < detail::header_offset(delimiter) + 3) return std::nullopt;
   Telegram telegram{.delimiter = delimiter};
-  read_header(frame, telegram);
+  detail::read_header(frame, telegram);
   return telegram;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <optional>
@@ -21,6 +23,8 @@ enum class Delimiter : std::uint8_t {
 inline constexpr std::uint8_t kEndDelimiter = 0x16;
 inline constexpr Address kBroadcast{127};
 inline constexpr Address kHighestMaster{126};
+// In an address byte: extension bytes follow the header.
+inline constexpr std::uint8_t kExtendedAddress = 0x80;
 // Between FC and FCS, SAP bytes included.
 inline constexpr std::size_t kMaxDataBytes = 246;
 
@@ -116,21 +120,67 @@ struct Telegram {
 };
 
 inline std::uint8_t checksum(Bytes bytes) {
-  // Eight bytes at a time, in four lanes with room for the carry.
-  constexpr std::uint64_t kLanes = 0x00FF00FF00FF00FF;
-  std::uint64_t lanes = 0;
-  for (; bytes.size() >= 8; bytes = bytes.subspan(8)) {
-    std::uint64_t word = 0;
-    std::memcpy(&word, bytes.data(), sizeof word);
-    lanes = (lanes + (word & kLanes) + (word >> 8 & kLanes)) & kLanes;
+  std::uint8_t sum = 0;
+  if (bytes.size() < 8) {
+    for (const std::uint8_t byte : bytes) sum = static_cast<std::uint8_t>(sum + byte);
+    return sum;
   }
-  auto sum = static_cast<std::uint8_t>(lanes * 0x0001000100010001 >> 48);
-  for (const std::uint8_t byte : bytes) sum = static_cast<std::uint8_t>(sum + byte);
-  return sum;
+  // Eight sums at once. The first word gives only the bytes that do not fill one.
+  using Sums = std::uint8_t __attribute__((vector_size(8)));
+  const auto word_at = [](const std::uint8_t* at) {
+    Sums word;
+    std::memcpy(&word, at, sizeof word);
+    return word;
+  };
+  static constexpr std::array<std::uint8_t, 16> kMasks{255, 255, 255, 255, 255, 255, 255, 255};
+  const std::size_t odd = bytes.size() % 8;
+  Sums sums = word_at(bytes.data()) & word_at(&kMasks[8 - odd]);
+  for (std::size_t at = odd; at < bytes.size(); at += 8) sums += word_at(&bytes[at]);
+  constexpr std::uint64_t kLanes = 0x00FF00FF00FF00FF;
+  const auto word = std::bit_cast<std::uint64_t>(sums);
+  return static_cast<std::uint8_t>(((word & kLanes) + (word >> 8 & kLanes)) * 0x0001000100010001 >>
+                                   48);
 }
 
-// `frame` must be one that the framer found valid.
-Telegram parse(Bytes frame);
+namespace detail {
+
+inline std::size_t header_offset(Delimiter delimiter) {
+  return delimiter == Delimiter::kSd2 ? 4 : 1;
+}
+
+inline void read_header(Bytes frame, Telegram& telegram) {
+  const Bytes header = frame.subspan(header_offset(telegram.delimiter));
+  telegram.da = Address{header[0] & 0x7FU};
+  telegram.sa = Address{header[1] & 0x7FU};
+  if (!telegram.is_token()) telegram.fc = FunctionCode{header[2]};
+}
+
+// Takes one address's extension bytes off the front of `data`.
+inline void take_sap(std::uint8_t address, Bytes& data, std::optional<std::uint8_t>& sap) {
+  constexpr std::uint8_t kSegmentAddress = 0x40;
+  for (std::uint8_t last = address; (last & kExtendedAddress) != 0 && !data.empty();) {
+    last = data.front();
+    data = data.subspan(1);
+    if ((last & kSegmentAddress) == 0) sap = last & 0x3F;
+  }
+}
+
+}  // namespace detail
+
+// `frame` must be one that the framer found valid. Inline, so that a caller pays only for the
+// fields that it reads.
+inline Telegram parse(Bytes frame) {
+  Telegram telegram;
+  telegram.delimiter = static_cast<Delimiter>(frame[0]);
+  if (telegram.is_short_ack()) return telegram;
+  detail::read_header(frame, telegram);
+  if (telegram.is_token()) return telegram;
+  const std::size_t header = detail::header_offset(telegram.delimiter);
+  telegram.data = frame.subspan(header + 3, frame.size() - header - 5);
+  detail::take_sap(frame[header], telegram.data, telegram.dsap);
+  detail::take_sap(frame[header + 1], telegram.data, telegram.ssap);
+  return telegram;
+}
 
 // The addresses and function code of a damaged frame, where it is long enough. They may be wrong.
 std::optional<Telegram> parse_damaged_header(Bytes frame);

@@ -33,25 +33,26 @@ std::string configuration_fault_text(Address address, const DpSlave& slave) {
 
 }  // namespace
 
-void DpSlaves::on_request(const Telegram& request, Service service) {
+[[gnu::noinline]] void DpSlaves::note_request(Address master, Address address, Bytes data,
+                                              Service service) {
   if (service == Service::kSetPrm) {
-    const auto parameters = parse_parameters(request.data);
+    const auto parameters = parse_parameters(data);
     if (!parameters) return;
-    DpSlave& slave = slaves_[request.da];
-    slave.master = request.sa;
+    DpSlave& slave = slaves_[address];
+    slave.master = master;
     slave.watchdog = parameters->watchdog;
     slave.expected_ident = parameters->ident;
     slave.dpv1 = parameters->dpv1();
     slave.user_parameters.assign(parameters->user_data.begin(), parameters->user_data.end());
   } else if (service == Service::kChkCfg) {
-    DpSlave& slave = slaves_[request.da];
-    if (std::ranges::equal(slave.configuration, request.data)) return;
-    slave.configuration.assign(request.data.begin(), request.data.end());
-    const auto configuration = parse_configuration(request.data);
+    DpSlave& slave = slaves_[address];
+    if (std::ranges::equal(slave.configuration, data)) return;
+    slave.configuration.assign(data.begin(), data.end());
+    const auto configuration = parse_configuration(data);
     slave.input_bytes = configuration ? std::optional(configuration->input_bytes) : std::nullopt;
     slave.output_bytes = configuration ? std::optional(configuration->output_bytes) : std::nullopt;
   } else if (service == Service::kAcyclic) {
-    slaves_[request.da].dpv1 = true;
+    slaves_[address].dpv1 = true;
   }
 }
 
@@ -95,7 +96,7 @@ void DpSlaves::on_data_exchange(const Question& question, const Telegram& reply,
   updating_[number(address)] = true;
 }
 
-void DpSlaves::on_diagnosis(const Telegram& reply, Time time) {
+[[gnu::cold, gnu::noinline]] void DpSlaves::on_diagnosis(const Telegram& reply, Time time) {
   const auto diagnosis = parse_diagnosis(reply.data);
   if (!diagnosis) return;
   collector_.heard(reply.sa, Role::kSlave, time).ident = diagnosis->ident;
@@ -155,7 +156,7 @@ void DpSlaves::follow_fault(Address address, const Diagnosis& diagnosis, Time ti
   }
 }
 
-void DpSlaves::on_lost(Address slave) {
+[[gnu::cold, gnu::noinline]] void DpSlaves::on_lost(Address slave) {
   miss(slave);
   if (slaves_.find(slave) != nullptr) slaves_[slave].state = DpState::kUnknown;
 }

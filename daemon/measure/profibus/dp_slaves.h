@@ -1,6 +1,6 @@
 #pragma once
 
-#include <bitset>
+#include <array>
 
 #include "daemon/measure/collector.h"
 #include "daemon/measure/profibus/detail.h"
@@ -22,7 +22,10 @@ class DpSlaves {
  public:
   explicit DpSlaves(Collector& collector) : collector_(collector) {}
 
-  void on_request(const Telegram& request, Service service);
+  void on_request(const Telegram& request, Service service) {
+    if (service != Service::kDataExchange)
+      note_request(request.sa, request.da, request.data, service);
+  }
   // `reply` may be a short acknowledgement.
   void on_reply(const Question& question, const Telegram& reply, Time time);
   // A diagnosis says what it is, so it needs no request.
@@ -30,18 +33,19 @@ class DpSlaves {
   void on_lost(Address slave);
   // An exchange may have gone unheard, so the next update interval would be too long.
   void miss(Address slave) { updating_[number(slave)] = false; }
-  void miss_all() { updating_.reset(); }
+  void miss_all() { updating_ = {}; }
 
   const AddressMap<DpSlave>& slaves() const { return slaves_; }
 
  private:
+  void note_request(Address master, Address address, Bytes data, Service service);
   void on_data_exchange(const Question& question, const Telegram& reply, Time time);
   void follow_state(Address address, const Diagnosis& diagnosis, Time time);
   void follow_fault(Address address, const Diagnosis& diagnosis, Time time);
 
   Collector& collector_;
   AddressMap<DpSlave> slaves_;
-  std::bitset<128> updating_;
+  std::array<bool, 128> updating_{};
 };
 
 }  // namespace fieldtap::profibus

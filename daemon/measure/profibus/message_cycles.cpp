@@ -25,9 +25,8 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
   const bool wants_reply = request.fc.expects_reply() && request.da != kBroadcast;
   end_try();
   if (!retry || !continues_cycle(request)) {
-    close(follows && open_ && open_->question.master == request.sa ? std::optional(time)
-                                                                   : std::nullopt);
-    open_ = Cycle{.start = time};
+    close(follows && open_ && open_->question.master == request.sa, time);
+    open_.emplace().start = time;
   }
   open_->question = {request.sa, request.da, service, request.data.size(), time};
   open_->fc = request.fc;
@@ -46,10 +45,11 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
 void MessageCycles::on_token(Address sender, Time time, bool follows) {
   if (!open_) return;
   end_try();
-  close(follows && open_->question.master == sender ? std::optional(time) : std::nullopt);
+  close(follows && open_->question.master == sender, time);
 }
 
-bool MessageCycles::on_reply(const Telegram& reply, Time time, std::optional<Duration> delay) {
+bool MessageCycles::on_reply(const Telegram& reply, Time time,
+                             const std::optional<Duration>& delay) {
   if (!open_ || !open_->waiting) return false;
   Cycle& cycle = *open_;
   const Question& question = cycle.question;
@@ -103,8 +103,8 @@ void MessageCycles::on_damaged(const Frame& frame) {
     const bool again = continues_cycle(*header) && open_->fc.bits() == header->fc.bits();
     end_try();
     if (!again) {
-      close(std::nullopt);
-      open_ = Cycle{.start = frame.time};
+      close();
+      open_.emplace().start = frame.time;
       open_->question = {.master = header->sa, .slave = header->da, .time = frame.time};
       open_->fc = header->fc;
     }
@@ -141,7 +141,7 @@ void MessageCycles::on_junk(std::size_t bytes) {
 }
 
 void MessageCycles::abandon() {
-  close(std::nullopt);
+  close();
   fcb_known_ = {};
   dp_.miss_all();
 }
@@ -176,18 +176,18 @@ void MessageCycles::end_try() {
   silence.wanted = silence.wanted || wanted;
 }
 
-void MessageCycles::close(std::optional<Time> end) {
+void MessageCycles::close(bool timed, Time end) {
   if (!open_) return;
   const Cycle& cycle = *open_;
   const Address slave = cycle.question.slave;
-  if (end && cycle.measurable && cycle.request_read) {
+  if (timed && cycle.measurable && cycle.request_read) {
     collector_.exchange_done(
         {.initiator = cycle.question.master,
          .responder = slave == kBroadcast ? std::nullopt : std::optional(slave),
          .kind = kind_of(cycle.question.service),
          .priority = cycle.fc.high_priority() ? 0 : 1,
          .start = cycle.start,
-         .end = *end,
+         .end = end,
          .answered = cycle.answered});
   } else {
     collector_.ring_disturbed();

@@ -18,7 +18,7 @@ class MessageCycles {
   void on_request(const Telegram& request, Time time, bool follows);
   void on_token(Address sender, Time time, bool follows);
   // Returns false if nobody asked. `delay` is the idle time before it, where that is known.
-  bool on_reply(const Telegram& reply, Time time, std::optional<Duration> delay);
+  bool on_reply(const Telegram& reply, Time time, const std::optional<Duration>& delay);
   void on_damaged(const Frame& frame);
   void on_junk(std::size_t bytes);
   // What happened next will not be heard.
@@ -31,6 +31,7 @@ class MessageCycles {
 
  private:
   struct Cycle {
+    Cycle() noexcept {}
     Question question;  // the latest try
     FunctionCode fc;
     Time start;
@@ -49,7 +50,8 @@ class MessageCycles {
   bool is_retry(const Telegram& request);
   bool continues_cycle(const Telegram& request) const;
   void end_try();
-  void close(std::optional<Time> end);
+  // `timed` says that `end` is the cycle's own.
+  void close(bool timed = false, Time end = {});
   void admit(const Cycle& cycle, const Telegram& reply, Time time);
 
   Collector& collector_;
@@ -59,7 +61,7 @@ class MessageCycles {
   // The frame count bit of each master's last request to each station.
   std::array<std::bitset<128>, 128> fcb_known_;
   std::array<std::bitset<128>, 128> fcb_;
-  std::bitset<128> replied_;  // to the last request that it was sent
+  std::array<bool, 128> replied_{};  // to the last request that it was sent
 };
 
 }  // namespace fieldtap::profibus

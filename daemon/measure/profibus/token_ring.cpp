@@ -22,20 +22,20 @@ bool to_itself(const Pass& pass) { return pass.from == pass.to; }
 }  // namespace
 
 void TokenRing::on_token(const Pass& pass) {
-  const Offer next{pass, pass.start, 1, std::exchange(hidden_bytes_, 0) > 0};
+  const bool after_noise = std::exchange(hidden_bytes_, 0) > 0;
   if (offer_ && !second_ && offer_->pass.from == pass.from && offer_->pass.to == pass.to) {
     if (to_itself(pass)) {
-      second_ = next;
+      second_.emplace(pass, after_noise);
       return;
     }
-    offer_->pass = pass;
+    offer_->pass = {pass.from, pass.to, pass.start, pass.end, pass.pause};
     ++offer_->tries;
     ++collector_.stats(pass.to).token_repeats;
     collector_.ring_disturbed();
     return;
   }
   if (offer_) resolve(pass.from, to_itself(pass) ? Next::kOther : Next::kPassToOther, pass.start);
-  offer_ = next;
+  offer_.emplace(pass, after_noise);
 }
 
 void TokenRing::on_request(Address sender, bool fdl_status, Time time) {
@@ -52,7 +52,8 @@ void TokenRing::on_unreadable(std::size_t hidden_bytes) {
   if (offer_) offer_->after_noise = true;
   // A single hidden pass shows when the wrong master speaks next. A whole hidden round does not.
   hidden_bytes_ += hidden_bytes;
-  if (hidden_bytes_ < kTokenBytes * std::max<std::size_t>(1, members_.count())) return;
+  if (hidden_bytes_ < kTokenBytes * std::max<std::size_t>(1, std::ranges::count(members_, true)))
+    return;
   if (offer_ && members_[number(offer_->pass.to)] && offer_->pass.from == holder_) {
     resolve(offer_->pass.to, Next::kOther, offer_->pass.end);
   }
@@ -64,7 +65,7 @@ void TokenRing::on_gap() {
   settle();
   holder_.reset();
   // Who came or went in the meantime is found again without an event.
-  members_.reset();
+  members_ = {};
   successor_.fill(std::nullopt);
 }
 
@@ -87,6 +88,23 @@ void TokenRing::settle() {
 
 // `sender` began a frame at `time`, which shows who has the token.
 void TokenRing::resolve(Address sender, Next next, Time time) {
+  const Pass& pass = offer_->pass;
+  const bool routine = !second_ && offer_->tries == 1 && !offer_->after_noise &&
+                       sender == pass.to && holder_ == pass.from &&
+                       successor_[number(pass.from)] == pass.to;
+  if (!routine) [[unlikely]]
+    return resolve_unusual(sender, next, time);
+  // What take() comes to for a pass to the same successor as before, taken at once.
+  enrol(pass.from, pass.start);
+  collector_.token_passed(pass.from, pass.to, pass.start, pass.end);
+  enrol(pass.to, pass.start);
+  if (time > pass.end) collector_.stats(pass.to).token_pass.add(time - pass.start);
+  holder_ = pass.to;
+  fresh_ = false;
+  offer_.reset();
+}
+
+[[gnu::noinline]] void TokenRing::resolve_unusual(Address sender, Next next, Time time) {
   Offer offer = *offer_;
   const bool same_master = sender == offer.pass.to;
   if (second_ && pair_is_claim(same_master ? next : Next::kOther)) {

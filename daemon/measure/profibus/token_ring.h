@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <bitset>
 #include <optional>
 #include <vector>
 
@@ -43,14 +42,20 @@ class TokenRing {
 
  private:
   struct Offer {
+    // Field by field, since copying a struct that was just written that way stalls the processor.
+    Offer(const Pass& first, bool noisy)
+        : pass{first.from, first.to, first.start, first.end, first.pause},
+          first_try(first.start),
+          after_noise(noisy) {}
     Pass pass;  // the latest try
     Time first_try;
     int tries = 1;
-    bool after_noise = false;
+    bool after_noise;
   };
   enum class Next : std::uint8_t { kFdlStatus, kPassToOther, kOther };
 
   void resolve(Address sender, Next next, Time time);
+  void resolve_unusual(Address sender, Next next, Time time);
   bool pair_is_claim(Next next) const;
   void claim(const Offer& first, const Pass& second);
   void take(const Offer& offer, std::optional<Time> first_frame);
@@ -63,8 +68,8 @@ class TokenRing {
   std::optional<Offer> offer_;
   std::optional<Offer> second_;  // a second token to itself right after offer_: perhaps a claim
   std::optional<Address> holder_;
-  std::bitset<128> members_;
-  std::bitset<128> dropped_;
+  std::array<bool, 128> members_{};
+  std::array<bool, 128> dropped_{};
   std::array<std::optional<Address>, 128> successor_;
   std::size_t hidden_bytes_ = 0;  // since the last frame from a master
   bool fresh_ = true;             // no token was followed since the start, a gap or a long silence

@@ -1,5 +1,6 @@
 #include "daemon/measure/profibus/tracker.h"
 
+#include <array>
 #include <utility>
 
 #include "daemon/measure/profibus/message_cycles.h"
@@ -23,6 +24,8 @@ class FdlTracker final : public Tracker {
         dp_(collector),
         cycles_(collector, dp_) {
     if (!rate_) return;
+    for (std::size_t size = 0; size < lengths_.size(); ++size)
+      lengths_[size] = telegram_time(size, *rate_);
     slot_time_ = rate_->time_of(defaults_at(*rate_).tsl);
     longest_slot_time_ = rate_->time_of(kMaxTslBits);
     if (collector.stream().timing == Timing::kExact)
@@ -30,12 +33,22 @@ class FdlTracker final : public Tracker {
   }
 
   void on_frame(const Frame& frame) override {
-    const Duration length = rate_ ? telegram_time(frame.bytes.size(), *rate_) : Duration{};
+    const Duration length = length_of(frame);
     collector_.bus().busy += length;
     if (frame.kind == FrameKind::kValid) [[likely]] {
       on_valid(frame, frame.time + length);
     } else {
       on_unreadable(frame);
+    }
+  }
+
+  // One loop with every usual step inlined. What is rare is marked cold and noinline.
+  [[gnu::flatten]] void on_valid_frames(std::span<const Frame> frames, Count& count) override {
+    for (const Frame& frame : frames) {
+      ++count;
+      const Duration length = length_of(frame);
+      collector_.bus().busy += length;
+      on_valid(frame, frame.time + length);
     }
   }
 
@@ -55,6 +68,9 @@ class FdlTracker final : public Tracker {
   }
 
  private:
+  // Passed by reference: GCC copies an optional in one piece after writing it in two, which stalls
+  // the processor.
+  using Idle = std::optional<Duration>;
   struct Previous {
     Time end;
     std::size_t size;
@@ -65,13 +81,20 @@ class FdlTracker final : public Tracker {
     Time time;
   };
 
+  Duration length_of(const Frame& frame) const {
+    const std::size_t size = frame.bytes.size();
+    if (size < lengths_.size()) [[likely]]
+      return lengths_[size];
+    return rate_ ? telegram_time(size, *rate_) : Duration{};
+  }
+
   // Stamps from logic samples are ours, so what they show is the bus's own doing.
   bool exact() const { return stamps_ && (collector_.stream().sample_rate || stamps_->exact()); }
 
   void on_valid(const Frame& frame, Time end) {
     const Telegram telegram = parse(frame.bytes);
     const bool from_master = telegram.is_token() || telegram.is_request();
-    std::optional<Duration> idle;
+    Idle idle;
     if (previous_ && stamps_ &&
         stamps_->check(frame.time - previous_->end, previous_->size, !from_master)) {
       idle = frame.time - previous_->end;
@@ -91,13 +114,15 @@ class FdlTracker final : public Tracker {
       cycles_.on_request(telegram, frame.time, within_cycle(idle));
       sight(telegram, Role::kMaster, frame.time);
     } else if (!cycles_.on_reply(telegram, frame.time, idle)) {
-      on_unasked_reply(telegram, frame.time);
+      on_unasked_reply(frame);
     }
     if (!telegram.is_short_ack()) ++collector_.stats(telegram.sa).frames;
     after_junk_ = false;
   }
 
-  void on_unasked_reply(const Telegram& reply, Time time) {
+  [[gnu::cold, gnu::noinline]] void on_unasked_reply(const Frame& frame) {
+    const Telegram reply = parse(frame.bytes);
+    const Time time = frame.time;
     ++collector_.bus().replies_without_request;
     if (reply.is_short_ack()) return;
     sight(reply, reply.fc.station_type() == StationType::kSlave ? Role::kSlave : Role::kMaster,
@@ -138,22 +163,21 @@ class FdlTracker final : public Tracker {
   }
 
   void believe_doubtful() {
-    if (const auto seen = std::exchange(doubtful_, std::nullopt)) {
-      collector_.heard(seen->address, seen->role, seen->time);
-    }
+    if (!doubtful_) [[likely]]
+      return;
+    collector_.heard(doubtful_->address, doubtful_->role, doubtful_->time);
+    doubtful_.reset();
   }
 
-  bool within_cycle(std::optional<Duration> idle) const {
-    return !idle || *idle <= longest_slot_time_;
-  }
+  bool within_cycle(const Idle& idle) const { return !idle || *idle <= longest_slot_time_; }
 
   // A master waits one slot time for a reply that does not come.
-  void learn_slot_time(std::optional<Duration> idle) {
+  void learn_slot_time(const Idle& idle) {
     if (!idle || !cycles_.awaits_reply() || !within_cycle(idle)) return;
     learnt_slot_time_ = std::min(learnt_slot_time_.value_or(*idle), *idle);
   }
 
-  Pause classify(std::optional<Duration> idle) {
+  Pause classify(const Idle& idle) {
     if (!idle || !exact()) return Pause::kUnknown;
     learn_slot_time(idle);
     const Duration slot = std::max(slot_time_, learnt_slot_time_.value_or(slot_time_));
@@ -168,6 +192,7 @@ class FdlTracker final : public Tracker {
   DpSlaves dp_;
   MessageCycles cycles_;
 
+  std::array<Duration, 256> lengths_{};  // on the wire, by a frame's size
   std::optional<Previous> previous_;
   std::optional<Sighting> doubtful_;
   bool after_junk_ = false;
