@@ -23,6 +23,7 @@ namespace {
 
 // Large enough to hide the system call, and small enough to stay in the processor's cache.
 constexpr std::size_t kReadSize = 128 * 1024;
+constexpr std::size_t kPageSize = 4096;
 constexpr int kPipeWaitMs = 50;
 constexpr std::array<std::uint8_t, 3> kGzipMagic{0x1F, 0x8B, 0x08};
 
@@ -177,13 +178,25 @@ std::optional<std::string> ByteInput::seekable_path() const {
   return path_;
 }
 
+// Puts what is buffered right before a page boundary, with room for a read behind it. The kernel's
+// copy is several times slower on some processors when it starts a little past one.
+void ByteInput::make_room() {
+  const std::size_t kept = end_ - begin_;
+  if (kept > kPageSize && begin_ < kPageSize) {
+    // Nothing much was used, and a long record on a slow pipe must not be moved for every read.
+    if (buffer_.size() < end_ + kReadSize) buffer_.resize(end_ + kReadSize);
+    return;
+  }
+  if (buffer_.size() < kept + kPageSize + kReadSize) buffer_.resize(kept + kPageSize + kReadSize);
+  const std::size_t begin = -reinterpret_cast<std::uintptr_t>(buffer_.data() + kept) % kPageSize;
+  if (begin != begin_) std::memmove(buffer_.data() + begin, buffer_.data() + begin_, kept);
+  begin_ = begin;
+  end_ = begin + kept;
+}
+
 bool ByteInput::fill() {
   if (ended_) return false;
-  if (begin_ > 0) {
-    std::memmove(buffer_.data(), buffer_.data() + begin_, end_ - begin_);
-    end_ -= std::exchange(begin_, 0);
-  }
-  if (buffer_.size() < end_ + kReadSize) buffer_.resize(end_ + kReadSize);
+  make_room();
   const std::size_t before = end_;
   end_ += read_some(std::span(buffer_).subspan(end_, kReadSize));
   if (!packing_known_) look_for_gzip();
@@ -199,19 +212,19 @@ std::size_t ByteInput::read_some(std::span<std::uint8_t> space) {
   } else if (gunzip_ && !gunzip_->fault().empty()) {
     fault_ = fmt::format(
         "{}: the gzip stream {} after {} unpacked bytes; copy the file again to get the rest",
-        name_, gunzip_->fault(), offset_ + end_ + size);
+        name_, gunzip_->fault(), offset_ + buffered().size() + size);
   }
   return size;
 }
 
 void ByteInput::look_for_gzip() {
-  const std::size_t size = std::min(end_, kGzipMagic.size());
+  const std::size_t size = std::min(buffered().size(), kGzipMagic.size());
   const bool fits =
-      offset_ == 0 && std::equal(buffer_.data(), buffer_.data() + size, kGzipMagic.data());
+      offset_ == 0 && std::equal(kGzipMagic.data(), kGzipMagic.data() + size, buffered().data());
   packing_known_ = !fits || size == kGzipMagic.size();
   if (!fits || !packing_known_) return;
   gunzip_ = std::make_unique<Gunzip>(buffered());
-  end_ = 0;
+  begin_ = end_ = 0;
   end_ = read_some(std::span(buffer_).first(kReadSize));
 }
 

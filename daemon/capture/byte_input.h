@@ -51,6 +51,7 @@ class ByteInput {
   class Origin;
   class Gunzip;
 
+  void make_room();
   std::size_t read_some(std::span<std::uint8_t> space);
   void look_for_gzip();
 

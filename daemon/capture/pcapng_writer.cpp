@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <boost/endian/conversion.hpp>
+
 #include "daemon/capture/pcapng.h"
 #include "decoders/error.h"
 #include "decoders/text.h"
@@ -11,9 +13,29 @@ namespace {
 
 constexpr std::size_t kWriteSize = 256 * 1024;
 constexpr std::size_t kMaxOptionSize = 0xFFFF;
+constexpr std::size_t kBlockFields = 12;
+constexpr std::size_t kPacketFields = 20;
 
 void store_word(std::uint8_t* at, std::uint64_t value) {
-  for (int i = 0; i < 4; ++i) at[i] = static_cast<std::uint8_t>(value >> 8 * i);
+  boost::endian::store_little_u32(at, static_cast<std::uint32_t>(value));
+}
+
+bool has_note(const Frame& frame) {
+  return frame.kind != FrameKind::kValid || frame.line != Line::kUnknown || frame.lost_frames > 0 ||
+         frame.lost_bytes > 0;
+}
+
+// The fields and data of a packet block.
+void store_packet(std::uint8_t* body, std::uint32_t interface, Bytes header, const Frame& frame) {
+  const std::size_t size = header.size() + frame.bytes.size();
+  const auto stamp = static_cast<std::uint64_t>(frame.time.time_since_epoch().count());
+  store_word(body, interface);
+  store_word(body + 4, stamp >> 32);
+  store_word(body + 8, stamp);
+  store_word(body + 12, size);
+  store_word(body + 16, size);
+  std::copy_n(frame.bytes.data(), frame.bytes.size(),
+              std::copy_n(header.data(), header.size(), body + kPacketFields));
 }
 
 // Appends one little-endian block.
@@ -80,8 +102,12 @@ void PcapngEncoder::on_frames(StreamId stream, std::span<const Frame> frames) {
   Stream& entry = streams_.at(stream);
   // All of them, so that the streams keep their order.
   if (!entry.interface) finish();
-  for (const Frame& frame : frames) write_packet(entry, frame);
   entry.last = frames.back().time;
+  while (!frames.empty()) {
+    const std::span plain(frames.begin(), std::ranges::find_if(frames, has_note));
+    plain.empty() ? write_noted_packet(entry, frames.front()) : write_plain_packets(entry, plain);
+    frames = frames.subspan(std::max<std::size_t>(1, plain.size()));
+  }
 }
 
 void PcapngEncoder::finish() {
@@ -129,28 +155,36 @@ void PcapngEncoder::write_interface(StreamId id) {
   stream.interface = interfaces_++;
 }
 
-void PcapngEncoder::write_packet(const Stream& stream, const Frame& frame) {
-  const std::size_t size = stream.header.size() + frame.bytes.size();
-  const auto stamp = static_cast<std::uint64_t>(frame.time.time_since_epoch().count());
-  BlockBuilder block(bytes_, pcapng::kPacketBlock, 20 + size);
-  std::uint8_t* const body = block.body();
-  store_word(body, *stream.interface);
-  store_word(body + 4, stamp >> 32);
-  store_word(body + 8, stamp);
-  store_word(body + 12, size);
-  store_word(body + 16, size);
-  std::ranges::copy(frame.bytes, std::ranges::copy(stream.header, body + 20).out);
+std::size_t PcapngEncoder::packet_size(const Stream& stream, const Frame& frame) {
+  return kBlockFields + kPacketFields + pcapng::padded(stream.header.size() + frame.bytes.size());
+}
 
+void PcapngEncoder::write_plain_packets(const Stream& stream, std::span<const Frame> frames) {
+  std::size_t total = 0;
+  for (const Frame& frame : frames) total += packet_size(stream, frame);
+  bytes_.resize(bytes_.size() + total);
+  std::uint8_t* block = bytes_.data() + bytes_.size() - total;
+  for (const Frame& frame : frames) {
+    const std::size_t size = packet_size(stream, frame);
+    store_word(block, pcapng::kPacketBlock);
+    store_word(block + 4, size);
+    store_packet(block + 8, *stream.interface, stream.header, frame);
+    store_word(block + size - 4, size);
+    block += size;
+  }
+}
+
+void PcapngEncoder::write_noted_packet(const Stream& stream, const Frame& frame) {
+  BlockBuilder block(bytes_, pcapng::kPacketBlock, packet_size(stream, frame) - kBlockFields);
+  store_packet(block.body(), *stream.interface, stream.header, frame);
   note_.clear();
   pcapng::append_frame_note(note_, frame);
-  if (!note_.empty()) {
-    block.text_option(pcapng::kComment, note_);
-    if (const std::uint32_t flags = pcapng::error_flags(frame.damage); flags != 0) {
-      block.number_option(pcapng::kEpbFlags, flags);
-    }
-    if (frame.kind == FrameKind::kGap && frame.lost_frames > 0) {
-      block.number_option(pcapng::kEpbDropcount, std::uint64_t{frame.lost_frames});
-    }
+  block.text_option(pcapng::kComment, note_);
+  if (const std::uint32_t flags = pcapng::error_flags(frame.damage); flags != 0) {
+    block.number_option(pcapng::kEpbFlags, flags);
+  }
+  if (frame.kind == FrameKind::kGap && frame.lost_frames > 0) {
+    block.number_option(pcapng::kEpbDropcount, std::uint64_t{frame.lost_frames});
   }
   block.finish();
 }

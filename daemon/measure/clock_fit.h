@@ -21,6 +21,8 @@ class ClockFit {
   }
   // After add() returned true.
   Time tick() const { return tick_; }
+  // The clock has held for so long that a second opinion is not worth its cost.
+  bool is_sure() const { return proofs_ >= kProofsToBeSure; }
   // Messages were missed.
   void restart() { count_ = 0; }
 
@@ -34,6 +36,7 @@ class ClockFit {
     double last;
   };
   static constexpr std::size_t kMostCorners = 20;
+  static constexpr std::uint64_t kProofsToBeSure = 2048;
 
   bool fit(Time earliest, Time latest, Duration slack);
   // Where the clocks that still fit put an arrival.

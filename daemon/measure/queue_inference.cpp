@@ -134,15 +134,10 @@ void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start)
   if (!lane.known || !timed_ || shown < lane.since) return;
 
   count_arrival(flow, lane.since);
-  auto arrival = flow.rhythm.add(lane.since, shown);
-  if (flow.clock.add(lane.since, shown, lane.slack)) {
-    ++flow.stats->on_clock;
-    arrival.emplace() = {flow.clock.tick(), flow.clock.tick()};
-  }
-  if (arrival) {
+  if (RhythmFit::Arrival arrival; place(flow, lane, shown, arrival)) {
     QueueStats& queue = stats(sender).queues[priority];
-    queue.expected_wait.add(start, start - arrival->expected);
-    queue.drawn_wait.add(start - arrival->drawn);
+    queue.expected_wait.add(start, start - arrival.expected);
+    queue.drawn_wait.add(start - arrival.drawn);
     queue.least_wait.add(start - shown - resolution_);
     queue.most_wait.add(start - lane.since + lane.slack);
   } else if (lane.shown.size() < BusyPeriodSolver::kMostMessages) {
@@ -152,6 +147,21 @@ void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start)
     lane.overflowed = true;
     ++stats(sender).queues[priority].unsolved;
   }
+}
+
+// Returns whether the flow is regular enough to say when a message arrived.
+bool QueueInference::place(Flow& flow, const Lane& lane, Time shown, RhythmFit::Arrival& arrival) {
+  const bool on_clock = flow.clock.add(lane.since, shown, lane.slack);
+  if (on_clock && flow.clock.is_sure()) {
+    flow.rhythm.keep_up(lane.since, shown, flow.clock.tick());
+  } else if (const auto in_rhythm = flow.rhythm.add(lane.since, shown); in_rhythm && !on_clock) {
+    arrival = *in_rhythm;
+    return true;
+  }
+  if (!on_clock) return false;
+  ++flow.stats->on_clock;
+  arrival = {flow.clock.tick(), flow.clock.tick()};
+  return true;
 }
 
 void QueueInference::count_arrival(Flow& flow, Time empty) {

@@ -84,6 +84,7 @@ class QueueInference {
   void enqueue(Sender& sender, Flow& flow, Time shown, Time start);
   void close(Sender& sender, int priority, Time time);
   void solve(Lane& lane, Time time, QueueStats& queue);
+  static bool place(Flow& flow, const Lane& lane, Time shown, RhythmFit::Arrival& arrival);
   static void count_arrival(Flow& flow, Time empty);
   static void reset(Sender& sender);
 

@@ -17,6 +17,7 @@ constexpr double kLooseRhythm = 0.35;
 constexpr double kLeastGapVariance = 1e-4;  // over the squared gap
 constexpr double kSurprisingChance = 0.005;
 constexpr double kMostSurprises = 0.05;
+constexpr double kNoSurprises = 1e-30;
 constexpr double kArrivalsRemembered = 64;
 
 double normal_density(double z) {
@@ -44,11 +45,26 @@ double normal_below(double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; 
   gap_variance_ = std::max(dispersion * gap_ * gap_ - from_ends, kLeastGapVariance * gap_ * gap_);
 }
 
-[[gnu::noinline]] std::optional<RhythmFit::Arrival> RhythmFit::follow(Time earliest, Time latest) {
-  const auto width = static_cast<double>((latest - earliest).count());
+void RhythmFit::learn_blur(Time earliest, double width) {
   if (std::exchange(last_earliest_, earliest) != earliest) {
     blur_ += (std::pow(std::min(width, gap_), 2) / 12 - blur_) / kArrivalsRemembered;
   }
+}
+
+// Leaves the state as follow() does for an arrival that is where it was expected.
+void RhythmFit::keep_up(Time earliest, Time latest, Time arrival) {
+  if (gap_ == 0) return;
+  learn_blur(earliest, static_cast<double>((latest - earliest).count()));
+  // It would otherwise end among the subnormal numbers, which are slow.
+  surprises_ = surprises_ < kNoSurprises ? 0 : surprises_ - surprises_ / kArrivalsRemembered;
+  last_ = arrival;
+  last_variance_ = gap_variance_;
+  if (surprises_ <= kMostSurprises) random_.next();
+}
+
+[[gnu::noinline]] std::optional<RhythmFit::Arrival> RhythmFit::follow(Time earliest, Time latest) {
+  const auto width = static_cast<double>((latest - earliest).count());
+  learn_blur(earliest, width);
   // From `earliest`. With nothing to go by, any time is as likely as another.
   double mean = width / 2;
   double variance = width * width / 12;

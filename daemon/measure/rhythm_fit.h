@@ -24,11 +24,14 @@ class RhythmFit {
     if (gap_ == 0) return std::nullopt;
     return follow(earliest, latest);
   }
+  // In place of add(), where the time of arrival is known.
+  void keep_up(Time earliest, Time latest, Time arrival);
   // Messages were missed.
   void restart() { last_.reset(); }
 
  private:
   std::optional<Arrival> follow(Time earliest, Time latest);
+  void learn_blur(Time earliest, double width);
 
   ArrivalBlocks blocks_;
   Duration length_{};  // of all the blocks

@@ -41,7 +41,8 @@ using ChunkPointer = std::shared_ptr<const Chunk>;
 // Collects frames on the capture thread, without allocating for each.
 class ChunkBuilder {
  public:
-  void add(const Frame& frame);
+  // Takes frames until it is full, and returns how many.
+  std::size_t add(std::span<const Frame> frames);
   bool empty() const { return frames_.empty(); }
   bool full() const { return frames_.size() >= kFrames || bytes_.size() >= kBytes; }
   ChunkPointer seal(const StreamInfo& stream);

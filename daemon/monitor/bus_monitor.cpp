@@ -107,9 +107,9 @@ void BusMonitor::add(std::span<const Frame> frames) {
 
 void BusMonitor::accept(std::span<const Frame> frames) {
   analysis_->add(frames);
-  for (const Frame& frame : frames) {
-    counted_ += is_counted(frame) ? 1 : 0;
-    chunk_.add(frame);
+  counted_ += std::ranges::count_if(frames, is_counted);
+  for (std::span rest = frames; !rest.empty();) {
+    rest = rest.subspan(chunk_.add(rest));
     if (chunk_.full()) seal();
   }
   now_ = frames.back().time;

@@ -47,7 +47,10 @@ bool Recording::belongs_in_open_file(const Frame& frame, std::uint64_t pending) 
 }
 
 std::size_t Recording::write(const StreamInfo& stream, std::span<const Frame> frames) {
+  // A copy, so that a failed write leaves the encoder as it was. Its buffer is only lent.
+  ByteVector buffer = std::exchange(encoder_.bytes(), {});
   PcapngEncoder encoder = encoder_;
+  encoder.bytes() = std::move(buffer);
   encoder.bytes().clear();
   if (!belongs_in_open_file(frames.front(), 0)) {
     ring_.open(frames.front().time);
@@ -56,7 +59,13 @@ std::size_t Recording::write(const StreamInfo& stream, std::span<const Frame> fr
   encoder.on_stream(0, stream);
   std::size_t taken = 0;
   do {
-    encoder.on_frames(0, frames.subspan(taken++, 1));
+    // As many at once as fit even if each takes the most that it can.
+    const std::size_t first = taken;
+    std::uint64_t most = encoder.bytes().size();
+    do {
+      most += frames[taken++].bytes.size() + kBlockOverhead;
+    } while (taken < frames.size() && belongs_in_open_file(frames[taken], most));
+    encoder.on_frames(0, frames.subspan(first, taken - first));
   } while (taken < frames.size() && belongs_in_open_file(frames[taken], encoder.bytes().size()));
   try {
     make_room(encoder.bytes().size());

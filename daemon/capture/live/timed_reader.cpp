@@ -2,36 +2,41 @@
 
 #include <cerrno>
 
+#include <boost/asio/error.hpp>
 #include <fcntl.h>
+#include <poll.h>
+#include <unistd.h>
 
-#include "daemon/capture/descriptor.h"
 #include "decoders/error.h"
 
 namespace fieldtap {
 
-TimedReader::TimedReader(int descriptor) : buffer_(std::size_t{64} * 1024) {
-  const int copy = ::fcntl(descriptor, F_DUPFD_CLOEXEC, 0);
-  if (copy < 0) throw UserError(describe_errno(errno) + "; raise the limit with 'ulimit -n'");
-  stream_.assign(copy);
-  stream_.non_blocking(true);
+TimedReader::TimedReader(int descriptor)
+    : file_(::fcntl(descriptor, F_DUPFD_CLOEXEC, 0)), buffer_(std::size_t{64} * 1024) {
+  if (!file_) throw UserError(describe_errno(errno) + "; raise the limit with 'ulimit -n'");
+  ::fcntl(file_.get(), F_SETFL, ::fcntl(file_.get(), F_GETFL) | O_NONBLOCK);
 }
 
+// A port wakes its thread a thousand times a second, so this makes two system calls where an
+// io_context would make four.
 Bytes TimedReader::read() {
-  namespace asio = boost::asio;
-  if (!waiting_) {
-    waiting_ = true;
-    context_.restart();
-    stream_.async_wait(asio::posix::stream_descriptor::wait_read,
-                       [this](const boost::system::error_code&) { waiting_ = false; });
-  }
-  context_.run_one_for(std::chrono::milliseconds{50});
-  // A terminal hands over 4 KiB at a time.
-  constexpr std::size_t kFullRead = 2048;
+  constexpr int kWaitMs = 50;
+  // A terminal hands over 4 KiB at a time, less a few bytes.
+  constexpr ssize_t kFullRead = 4000;
+  error_.clear();
+  pollfd waiting{.fd = file_.get(), .events = POLLIN};
+  if (::poll(&waiting, 1, kWaitMs) == 0) return {};
   std::size_t size = 0;
-  for (std::size_t last = kFullRead; last >= kFullRead && size < buffer_.size(); size += last) {
-    last = stream_.read_some(asio::buffer(buffer_) + size, error_);
+  for (ssize_t last = kFullRead; last >= kFullRead && size < buffer_.size();) {
+    last = ::read(file_.get(), buffer_.data() + size, buffer_.size() - size);
+    if (last > 0) {
+      size += last;
+    } else if (last == 0) {
+      error_ = boost::asio::error::eof;
+    } else if (errno != EAGAIN && errno != EINTR) {
+      error_.assign(errno, boost::system::system_category());
+    }
   }
-  if (error_ == asio::error::would_block || error_ == asio::error::interrupted) error_.clear();
   return Bytes(buffer_).first(size);
 }
 

@@ -3,9 +3,9 @@
 #include <chrono>
 #include <cstddef>
 
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/system/error_code.hpp>
 
+#include "daemon/capture/descriptor.h"
 #include "decoders/bytes.h"
 
 namespace fieldtap {
@@ -22,10 +22,8 @@ class TimedReader {
   const boost::system::error_code& error() const { return error_; }
 
  private:
-  boost::asio::io_context context_{1};
-  boost::asio::posix::stream_descriptor stream_{context_};
+  Descriptor file_;
   ByteVector buffer_;
-  bool waiting_ = false;
   boost::system::error_code error_;
 };
 
