@@ -1,7 +1,6 @@
 #include "daemon/models/queues.h"
 
 #include <algorithm>
-#include <tuple>
 
 namespace fieldtap::models {
 
@@ -40,7 +39,8 @@ Queues::Queues(const Scenario& scenario, std::uint64_t seed) {
 }
 
 bool Queues::later(const Source& a, const Source& b) {
-  return std::tie(a.next.queued, a.next.queue) > std::tie(b.next.queued, b.next.queue);
+  return a.next.queued != b.next.queued ? a.next.queued > b.next.queued
+                                        : a.next.queue > b.next.queue;
 }
 
 Duration Queues::first_gap(Source& source) {
@@ -61,15 +61,23 @@ double Queues::surged(double gap, const Source& source) const {
 
 void Queues::order(Lane& lane) {
   const std::span heap(sources_.data() + lane.first, lane.size);
-  std::ranges::make_heap(heap, later);
+  std::ranges::make_heap(heap, [](const Source& a, const Source& b) { return later(a, b); });
   lane.head = heap.front().next.queued;
 }
 
 void Queues::advance_heap(const Lane& lane) {
   Source* const heap = sources_.data() + lane.first;
-  std::pop_heap(heap, heap + lane.size, later);
-  advance(heap[lane.size - 1]);
-  std::push_heap(heap, heap + lane.size, later);
+  Source moved = heap[0];
+  advance(moved);
+  // One pass down, where pop_heap and push_heap would make two.
+  std::size_t at = 0;
+  for (std::size_t child = 1; child < lane.size; child = 2 * at + 1) {
+    if (child + 1 < lane.size && later(heap[child], heap[child + 1])) ++child;
+    if (!later(moved, heap[child])) break;
+    heap[at] = heap[child];
+    at = child;
+  }
+  heap[at] = moved;
 }
 
 void Queues::refill(std::size_t station, Duration now) {

@@ -25,6 +25,9 @@ constexpr std::array<std::uint32_t, 11> kRatesToTry{1'500'000, 500'000,   187'50
 constexpr double kRateTolerance = 0.015;
 // Far too slow a receiver may hear nothing at all.
 constexpr Duration kTryNextRateAfter = std::chrono::seconds{1};
+// Each read is stamped as it comes, but its frames wait for those of the next reads: measuring
+// a few at a time, with cold caches, costs several times as much.
+constexpr Duration kGatherFor = std::chrono::milliseconds{10};
 
 class SerialSource : public Source {
  public:
@@ -53,20 +56,17 @@ class SerialSource : public Source {
       listener_.emplace(StreamOrigin{tty_.name(), tty_.name(), rate_, options_.bus, true},
                         !options_.baud, outlet_);
     }
-    Reading reading = marks_.undo(reader_.read());
-    if (clock_.follow_step()) listener_->interrupt(gap_at(clock_.now(), GapCause::kClockStep));
-    const Time now = clock_.now();
-    reading.arrival = now;
-    if (reading.bytes.empty()) {
-      listener_->wait(now);
+    if (!listen(TimedReader::kLongestWait)) {
+      listener_->wait(now_);
     } else {
-      listener_->feed(reading);
-      watch_overruns(now);
+      const auto until = std::chrono::steady_clock::now() + kGatherFor;
+      const auto left = [until] { return until - std::chrono::steady_clock::now(); };
+      while (!gone_ && !listener_->wants_another_rate() && left() > Duration{} && listen(left()))
+        continue;
     }
-    gone_ = reader_.error().failed();
     if (gone_) {
       listener_->finish();
-    } else if (should_try_next_rate(now)) {
+    } else if (should_try_next_rate(now_)) {
       try_next_rate();
       listener_->set_rate(rate_);
     }
@@ -75,6 +75,18 @@ class SerialSource : public Source {
   }
 
  private:
+  // Returns whether any bytes came.
+  bool listen(Duration wait) {
+    Reading reading = marks_.undo(reader_.read(wait));
+    if (clock_.follow_step()) listener_->interrupt(gap_at(clock_.now(), GapCause::kClockStep));
+    reading.arrival = now_ = clock_.now();
+    gone_ = reader_.error().failed();
+    if (reading.bytes.empty()) return false;
+    listener_->feed(reading);
+    watch_overruns(now_);
+    return true;
+  }
+
   // Returns the rate that the driver took.
   std::uint32_t set_rate(BitRate rate) {
     const bool even_parity =
@@ -127,6 +139,7 @@ class SerialSource : public Source {
   std::optional<std::uint32_t> overruns_;
   HostClock clock_;
   BitRate rate_{kRatesToTry[0]};
+  Time now_;  // of the latest read
   Time rate_set_at_;
   std::size_t next_rate_ = 0;
   Outlet outlet_;

@@ -1,5 +1,6 @@
 #include "daemon/capture/live/timed_reader.h"
 
+#include <algorithm>
 #include <cerrno>
 
 #include <boost/asio/error.hpp>
@@ -19,13 +20,13 @@ TimedReader::TimedReader(int descriptor)
 
 // A port wakes its thread a thousand times a second, so this makes two system calls where an
 // io_context would make four.
-Bytes TimedReader::read() {
-  constexpr int kWaitMs = 50;
+Bytes TimedReader::read(std::chrono::nanoseconds wait) {
   // A terminal hands over 4 KiB at a time, less a few bytes.
   constexpr ssize_t kFullRead = 4000;
   error_.clear();
   pollfd waiting{.fd = file_.get(), .events = POLLIN};
-  if (::poll(&waiting, 1, kWaitMs) == 0) return {};
+  const auto wait_ms = std::chrono::ceil<std::chrono::milliseconds>(wait).count();
+  if (::poll(&waiting, 1, static_cast<int>(std::max<std::int64_t>(wait_ms, 0))) == 0) return {};
   std::size_t size = 0;
   for (ssize_t last = kFullRead; last >= kFullRead && size < buffer_.size();) {
     last = ::read(file_.get(), buffer_.data() + size, buffer_.size() - size);

@@ -10,14 +10,16 @@
 
 namespace fieldtap {
 
-// Reads a port or a socket, waiting 0.05 s at most.
+// Reads a port or a socket, and waits only so long.
 class TimedReader {
  public:
+  static constexpr std::chrono::milliseconds kLongestWait{50};
+
   // It reads through a copy of the descriptor. Throws UserError.
   explicit TimedReader(int descriptor);
 
   // Everything that is waiting, so that it all gets one stamp. It lasts until the next call.
-  Bytes read();
+  Bytes read(std::chrono::nanoseconds wait = kLongestWait);
   // Set once the other end has gone.
   const boost::system::error_code& error() const { return error_; }
 

@@ -48,8 +48,7 @@ void MessageCycles::on_token(Address sender, Time time, bool follows) {
   close(follows && open_->question.master == sender, time);
 }
 
-bool MessageCycles::on_reply(const Telegram& reply, Time time,
-                             const std::optional<Duration>& delay) {
+bool MessageCycles::on_reply(const Telegram& reply, Time time, Idle delay) {
   if (!open_ || !open_->waiting) return false;
   Cycle& cycle = *open_;
   const Question& question = cycle.question;
@@ -67,7 +66,7 @@ bool MessageCycles::on_reply(const Telegram& reply, Time time,
   admit(cycle, reply, time);
 
   StationStats& stats = collector_.stats(question.slave);
-  if (delay) collector_.responded(question.slave, time, *delay);
+  if (delay.known) collector_.responded(question.slave, time, delay.length);
   if (reply.fc.is_refusal()) ++stats.refusals;
   if (!cycle.request_read) {
     dp_.miss(question.slave);

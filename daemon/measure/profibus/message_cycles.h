@@ -9,6 +9,13 @@
 
 namespace fieldtap::profibus {
 
+// The time between a frame and the one before. It is no std::optional, which GCC writes in two
+// pieces and copies in one: that stalls the processor.
+struct Idle {
+  Duration length;
+  bool known;
+};
+
 // Pairs requests with replies, and tells retries, silence and damage apart.
 class MessageCycles {
  public:
@@ -17,8 +24,8 @@ class MessageCycles {
   // `follows` is false where the time since the frame before is not part of a cycle.
   void on_request(const Telegram& request, Time time, bool follows);
   void on_token(Address sender, Time time, bool follows);
-  // Returns false if nobody asked. `delay` is the idle time before it, where that is known.
-  bool on_reply(const Telegram& reply, Time time, const std::optional<Duration>& delay);
+  // Returns false if nobody asked.
+  bool on_reply(const Telegram& reply, Time time, Idle delay);
   void on_damaged(const Frame& frame);
   void on_junk(std::size_t bytes);
   // What happened next will not be heard.

@@ -26,7 +26,7 @@ class FdlTracker final : public Tracker {
     if (!rate_) return;
     for (std::size_t size = 0; size < lengths_.size(); ++size)
       lengths_[size] = telegram_time(size, *rate_);
-    slot_time_ = rate_->time_of(defaults_at(*rate_).tsl);
+    slot_time_ = default_slot_time_ = rate_->time_of(defaults_at(*rate_).tsl);
     longest_slot_time_ = rate_->time_of(kMaxTslBits);
     if (collector.stream().timing == Timing::kExact)
       stamps_.emplace(*rate_, collector.stream().resolution);
@@ -68,13 +68,6 @@ class FdlTracker final : public Tracker {
   }
 
  private:
-  // Passed by reference: GCC copies an optional in one piece after writing it in two, which stalls
-  // the processor.
-  using Idle = std::optional<Duration>;
-  struct Previous {
-    Time end;
-    std::size_t size;
-  };
   struct Sighting {
     Address address;
     Role role;
@@ -92,32 +85,45 @@ class FdlTracker final : public Tracker {
   bool exact() const { return stamps_ && (collector_.stream().sample_rate || stamps_->exact()); }
 
   void on_valid(const Frame& frame, Time end) {
-    const Telegram telegram = parse(frame.bytes);
-    const bool from_master = telegram.is_token() || telegram.is_request();
-    Idle idle;
-    if (previous_ && stamps_ &&
-        stamps_->check(frame.time - previous_->end, previous_->size, !from_master)) {
-      idle = frame.time - previous_->end;
-    }
-    previous_ = {end, frame.bytes.size()};
     believe_doubtful();
-
-    if (telegram.is_token()) {
-      const Pause pause = classify(idle);
-      const bool may_be_claim = pause == Pause::kTimeout && telegram.sa == telegram.da;
-      cycles_.on_token(telegram.sa, frame.time, !may_be_claim && within_cycle(idle));
-      ring_.on_token({telegram.sa, telegram.da, frame.time, end, pause});
-    } else if (from_master) {
-      learn_slot_time(idle);
-      // A pending token comes first: it is older than this request, and no cycle is open beside it.
-      ring_.on_request(telegram.sa, telegram.fc.request() == Request::kFdlStatus, frame.time);
-      cycles_.on_request(telegram, frame.time, within_cycle(idle));
-      sight(telegram, Role::kMaster, frame.time);
-    } else if (!cycles_.on_reply(telegram, frame.time, idle)) {
-      on_unasked_reply(frame);
+    // One branch for each kind, with all its steps, so that the processor guesses only once.
+    if (frame.bytes[0] == static_cast<int>(Delimiter::kToken)) {
+      on_token(parse(frame.bytes), frame.time, end, idle_before(frame, end, false));
+    } else if (const Telegram telegram = parse(frame.bytes); telegram.is_request()) {
+      on_request(telegram, frame.time, idle_before(frame, end, false));
+    } else {
+      if (!cycles_.on_reply(telegram, frame.time, idle_before(frame, end, true)))
+        on_unasked_reply(frame);
+      if (!telegram.is_short_ack()) ++collector_.stats(telegram.sa).frames;
     }
-    if (!telegram.is_short_ack()) ++collector_.stats(telegram.sa).frames;
     after_junk_ = false;
+  }
+
+  // Empty where the stamps cannot tell.
+  Idle idle_before(const Frame& frame, Time end, bool is_reply) {
+    const Duration idle = frame.time - previous_end_;
+    const bool known =
+        previous_size_ > 0 && stamps_ && stamps_->check(idle, previous_size_, is_reply);
+    previous_end_ = end;
+    previous_size_ = frame.bytes.size();
+    return {idle, known};
+  }
+
+  void on_token(const Telegram& token, Time start, Time end, Idle idle) {
+    const Pause pause = classify(idle);
+    const bool may_be_claim = pause == Pause::kTimeout && token.sa == token.da;
+    cycles_.on_token(token.sa, start, !may_be_claim && within_cycle(idle));
+    ring_.on_token({token.sa, token.da, start, end, pause});
+    ++collector_.stats(token.sa).frames;
+  }
+
+  void on_request(const Telegram& request, Time time, Idle idle) {
+    learn_slot_time(idle);
+    // A pending token comes first: it is older than this request, and no cycle is open beside it.
+    ring_.on_request(request.sa, request.fc.request() == Request::kFdlStatus, time);
+    cycles_.on_request(request, time, within_cycle(idle));
+    sight(request, Role::kMaster, time);
+    ++collector_.stats(request.sa).frames;
   }
 
   [[gnu::cold, gnu::noinline]] void on_unasked_reply(const Frame& frame) {
@@ -147,7 +153,7 @@ class FdlTracker final : public Tracker {
       // A stray byte, as from a line without bias, leaves the frames around it neighbours.
       if (size < 3) return;
     }
-    previous_.reset();
+    previous_size_ = 0;
   }
 
   // Noise passes the checks of an SD1 or SD3 once in some million bytes, so a stranger's frame in
@@ -169,20 +175,22 @@ class FdlTracker final : public Tracker {
     doubtful_.reset();
   }
 
-  bool within_cycle(const Idle& idle) const { return !idle || *idle <= longest_slot_time_; }
+  bool within_cycle(Idle idle) const { return !idle.known || idle.length <= longest_slot_time_; }
 
   // A master waits one slot time for a reply that does not come.
-  void learn_slot_time(const Idle& idle) {
-    if (!idle || !cycles_.awaits_reply() || !within_cycle(idle)) return;
-    learnt_slot_time_ = std::min(learnt_slot_time_.value_or(*idle), *idle);
+  void learn_slot_time(Idle idle) {
+    if (!cycles_.awaits_reply() || !idle.known || !within_cycle(idle)) [[likely]]
+      return;
+    shortest_wait_ = std::min(shortest_wait_, idle.length);
+    slot_time_ = std::max(default_slot_time_, shortest_wait_);
   }
 
-  Pause classify(const Idle& idle) {
-    if (!idle || !exact()) return Pause::kUnknown;
+  Pause classify(Idle idle) {
+    if (!idle.known || !exact()) return Pause::kUnknown;
     learn_slot_time(idle);
-    const Duration slot = std::max(slot_time_, learnt_slot_time_.value_or(slot_time_));
-    if (*idle >= kTimeoutSlots * slot) return Pause::kTimeout;
-    return *idle <= 2 * slot ? Pause::kShort : Pause::kLong;
+    if (idle.length >= kTimeoutSlots * slot_time_) [[unlikely]]
+      return Pause::kTimeout;
+    return idle.length <= 2 * slot_time_ ? Pause::kShort : Pause::kLong;
   }
 
   Collector& collector_;
@@ -193,12 +201,15 @@ class FdlTracker final : public Tracker {
   MessageCycles cycles_;
 
   std::array<Duration, 256> lengths_{};  // on the wire, by a frame's size
-  std::optional<Previous> previous_;
+  // Of the valid frame before. The size is zero where there is none.
+  Time previous_end_;
+  std::size_t previous_size_ = 0;
   std::optional<Sighting> doubtful_;
   bool after_junk_ = false;
-  Duration slot_time_{};  // the default at this rate
+  Duration default_slot_time_{};
+  Duration slot_time_{};
   Duration longest_slot_time_{};
-  std::optional<Duration> learnt_slot_time_;
+  Duration shortest_wait_ = Duration::max();  // for a reply that did not come
 };
 
 bool is_user_request(Bytes frame) {
