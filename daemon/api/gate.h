@@ -20,7 +20,7 @@ inline constexpr std::size_t kLongestError = 2000;
 inline constexpr int kMaxStreams = 32;
 inline constexpr int kMaxSlowRequests = 2;
 // How often a stream with nothing to send looks again.
-inline constexpr std::chrono::milliseconds kStreamPoll{50};
+inline constexpr std::chrono::milliseconds kStreamPoll{25};
 
 // The contents of the files that an ApiConfig names. Each is empty where it names none.
 struct Secrets {

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include <fmt/format.h>
+#include <unistd.h>
 
 namespace fieldtap {
 namespace {
@@ -11,6 +12,7 @@ namespace {
 // Five seconds of a saturated 12 Mbit/s bus.
 constexpr std::size_t kRecorderQueueBytes = 16 * kMegabyte;
 constexpr std::size_t kRecorderQueueItems = 50'000;
+constexpr int kRecorderNiceness = 5;
 
 }  // namespace
 
@@ -95,6 +97,9 @@ v1::RecordingStatus Recorder::status() const {
 }
 
 void Recorder::run() {
+  // A fault makes it copy the last seconds at full speed, just when events must get out. On Linux
+  // this is for the calling thread alone.
+  [[maybe_unused]] const int level = ::nice(kRecorderNiceness);
   try {
     recording_.adopt();
   } catch (const std::exception& error) {

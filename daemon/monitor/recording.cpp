@@ -10,7 +10,11 @@ constexpr std::uint64_t kFilesInBudget = 8;
 constexpr std::uint64_t kKeptShare = 4;
 // More than a packet block and an interface block add to a frame's bytes.
 constexpr std::uint64_t kBlockOverhead = 1024;
-constexpr std::size_t kKeptWriteSize = 4096;
+constexpr std::uint64_t kUsualBlockOverhead = 52;
+// A kept file ends with the write that fills it.
+constexpr std::uint64_t kKeptWritesPerFile = 32;
+constexpr std::uint64_t kLeastKeptWrite = 4096;
+constexpr std::uint64_t kMostKeptWrite = 64 * 1024;
 
 bool is_clock_step(const Frame& frame) { return frame.gap == GapCause::kClockStep; }
 
@@ -103,26 +107,39 @@ void Recording::trigger(Time time) {
 
 void Recording::keep(const StreamInfo& stream, std::span<const Frame> frames) {
   if (!keeping_) return;
-  for (const Frame& frame : frames) {
+  const std::size_t write_size =
+      std::clamp(config_.file_size / kKeptWritesPerFile, kLeastKeptWrite, kMostKeptWrite);
+  while (!frames.empty()) {
+    const Frame& frame = frames.front();
     if (frame.time >= keeping_->end || (is_clock_step(frame) && frame.time < keeping_->start)) {
       keeping_.reset();
       break;
     }
-    if (frame.time < keeping_->start) continue;
-    if (!kept_.is_open() || kept_.open_size() >= config_.file_size) {
-      flush_kept();
-      if (!kept_.is_open()) kept_encoder_ = {};
-      kept_encoder_.bytes().clear();
-      kept_encoder_.start_next_file();
-      kept_.open(frame.time);
+    std::size_t count = 0;
+    for (std::size_t size = 0;
+         count < frames.size() && size < write_size && keeping_->contains(frames[count].time);
+         ++count) {
+      size += frames[count].bytes.size() + kUsualBlockOverhead;
     }
-    kept_encoder_.on_stream(0, stream);
-    kept_encoder_.on_frames(0, {&frame, 1});
-    kept_until_ = frame.time;
-    if (kept_encoder_.bytes().size() >= kKeptWriteSize) flush_kept();
+    if (count > 0) encode_kept(stream, frames.first(count));
+    if (kept_encoder_.bytes().size() >= write_size) flush_kept();
+    frames = frames.subspan(std::max<std::size_t>(count, 1));
   }
   flush_kept();
   if (!keeping_) kept_.close();
+}
+
+void Recording::encode_kept(const StreamInfo& stream, std::span<const Frame> frames) {
+  if (!kept_.is_open() || kept_.open_size() >= config_.file_size) {
+    flush_kept();
+    if (!kept_.is_open()) kept_encoder_ = {};
+    kept_encoder_.bytes().clear();
+    kept_encoder_.start_next_file();
+    kept_.open(frames.front().time);
+  }
+  kept_encoder_.on_stream(0, stream);
+  kept_encoder_.on_frames(0, frames);
+  kept_until_ = frames.back().time;
 }
 
 void Recording::flush_kept() {

@@ -35,6 +35,7 @@ class Recording {
 
  private:
   void make_room(std::uint64_t size);
+  void encode_kept(const StreamInfo& stream, std::span<const Frame> frames);
   void flush_kept();
   bool belongs_in_open_file(const Frame& frame, std::uint64_t pending) const;
 
