@@ -51,12 +51,17 @@ void RhythmFit::learn_blur(Time earliest, double width) {
   }
 }
 
+void RhythmFit::learn_surprise(bool surprising) {
+  surprises_ += ((surprising ? 1 : 0) - surprises_) / kArrivalsRemembered;
+  // It would otherwise end among the subnormal numbers, which are slow.
+  if (surprises_ < kNoSurprises) surprises_ = 0;
+}
+
 // Leaves the state as follow() does for an arrival that is where it was expected.
 void RhythmFit::keep_up(Time earliest, Time latest, Time arrival) {
   if (gap_ == 0) return;
   learn_blur(earliest, static_cast<double>((latest - earliest).count()));
-  // It would otherwise end among the subnormal numbers, which are slow.
-  surprises_ = surprises_ < kNoSurprises ? 0 : surprises_ - surprises_ / kArrivalsRemembered;
+  learn_surprise(false);
   last_ = arrival;
   last_variance_ = gap_variance_;
   if (surprises_ <= kMostSurprises) random_.next();
@@ -78,7 +83,7 @@ void RhythmFit::keep_up(Time earliest, Time latest, Time arrival) {
     const double below_high = normal_below(high);
     const double chance = below_high - below_low;
     const bool surprising = (low > 0 ? 1 - below_low : below_high) < kSurprisingChance;
-    surprises_ += ((surprising ? 1 : 0) - surprises_) / kArrivalsRemembered;
+    learn_surprise(surprising);
     placed = chance > 1e-9;
     if (placed) {
       const double at_low = normal_density(low);

@@ -32,6 +32,7 @@ class RhythmFit {
  private:
   std::optional<Arrival> follow(Time earliest, Time latest);
   void learn_blur(Time earliest, double width);
+  void learn_surprise(bool surprising);
 
   ArrivalBlocks blocks_;
   Duration length_{};  // of all the blocks

@@ -132,6 +132,25 @@ RC_GTEST_PROP(ProfibusFramer, ChunkingChangesNothingAndEveryByteComesOut, (std::
   RC_ASSERT(joined == bytes);
 }
 
+RC_GTEST_PROP(ProfibusFramer, TheQuickCheckAgreesWithTheScanner, (std::uint32_t seed)) {
+  std::mt19937 random(seed);
+  const ByteVector bytes = mangled_traffic(random);
+  for (std::size_t at = 0; at < bytes.size(); ++at) {
+    const Bytes rest = Bytes(bytes).subspan(at, std::min(1 + random() % 24, bytes.size() - at));
+    const Piece piece = scan(rest, Behind::kFrame, Horizon::kIdle);
+    RC_ASSERT(valid_size(rest) == (piece.kind == FrameKind::kValid ? piece.size : 0));
+  }
+}
+
+TEST(ProfibusTelegram, TheChecksumIsTheSumAtEveryLength) {
+  std::mt19937 random(3);
+  ByteVector bytes;
+  for (std::size_t sum = 0; bytes.size() < 300; sum += bytes.back()) {
+    EXPECT_EQ(checksum(bytes), sum % 256) << bytes.size();
+    bytes.push_back(static_cast<std::uint8_t>(random()));
+  }
+}
+
 RC_GTEST_PROP(ProfibusTelegram, SurvivesEncoding,
               (std::uint8_t fc, const ByteVector& data, bool saps)) {
   RC_PRE(data.size() <= 244U);

@@ -91,6 +91,7 @@ void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
   Statistics sum;
   std::vector<Measurements> windows;
   AnalysisOptions windowed = options;
+  windowed.second_thread = !in_a_hurry;
   windowed.on_window = [&](Measurements window) {
     sum += window.statistics;
     if (windows.size() < kWindowsReported) windows.push_back(std::move(window));

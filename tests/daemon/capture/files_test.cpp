@@ -113,6 +113,33 @@ TEST(Recording, StillReadsVersion1) {
   expect_every_kind(*open_files({test::source_path("tests/data/recording_v1.pcapng")}, {}));
 }
 
+TEST(Recording, KeepsTheOrderOfPlainFramesAndOthersAcrossRunsAndReads) {
+  std::mt19937 random(5);
+  const std::array contents{hex("DC0202"), hex("E5"), hex("100701495116"),
+                            hex("6804046807016D55CA16")};
+  const ByteVector two_frames = hex("DC0202 100701495116");
+  PcapngEncoder encoder;
+  std::vector<std::string> expected;
+  for (const StreamId stream : {0, 1})
+    encoder.on_stream(stream, {.name = std::to_string(stream), .timing = Timing::kExact});
+  for (int i = 0; i < 9000; ++i) {
+    const StreamId stream = i / 1300 % 2;
+    Frame frame{.time = Time{1ms * i}, .bytes = contents[random() % contents.size()]};
+    if (i % 701 == 0) frame.line = Line::kA;
+    const bool joined = i % 997 == 0;
+    if (joined) frame.bytes = two_frames;
+    encoder.on_frames(stream, {&frame, 1});
+    const auto expect = [&](Bytes bytes) {
+      Frame part = frame;
+      part.bytes = bytes;
+      expected.push_back((stream == 1 ? "#1 " : "") + test::frame_label(part));
+    };
+    expect(joined ? frame.bytes.first(3) : frame.bytes);
+    if (joined) expect(frame.bytes.subspan(3));
+  }
+  EXPECT_EQ(Heard().drain(*open_memory("long", encoder.bytes(), {})).labels, expected);
+}
+
 TEST(Recording, RefusesALaterVersion) {
   std::string file(text_of(recording_of_every_kind()));
   file[file.find("fieldtap=1") + 9] = '2';

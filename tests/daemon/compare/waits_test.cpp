@@ -85,6 +85,17 @@ TEST(Waits, FollowAClockWhereThereIsOne) {
   EXPECT_EQ(summarise_queue(trace.measurements, Address{4}, 0).arrivals, ArrivalPattern::kPoisson);
 }
 
+TEST(Waits, StayNearTheTruthWhenALongHeldClockChangesItsPeriod) {
+  models::Scenario scenario = poisson_ring(20000, 10, 10);
+  scenario.stations[3].queues[1].arrivals = models::Arrivals::every(20ms);
+  scenario.faults = {models::parse_fault("load,station=4,factor=1.1,at=50s", scenario.bit_rate)};
+  const Trace trace = trace_of(scenario, {.duration = 80s});
+  const QueueSummary queue = summarise_queue(trace.measurements, Address{4}, 1);
+  ASSERT_NE(queue.waits, nullptr);
+  const Moments& truth = trace.true_waits.at({Address{4}, 1});
+  EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth.mean_us(), 1, 0.02);
+}
+
 TEST(Waits, FollowARhythmWithJitter) {
   for (const char* name : {"profibus-four-masters.toml", "profibus-starved.toml"}) {
     const std::string text = read_file(source_path("captures/scenarios") / name);

@@ -25,6 +25,26 @@ TEST(Distribution, KeepsATinySpreadOnALargeMean) {
   EXPECT_DOUBLE_EQ(*moments.sd_us(), 0.002);
 }
 
+TEST(Distribution, SumsPast64BitsAndTakesANegativeValueForZero) {
+  constexpr Duration kHuge{std::int64_t{1} << 62};
+  Moments moments;
+  for (int i = 0; i < 7; ++i) moments.add(kHuge);
+  moments.add(-5s);
+  EXPECT_EQ(moments.min(), 0s);
+  EXPECT_DOUBLE_EQ(moments.mean_us(), to_microseconds(kHuge) * 7 / 8);
+  Moments twice = moments;
+  twice += moments;
+  EXPECT_DOUBLE_EQ(twice.mean_us(), moments.mean_us());
+}
+
+TEST(Histogram, EveryBinBeginsAtItsLowerEdge) {
+  for (std::uint32_t index = 1; index <= Histogram::index_of(Duration::max()); ++index) {
+    EXPECT_EQ(Histogram::index_of(Histogram::lower_edge(index)), index);
+    EXPECT_EQ(Histogram::index_of(Histogram::lower_edge(index) - 1ns), index - 1);
+  }
+  EXPECT_EQ(Histogram::index_of(-1s), 0);
+}
+
 TEST(Distribution, QuantilesAreWithinOnePercent) {
   std::mt19937 random(1);
   std::lognormal_distribution<double> draw(-6, 2);

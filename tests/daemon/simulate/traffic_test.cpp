@@ -94,6 +94,34 @@ StationStats stats_of(const Measurements& measurements, std::uint64_t station) {
   return {};
 }
 
+TEST(SecondThread, ChangesNoMeasurement) {
+  const auto sample = [](const char* name) {
+    return models::read_scenario(test::read_file(test::source_path("captures") / name), name);
+  };
+  for (const auto& scenario :
+       {plant("station-lost,station=2,at=1s,duration=1s", "noise,station=11,probability=0.05"),
+        sample("mvb-bit-stuffing.toml"), sample("scenarios/h1-35.toml"),
+        sample("scenarios/token-bus-symmetric-40.toml")}) {
+    const Heard heard(scenario, 3s);
+    Statistics windows;
+    Analysis analysis(
+        heard.stream,
+        {.on_window = [&](const Measurements& window) { windows += window.statistics; },
+         .window = 2s,
+         .second_thread = true});
+    const auto frames = heard.batch.frames();
+    analysis.add(frames.first(frames.size() / 3));
+    EXPECT_GT(analysis.snapshot().statistics.stations.size(), 0);
+    analysis.add(frames.subspan(frames.size() / 3));
+    analysis.finish();
+    const Measurements expected = heard.measure();
+    EXPECT_FALSE(expected.statistics.senders.empty());
+    EXPECT_TRUE(analysis.snapshot().statistics == expected.statistics) << title(scenario.protocol);
+    EXPECT_TRUE(analysis.snapshot().rotations == expected.rotations);
+    EXPECT_TRUE(windows == expected.statistics);
+  }
+}
+
 std::string traffic_refusal(const models::Scenario& scenario) {
   try {
     open_traffic(scenario);
