@@ -29,7 +29,9 @@ void NameOptions::load(FrameSink& warnings) {
       throw UserError("--name chooses a bus of a config; give --config too");
     return;
   }
-  buses_ = load_config(config_path_, Sources::kOptional).buses;
+  Config config = load_config(config_path_, Sources::kOptional);
+  for (const auto& warning : config.warnings) warnings.on_warning(warning);
+  buses_ = std::move(config.buses);
   for (const BusConfig& bus : buses_) {
     if (!bus.names) continue;
     for (const auto& warning : bus.names->warnings) warnings.on_warning(warning);

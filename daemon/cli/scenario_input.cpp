@@ -27,7 +27,10 @@ models::Scenario load_scenario(const std::string& path) {
     throw UserError(fmt::format("cannot read {}: {}; give the path of a scenario file", source,
                                 describe_errno(errno)));
   }
-  return models::read_scenario(bytes, source);
+  std::vector<std::string> warnings;
+  models::Scenario scenario = models::read_scenario(bytes, source, &warnings);
+  for (const auto& warning : warnings) fmt::print(stderr, "fieldtap: warning: {}\n", warning);
+  return scenario;
 }
 
 double parse_share(std::string_view text) {

@@ -65,6 +65,7 @@ class Serve final : public Command {
 
   Config configuration() const {
     Config config = path_.empty() ? Config{} : load_config(path_);
+    for (const auto& warning : config.warnings) log_warning("config", warning);
     flags_.apply(config);
     if (config.buses.empty() || config.buses.front().kind == SourceKind::kNone) {
       throw UserError(

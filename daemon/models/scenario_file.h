@@ -2,6 +2,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "daemon/models/scenario.h"
 
@@ -11,8 +12,9 @@ inline constexpr int kScenarioVersion = 1;
 inline constexpr std::size_t kMaxScenarioBytes = 4 << 20;
 
 // Reads and validates the bytes of a scenario file, in any usual text encoding. Throws UserError,
-// which starts with `source` and the line.
-Scenario read_scenario(std::string_view bytes, std::string_view source);
+// which starts with `source` and the line, as each of the `warnings` does.
+Scenario read_scenario(std::string_view bytes, std::string_view source,
+                       std::vector<std::string>* warnings = nullptr);
 
 // TOML that reads back as the same scenario. `comment` becomes its first lines.
 std::string write_scenario(const Scenario& scenario, std::string_view comment = {});

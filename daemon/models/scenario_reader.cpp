@@ -6,16 +6,13 @@
 
 #include "daemon/models/scenario_file.h"
 #include "daemon/models/toml_fields.h"
-#include "decoders/text.h"
+#include "daemon/models/toml_file.h"
 
 namespace fieldtap::models {
 namespace {
 
 constexpr std::uint64_t kAnyAddress = (1ULL << 48) - 1;
-// The TOML library follows dotted keys by recursion, and does not bound it.
-constexpr std::ptrdiff_t kMaxDotsInLine = 2000;
-// The depths add up where such keys hold arrays or tables that go on over further lines.
-constexpr std::ptrdiff_t kMaxDotsBeforeBrackets = 20'000;
+constexpr TomlLimits kScenarioLimits{.dots_in_line = 2000, .dots_before_brackets = 20'000};
 
 std::optional<Address> address_at(const Fields& fields, std::string_view key) {
   const auto value = fields.whole(key, 0, kAnyAddress);
@@ -198,62 +195,21 @@ Scenario read_top(const Fields& top) {
   return scenario;
 }
 
-[[noreturn]] void fail_in_file(std::string_view source, std::uint32_t line, std::string text) {
-  text = printable(text, 400);
-  throw UserError(line == 0 ? fmt::format("{}: {}", source, text)
-                            : fmt::format("{}, line {}: {}", source, line, text));
-}
-
-// Undoes what editors and web pages do to text, which TOML would refuse.
-std::string plain_toml(std::string_view utf8, std::string_view source) {
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 5> kReplacements{
-      {{"\r\n", "\n"}, {"\r", "\n"}, {"\u00A0", " "}, {"\u201C", "\""}, {"\u201D", "\""}}};
-  std::string text;
-  std::uint32_t line = 1;
-  std::ptrdiff_t dots = 0;
-  std::ptrdiff_t counted_dots = 0;  // of those in this line
-  std::ptrdiff_t nesting_dots = 0;
-  while (!utf8.empty()) {
-    const auto* match = std::ranges::find_if(
-        kReplacements, [&](const auto& pair) { return utf8.starts_with(pair.first); });
-    const bool replaced = match != kReplacements.end();
-    text += replaced ? match->second : utf8.substr(0, 1);
-    utf8.remove_prefix(replaced ? match->first.size() : 1);
-    if (text.back() == '\n') {
-      ++line;
-      dots = counted_dots = 0;
-    } else if (text.back() == '.' && ++dots > kMaxDotsInLine) {
-      fail_in_file(source, line, "the line is too long; put each queue on a line of its own");
-    } else if (text.back() == '[' || text.back() == '{') {
-      nesting_dots += dots - std::exchange(counted_dots, dots);
-      if (nesting_dots > kMaxDotsBeforeBrackets)
-        fail_in_file(source, line, "too many dots before brackets; give each key a line");
-    }
-  }
-  return text;
-}
-
 }  // namespace
 
-Scenario read_scenario(std::string_view bytes, std::string_view source) {
+Scenario read_scenario(std::string_view bytes, std::string_view source,
+                       std::vector<std::string>* warnings) {
   if (bytes.size() > kMaxScenarioBytes) {
     fail_in_file(source, 0, "this is over 4 MiB, so it is no scenario; give a TOML scenario file");
   }
-  const std::string utf8 = to_utf8(bytes);
-  if (utf8.find('\0') != std::string::npos) {
-    fail_in_file(source, 0, "this is not text; give a TOML scenario file");
-  }
+  std::vector<std::string> unwanted;
+  const toml::table table =
+      read_toml(bytes, source, kScenarioLimits, warnings ? *warnings : unwanted);
   KeyLines lines;
   try {
-    const toml::table table = toml::parse(plain_toml(utf8, source));
     Scenario scenario = read_top(Fields(table, 0, lines));
     validate(scenario);
     return scenario;
-  } catch (const toml::parse_error& error) {
-    fail_in_file(source, error.source().begin.line,
-                 fmt::format("this is not TOML ({}); write key = value, with times and words in "
-                             "quotes: ttr = \"20ms\"",
-                             error.description()));
   } catch (const ScenarioError& error) {
     const auto found = lines.find({error.line, std::string(error.key)});
     fail_in_file(source, found == lines.end() ? error.line : found->second, error.what());

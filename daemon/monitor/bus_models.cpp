@@ -1,12 +1,9 @@
 #include "daemon/monitor/bus_models.h"
 
-#include <cerrno>
-#include <fstream>
-
 #include <fmt/format.h>
 
-#include "daemon/capture/descriptor.h"
 #include "daemon/models/scenario_file.h"
+#include "daemon/monitor/system.h"
 #include "decoders/text.h"
 
 namespace fieldtap {
@@ -17,21 +14,18 @@ constexpr int kRestPerWork = 20;
 
 }  // namespace
 
-std::optional<models::Scenario> load_design(const BusConfig& config) {
+std::optional<models::Scenario> load_design(const BusConfig& config,
+                                            std::vector<std::string>* warnings) {
   if (config.scenario.empty()) return std::nullopt;
-  std::ifstream file(config.scenario, std::ios::binary);
-  if (!file) {
-    throw UserError(fmt::format("cannot read {}: {}; give the path of a scenario file",
-                                printable(config.scenario), describe_errno(errno)));
-  }
-  std::string bytes(models::kMaxScenarioBytes + 1, '\0');
-  bytes.resize(file.read(bytes.data(), static_cast<std::streamsize>(bytes.size())).gcount());
-  return models::read_scenario(bytes, printable(config.scenario));
+  return models::read_scenario(read_small_file(config.scenario, models::kMaxScenarioBytes),
+                               printable(config.scenario), warnings);
 }
 
 BusModels::BusModels(const BusConfig& config) {
   try {
-    options_.design = load_design(config);
+    std::vector<std::string> warnings;
+    options_.design = load_design(config, &warnings);
+    for (const auto& warning : warnings) log_warning("models", warning);
   } catch (const UserError& error) {
     log_warning("models", error.what());
   }

@@ -35,6 +35,7 @@ class BusModels {
 };
 
 // Empty where the bus has no scenario. Throws UserError.
-std::optional<models::Scenario> load_design(const BusConfig& config);
+std::optional<models::Scenario> load_design(const BusConfig& config,
+                                            std::vector<std::string>* warnings = nullptr);
 
 }  // namespace fieldtap

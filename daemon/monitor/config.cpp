@@ -7,10 +7,12 @@
 #include <fmt/format.h>
 #include <toml++/toml.h>
 
+#include "daemon/models/toml_file.h"
 #include "daemon/monitor/name_settings.h"
 #include "daemon/monitor/ring.h"
 #include "daemon/monitor/settings.h"
 #include "daemon/monitor/system.h"
+#include "decoders/code_page.h"
 #include "decoders/error.h"
 #include "decoders/text.h"
 
@@ -18,27 +20,7 @@ namespace fieldtap {
 namespace {
 
 constexpr std::int64_t kConfigVersion = 1;
-// toml++ nests a call for each dot of a key, and sets no limit itself.
-constexpr std::ptrdiff_t kMaxDotsInLine = 200;
-
-// Line ends become LF, and the spaces that come from pasting a web page become plain ones.
-std::string plain_toml(std::string_view bytes) {
-  std::string text = to_utf8(bytes);
-  for (const auto& [from, to] : {std::pair<std::string_view, char>{"\r\r\n", '\n'},
-                                 {"\r\n", '\n'},
-                                 {"\r", '\n'},
-                                 {"\xC2\xA0", ' '},
-                                 {"\x1A", ' '}}) {
-    std::string changed;
-    for (std::size_t i = 0; i < text.size();) {
-      const bool found = text.compare(i, from.size(), from) == 0;
-      changed += found ? to : text[i];
-      i += found ? from.size() : 1;
-    }
-    text = std::move(changed);
-  }
-  return text;
-}
+constexpr models::TomlLimits kConfigLimits{.dots_in_line = 200};
 
 // For text that was read as Windows-1252, whose languages do not put three such letters in a row.
 bool is_another_script(std::string_view text) {
@@ -55,16 +37,15 @@ class ConfigReader {
   ConfigReader(std::string path, Sources sources) : path_(std::move(path)), sources_(sources) {}
 
   Config read(std::string_view bytes) {
-    legacy_ =
-        detect_encoding(bytes_of(bytes)) == Encoding::kUtf8 && to_utf8(bytes).size() > bytes.size();
-    const toml::table root = parse(plain_toml(bytes));
+    legacy_ = is_in_code_page(bytes);
+    Config config;
+    const toml::table root = models::read_toml(bytes, path_, kConfigLimits, config.warnings);
     if (const auto* version = root.get("version");
         version && version->value_or(0.0) != kConfigVersion) {
       fail(*version, fmt::format("this fieldtap reads only version = {}, written without quotes; "
                                  "upgrade it for a later one",
                                  kConfigVersion));
     }
-    Config config;
     read_table(root, daemon_settings(), config,
                {"version", "api", "recording", "history", "fleet", "bus"});
     read_section(root, "api", api_settings(), config.api);
@@ -83,28 +64,10 @@ class ConfigReader {
 
  private:
   [[noreturn]] void fail(std::size_t line, std::string_view cause) const {
-    throw UserError(fmt::format("{}, line {}: {}", path_, line, printable(cause, 500)));
+    models::fail_in_file(path_, line, cause);
   }
   [[noreturn]] void fail(const toml::node& node, std::string_view cause) const {
     fail(node.source().begin.line, cause);
-  }
-
-  toml::table parse(const std::string& text) const {
-    std::size_t line = 1;
-    std::ptrdiff_t dots = 0;
-    for (const char c : text) {
-      line += c == '\n' ? 1 : 0;
-      dots = c == '\n' ? 0 : dots + (c == '.' ? 1 : 0);
-      if (dots > kMaxDotsInLine)
-        fail(line, fmt::format("a line may hold {} dots at most", kMaxDotsInLine));
-    }
-    try {
-      return toml::parse(text);
-    } catch (const toml::parse_error& error) {
-      fail(error.source().begin.line,
-           fmt::format("{}; in TOML, names, times and sizes go in quotes: ttr = \"20ms\"",
-                       error.description()));
-    }
   }
 
   // The tables of [[key]].

@@ -119,6 +119,7 @@ struct Config {
   HistoryConfig history;
   FleetConfig fleet;
   std::vector<BusConfig> buses;
+  std::vector<std::string> warnings;  // about the file, each with its line
 };
 
 inline constexpr std::size_t kMaxConfigBytes = kMegabyte;

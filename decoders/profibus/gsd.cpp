@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "decoders/code_page.h"
 #include "decoders/error.h"
 #include "decoders/profibus/telegram.h"
 #include "decoders/text.h"
@@ -98,10 +99,13 @@ class GsdReader {
     std::string key = line.keyword();
     // DP-V1 and PROFIsafe repeat the keywords with a prefix.
     if (key.starts_with("x_") || key.starts_with("f_ext")) key.erase(0, 2);
+    if (key == "#profibus_dp") at_next_device_ = std::exchange(has_mark_, true) && has_ident_;
     if (!read_identity(key, line) && !read_parameters(key, line)) read_diagnosis(key, line);
   }
 
   bool has_ident() const { return has_ident_; }
+  // The last line belongs to another device, as in files that were joined.
+  bool at_next_device() const { return at_next_device_; }
 
   Gsd finish() {
     // The older keywords count only where the extended ones are not used.
@@ -112,7 +116,9 @@ class GsdReader {
  private:
   bool read_identity(std::string_view key, GsdLine& line) {
     if (key == "ident_number") {
-      gsd_.ident = static_cast<std::uint16_t>(line.number());
+      const auto ident = static_cast<std::uint16_t>(line.number());
+      at_next_device_ = has_ident_ && ident != gsd_.ident;
+      if (!at_next_device_) gsd_.ident = ident;
       has_ident_ = true;
     } else if (key == "vendor_name") {
       gsd_.vendor = line.text();
@@ -204,7 +210,9 @@ class GsdReader {
   }
 
   Gsd gsd_;
+  bool has_mark_ = false;
   bool has_ident_ = false;
+  bool at_next_device_ = false;
   Gsd::UserParameters discarded_;
   Gsd::UserParameters* target_ = &gsd_.parameters;
   std::size_t plain_parameter_bytes_ = 0;
@@ -245,21 +253,29 @@ Gsd parse_gsd(std::string_view file, const std::string& name) {
   std::string statement;
   bool quoted = false;
   std::size_t line_number = 0;
-  for (std::string_view rest = text; !rest.empty();) {
+  const auto warn = [&](std::string_view what) {
+    warnings.push_back(fmt::format("{}, line {}: {}", name, line_number, what));
+  };
+  bool may_be_garbled = is_in_code_page(file);
+  for (std::string_view rest = text; !rest.empty() && !reader.at_next_device();) {
     ++line_number;
     const std::string_view line = take_gsd_line(rest);
     if (trim(line).empty() || (join_gsd_line(statement, line, quoted) && !rest.empty())) continue;
+    if (may_be_garbled && statement.find('"') != std::string::npos && !looks_western(statement)) {
+      may_be_garbled = false;
+      warn("its texts were read as Windows-1252, and look garbled; save the file as UTF-8");
+    }
     try {
       if (!trim(statement).empty()) reader.read(GsdLine(statement));
     } catch (const UserError& error) {
-      if (warnings.size() < kMaxGsdWarnings) {
-        warnings.push_back(
-            fmt::format("{}, line {}: {}; the line is skipped", name, line_number, error.what()));
-      }
+      if (warnings.size() < kMaxGsdWarnings)
+        warn(fmt::format("{}; the line is skipped", error.what()));
     }
     statement.clear();
     quoted = false;
   }
+  if (reader.at_next_device())
+    warn("a second device begins here, and is not read; give each device a file of its own");
   if (!reader.has_ident()) {
     throw UserError(
         fmt::format("{}: no readable Ident_Number, so not a PROFIBUS DP GSD file{}", name,

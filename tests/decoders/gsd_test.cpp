@@ -48,6 +48,16 @@ std::vector<std::string> fitted(std::string_view configuration, std::string_view
   return lines;
 }
 
+TEST(Gsd, ReadsTheFirstOfTwoThatWereJoined) {
+  for (const std::string mark : {"#Profibus_DP\n", ""}) {
+    const Gsd gsd = parse_gsd(
+        std::string(kValveIsland) + mark + "Ident_Number = 7\nModel_Name = \"Other\"", "a.gsd");
+    EXPECT_EQ(gsd.ident, 4660);
+    EXPECT_EQ(gsd.model, "Valve island");
+    EXPECT_THAT(gsd.warnings, ElementsAre(HasSubstr("line 26: a second device begins here")));
+  }
+}
+
 TEST(Gsd, ReadsATerseFile) {
   const Gsd gsd = parse_gsd(
       "#PROFIBUS_DP\nident_number=0x1234\nFMS_supp = 0\nUnit_Diag_Bit(0) = \"Fan; check it\" ; "

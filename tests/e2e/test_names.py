@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from conftest import ROOT, analyze, outside, run, stations
 from serving import rotations, wait_for
 
@@ -99,3 +100,41 @@ def test_names_in_a_code_page_are_read_or_refused_but_not_garbled(tmp_path):
     config.write_text(text % "Насос", "cp1251")
     refused = run("decode", "-", "--config", config, stdin=FAULT, status=2)
     assert "line 4" in refused.stderr and "save the file as UTF-8" in refused.stderr
+
+
+FOREIGN = [
+    ("泵1", "gbk"),
+    ("Wejście", "cp1250"),
+    ("Moduł", "cp1250"),
+    ("Füller", "cp850"),
+    ("Gerät", "cp850"),
+]
+NAMED_GSD = '#Profibus_DP\nIdent_Number = 1\nModel_Name = "%s"\n'
+
+
+@pytest.mark.parametrize("name, encoding", FOREIGN)
+def test_a_name_that_looks_garbled_gets_a_warning(tmp_path, name, encoding):
+    config = tmp_path / "plant.toml"
+    text = f'[[bus]]\nname = "a"\nstation = [{{ address = 7, name = "{name}" }}]\n'
+    config.write_text(text, encoding)
+    warning = run("decode", "-", "--config", config, stdin=FAULT).stderr
+    assert "line 3: name:" in warning and "save the file as UTF-8" in warning
+
+
+@pytest.mark.parametrize(
+    "name, encoding", [*FOREIGN, ("Модуль", "cp1251"), ("電源", "cp932"), ("전원", "cp949")]
+)
+def test_a_gsd_text_that_looks_garbled_gets_a_warning(tmp_path, name, encoding):
+    gsd = tmp_path / "a.gsd"
+    gsd.write_text(NAMED_GSD % name, encoding)
+    warning = run("decode", "-", "--gsd", gsd, stdin=FAULT).stderr
+    assert "line 3:" in warning and "save the file as UTF-8" in warning
+    gsd.write_text(NAMED_GSD % name, "utf-8")
+    assert run("decode", "-", "--gsd", gsd, stdin=FAULT).stderr == ""
+
+
+def test_western_texts_get_no_warning(tmp_path):
+    gsd = tmp_path / "a.gsd"
+    name = "Größe Maß 20°C ±5µs 2 mm² m³/h Tensão Posição cœur d’entrée Pää Simatic®"
+    gsd.write_text(NAMED_GSD % name, "cp1252")
+    assert run("decode", "-", "--gsd", gsd, stdin=FAULT).stderr == ""

@@ -94,3 +94,22 @@ def test_bad_input_gets_one_line(tmp_path):
     assert error.count("\n") == 1
     assert "standard input, line 9" in error and "did you mean 'deadline'" in error
     assert "no such file" in run("tune", tmp_path / "none.toml", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "rate, service, warning",
+    [
+        ("500.000", "1ms", "line 2: bit_rate: the point is read as a decimal point"),
+        ("500000", "1.500bit", "line 6: service: the point in '1.500bit'"),
+        ('"1.500M"', "1.500ms", None),
+    ],
+)
+def test_a_point_that_may_mark_thousands_gets_a_warning(rate, service, warning):
+    text = f"""protocol = "profibus"
+        bit_rate = {rate}
+        ttr = "20000bit"
+        token_pass = "200bit"
+        [[station]]
+        queue = [{{ rate = "1/s", service = "{service}" }}]"""
+    warnings = run("predict", "-", "--steps", "10k", stdin=text.encode()).stderr
+    assert warning in warnings if warning else warnings == ""

@@ -66,6 +66,19 @@ TEST(Config, ReadsWhatWindowsSaves) {
   }
 }
 
+TEST(Config, StraightensOnlyTheQuotesThatItMust) {
+  EXPECT_EQ(parse_config("[[bus]]\nname = “a”\nserial = 'b'", "a.toml").buses[0].name, "a");
+  EXPECT_EQ(parse_config("[[bus]]\nname = \"a “1”\"\nserial = 'b'", "a.toml").buses[0].name,
+            "a “1”");
+}
+
+TEST(Config, WarnsOfAPointThatMayMarkThousands) {
+  EXPECT_THAT(parse_config(kOneBus + "ttr = '20.000bit'\nbaud = '93.750'", "a.toml").warnings,
+              testing::ElementsAre(HasSubstr("line 4: ttr: "), HasSubstr("line 5: baud: ")));
+  EXPECT_TRUE(
+      parse_config(kOneBus + "ttr = '1.500ms'\nbaud = '187.500k'", "a.toml").warnings.empty());
+}
+
 TEST(Config, ErrorsNameTheLine) {
   const std::pair<std::string, std::string> cases[] = {
       {"version = 2\n" + kOneBus, "a.toml, line 1: this fieldtap reads only version = 1"},
@@ -85,7 +98,7 @@ TEST(Config, ErrorsNameTheLine) {
        "line 4: the bus on line 1 has the same source"},
       {kOneBus + "[[bus]]\nname = 'b'\n", "line 4: the bus has no source"},
       {"[bus]\nname = 'a'\n", "line 1: write [[bus]]"},
-      {std::string(300, '.'), "line 1: a line may hold 200 dots"},
+      {std::string(300, '.'), "line 1: the line is too long, since a line may hold 200 dots"},
       {"", "there is no bus"},
   };
   for (const auto& bad : cases) {
