@@ -17,9 +17,29 @@ std::string times_text(std::uint64_t count) {
   return count == 1 ? "once" : fmt::format("{} times", count);
 }
 
+void find_damaged_frames(v1::Bus& bus, std::uint64_t count) {
+  add_finding(bus, v1::SEVERITY_WARNING, std::nullopt,
+              fmt::format("{} of {} arrived damaged. Check termination, shielding and connectors, "
+                          "the sniffer's own among them.",
+                          count, counted(bus.frames() + bus.damaged_frames(), "frame")));
+}
+
+void find_snapped_frames(v1::Bus& bus) {
+  add_finding(
+      bus, v1::SEVERITY_WARNING, std::nullopt,
+      fmt::format("The capture's snap length cut {} of {}, which is no fault of the bus. "
+                  "The load is too low, and unanswered requests, slave states, message "
+                  "cycles, queues and verdicts cannot be trusted. Capture again with a larger one.",
+                  bus.snapped_frames(), counted(bus.frames() + bus.damaged_frames(), "frame")));
+  if (bus.damaged_frames() > bus.snapped_frames())
+    find_damaged_frames(bus, bus.damaged_frames() - bus.snapped_frames());
+}
+
 void find_unreadable_input(v1::Bus& bus) {
   const std::uint64_t unreadable = bus.junk_bytes() + bus.damaged_bytes();
-  if (bus.undersampled() && bus.frames() > 0 && bus.damaged_frames() > 0) {
+  if (bus.snapped_frames() > 0) {
+    find_snapped_frames(bus);
+  } else if (bus.undersampled() && bus.frames() > 0 && bus.damaged_frames() > 0) {
     add_finding(
         bus, v1::SEVERITY_INFO, std::nullopt,
         fmt::format("{} of {} could not be read. A sample rate of {:.4g} MHz is too low to "
@@ -34,11 +54,7 @@ void find_unreadable_input(v1::Bus& bus) {
                             bus.frames() == 0 ? "None" : std::to_string(bus.frame_bytes()),
                             counted(unreadable + bus.frame_bytes(), "byte")));
   } else if (bus.damaged_frames() > 0) {
-    add_finding(
-        bus, v1::SEVERITY_WARNING, std::nullopt,
-        fmt::format("{} of {} arrived damaged. Check termination, shielding and connectors, "
-                    "the sniffer's own among them.",
-                    bus.damaged_frames(), counted(bus.frames() + bus.damaged_frames(), "frame")));
+    find_damaged_frames(bus, bus.damaged_frames());
   } else if (bus.junk_bytes() > 0) {
     add_finding(
         bus, v1::SEVERITY_INFO, std::nullopt,
