@@ -23,6 +23,7 @@ bool FileReader::pump(Joiner& joiner) {
     return true;
   }
   if (part_->pump(*this)) return true;
+  if (std::exchange(file_.broke_off, false)) joiner_->break_off();
   const Bytes rest = input_->buffered();
   if (input_->offset() > part_start_ && (starts_pcap(rest) || starts_pcapng(rest))) {
     open_part();

@@ -22,6 +22,8 @@ struct OpenFile {
   std::map<std::string, std::uint64_t> foreign_packets{};
   // For a rotated recording, the stamp of each stream's last frame in the file before.
   std::map<StreamId, Time> follows{};
+  // The part ended in a cut or damaged record, so the next one cannot continue it.
+  bool broke_off = false;
 };
 
 // One kind of file. open_files adds progress, the warning for a cut gzip stream, the error for a

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -30,6 +31,10 @@ void Joiner::begin_part(const OpenFile& file) {
     stream.in_part = false;
     stream.at_seam = stream.last.has_value();
   }
+}
+
+void Joiner::break_off() {
+  for (const StreamId id : ids_) streams_[id].broken = streams_[id].last.has_value();
 }
 
 void Joiner::on_stream(StreamId stream, const StreamInfo& info) {
@@ -88,7 +93,7 @@ void Joiner::on_heartbeat(StreamId stream, Time now) { sink_->on_heartbeat(ids_.
 void Joiner::mark_seam(StreamId id, StreamId in_part, Time next) {
   Stream& stream = streams_[id];
   stream.at_seam = false;
-  if (continues(stream, in_part, next)) return;
+  if (!std::exchange(stream.broken, false) && continues(stream, in_part, next)) return;
   if (next < *stream.last && !is_relative(next)) {
     on_warning(
         fmt::format("{}: it starts {} before the end of what came before; any traffic that "

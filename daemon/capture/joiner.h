@@ -16,6 +16,8 @@ class Joiner : public FrameSink {
 
   void attach(FrameSink& sink) { sink_ = &sink; }
   void begin_part(const OpenFile& file);
+  // The end of the part is lost.
+  void break_off();
 
   void on_stream(StreamId stream, const StreamInfo& info) override;
   void on_frames(StreamId stream, std::span<const Frame> frames) override;
@@ -30,6 +32,7 @@ class Joiner : public FrameSink {
     std::size_t spacings_seen = 0;
     bool in_part = false;
     bool at_seam = false;
+    bool broken = false;
   };
 
   StreamId match(const StreamInfo& info);

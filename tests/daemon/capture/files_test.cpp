@@ -2,6 +2,7 @@
 
 #include <gmock/gmock.h>
 
+#include "daemon/capture/joiner.h"
 #include "daemon/capture/open.h"
 #include "daemon/capture/pcapng_writer.h"
 #include "daemon/capture/text_reader.h"
@@ -31,6 +32,24 @@ std::vector<std::string> numbered_lines(std::string_view text) {
       lines.push_back(fmt::format("{}:{}", reader.line_number(), *line));
   }
   return lines;
+}
+
+TEST(Joiner, PutsAGapBehindAPartThatBrokeOff) {
+  ByteInput input("a", {});
+  const InputOptions options;
+  const OpenFile file{input, options};
+  Heard heard;
+  Joiner joiner;
+  joiner.attach(heard);
+  for (const int part : {0, 1, 2}) {
+    joiner.begin_part(file);
+    joiner.on_stream(0, {.timing = Timing::kExact});
+    const std::array frames{Frame{.time = Time{part * 2ms}}, Frame{.time = Time{part * 2ms + 1ms}}};
+    joiner.on_frames(0, frames);
+    if (part == 0) joiner.break_off();
+  }
+  ASSERT_EQ(heard.labels.size(), 7);
+  EXPECT_THAT(heard.labels[2], HasSubstr("2000000 gap"));
 }
 
 TEST(TextReader, KnowsEveryLineEnd) {
