@@ -53,7 +53,35 @@ def test_raw_samples_are_read_from_bit_0_unless_told():
     assert_ports(analyze("--sample-rate", "12M", "--channel", "1", "-", stdin=both))
 
 
+def table(wire, heading, row):
+    return heading + "\n" + "".join(row(t, level) + "\n" for t, level in wire.changes(RATE))
+
+
+def seconds(t, level):
+    return f"{t:.9f},{level}"
+
+
+def microseconds(t, level):
+    return f"{t * 1e6:.3f},{level}"
+
+
+def csv(heading, row=seconds, encoding="utf-8"):
+    return lambda wire: table(wire, heading, row).encode(encoding)
+
+
 TEXTS = {
+    "German": csv("Zeit [s];Kanal 0", lambda t, level: f"{t:.9f};{level}".replace(".", ",")),
+    "timestamp": csv("Timestamp,RX"),
+    "sec": csv("Time (sec),RX"),
+    "Greek mu": csv("Time [μs],RX", microseconds),
+    "unit below the heading": csv("Time,Channel A\n(us),(V)\n", microseconds),
+    "oscilloscope": csv("x-axis,D0\nsecond,", lambda t, level: f"{t - 0.01:+.9E},{level}"),
+    "0x": csv("Time[s], Data[Hex]", lambda t, level: f"{t:.9f}, 0x{level}"),
+    "empty cells": csv("Time [s],RX;;", lambda *row: seconds(*row) + ";;"),
+    "one cell a row": csv('"Time [s],RX"', lambda *row: f'"{seconds(*row)}"'),
+    "a bar in a name": csv("Time [s],ポート", encoding="cp932"),
+    "a level for a title": csv("1\nTime [s],RX"),
+    "numbered": csv("Sample,Time [s],RX", lambda t, level: f"{t * RATE:.0f},{t:.9f},{level}"),
     "vcd": lambda wire: wire.vcd(RATE).encode(),
     "vcd in UTF-16": lambda wire: wire.vcd(RATE).replace("\n", "\r\n").encode("utf-16"),
     "saleae": lambda wire: wire.saleae_csv(RATE).encode(),
@@ -86,6 +114,31 @@ def test_an_export_shows_a_low_sample_rate_by_its_edges():
 def test_time_that_runs_backwards_is_a_gap():
     bus = analyze("-", stdin=2 * ports().vcd(RATE).encode())
     assert (bus["frames"], bus["gaps"]) == ("32", "1")
+
+
+def test_joined_exports_may_differ_in_identifiers_and_units():
+    vcd = ports().vcd(RATE)
+    other = vcd.replace("1 $ bus", "1 % bus").replace("$\n", "%\n").replace("x$", "x%")
+    micro = table(ports(), "Time [us],RX", microseconds)
+    for text in vcd + other, table(ports(), "Time [s],RX", seconds) + micro:
+        bus = analyze("-", stdin=text.encode())
+        assert (bus["frames"], bus["gaps"], bus["junk_bytes"]) == ("32", "1", "0")
+    renamed = (vcd + other.replace("% bus", "% rx")).encode()
+    assert "wire 'rx' is not in the first header" in run("analyze", "-", stdin=renamed).stderr
+
+
+@pytest.mark.parametrize("rest", ["#12", "#", "1", "$comm"])
+def test_a_cut_vcd_is_named_and_has_no_gap(rest):
+    result = run("analyze", "--json", "-", stdin=(ports().vcd(RATE) + rest).encode())
+    (bus,) = json.loads(result.stdout)["buses"]
+    assert "cut short" in result.stderr and bus["gaps"] == "0"
+    assert_ports(bus)
+
+
+def test_a_byte_on_each_row_is_a_hex_log():
+    frames = bytes.fromhex("DC0101100801495216") * 20
+    rows = "".join(f"{22 * n},0x{byte:X}\n" for n, byte in enumerate(frames))
+    assert analyze("-", stdin=f"Zeit [us],Wert\n{rows}".encode())["frames"] == "40"
 
 
 def test_a_bad_row_is_named_and_skipped():
@@ -124,6 +177,29 @@ def test_refusals_name_the_cause(tmp_path):
     assert "--sample-rate" in refusal(session)
     assert_ports(analyze("--sample-rate", "12M", session))
     assert "cut short" in refusal("-", stdin=session.read_bytes()[:-30])
+
+
+BAD_TEXTS = {
+    "no heading": (csv(""), "a heading such as 'Time [s],Channel 0'"),
+    "long title": (csv("title\n" * 400 + "Time [s],RX"), "in the first 150 lines"),
+    "two kinds of comma": (
+        csv("Time [s],Channel 0", lambda *row: seconds(*row).replace(".", ",")),
+        "line 2: '0,000000000' has a decimal comma",
+    ),
+    "thousands": (
+        csv("Time [ns];RX", lambda t, level: f"{t and 1e6 + t * 1e9:,.0f};{level}"),
+        "has thousands separators",
+    ),
+    "volts": (csv("TIME,CH1", lambda t, level: f"{t:.9f},{3.3 * level:g}"), "'3.3' is no level"),
+    "no unit": (csv("Time,RX", microseconds), "The times were read as seconds"),
+    "cut header": (lambda wire: wire.vcd(RATE)[:60].encode(), "cut short in its header"),
+}
+
+
+@pytest.mark.parametrize("form", BAD_TEXTS)
+def test_bad_exports_are_refused_with_their_own_cause(form):
+    text, cause = BAD_TEXTS[form]
+    assert cause in refusal("-", stdin=text(ports()))
 
 
 def test_a_session_that_lacks_a_part_is_read_up_to_it(tmp_path):

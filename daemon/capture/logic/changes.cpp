@@ -14,9 +14,7 @@ bool ChangeSource::pump(FrameSink& sink) {
   read(sink);
   if (receiver_) receiver_->advance(now_, sink);
   if (!reader_.ended()) return true;
-  if (!receiver_) {
-    throw UserError(file_.input.name() + " has no row of plain times and levels; export it again");
-  }
+  check_end(sink);
   if (skipped_ != 0) {
     sink.on_warning(fmt::format("{} is no time or level, and was skipped ({} such in all)",
                                 first_skipped_, skipped_));
@@ -29,7 +27,11 @@ bool ChangeSource::pump(FrameSink& sink) {
       });
   constexpr line::Tick kRestNs = 2'000'000;
   receiver_->advance(now_ + (ends_on_change && timed_ ? kRestNs : 1), sink);
-  receiver_->finish(sink);
+  try {
+    receiver_->finish(sink);
+  } catch (const UserError& error) {
+    throw UserError(explain(error.what()));
+  }
   return false;
 }
 

@@ -23,11 +23,18 @@ class ChangeSource : public Source {
   // Uses what the reader has.
   virtual void read(FrameSink& sink) = 0;
 
+  // At the end of the input. Throws UserError where that came before the first levels.
+  virtual void check_end(FrameSink& sink) = 0;
+  // What to tell the user when no bus was found, given the receiver's reason.
+  virtual std::string explain(std::string failure) const { return failure; }
+
   void start(Signal signal);
   bool started() const { return receiver_.has_value(); }
+  line::Tick now() const { return now_; }
   void set_time(line::Tick tick, FrameSink& sink);
   void set_level(std::size_t channel, bool high) { levels_[channel] = high ? 1 : 0; }
   void skip(std::string_view text);
+  std::uint64_t skipped() const { return skipped_; }
 
   OpenFile& file_;
   TextReader reader_;

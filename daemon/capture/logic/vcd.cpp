@@ -35,18 +35,34 @@ class VcdSource final : public ChangeSource {
   explicit VcdSource(OpenFile& file) : ChangeSource(file) {}
 
  private:
+  struct Wire {
+    std::string identifier;
+    std::string name;
+  };
+
   void read(FrameSink& sink) override {
     while (const auto token = reader_.next_token()) {
       if (vector_value_) {
         change(*std::exchange(vector_value_, std::nullopt), *token);
       } else if (!section_.empty()) {
-        continue_section(*token);
+        continue_section(*token, sink);
       } else if (token->front() == '$') {
         open_section(*token);
       } else if (started()) {
         read_change(*token, sink);
       }
     }
+  }
+
+  void check_end(FrameSink& sink) override {
+    if (!started()) {
+      throw UserError(reader_.place() +
+                      ": the VCD file ends before $enddefinitions, so it is cut short in its "
+                      "header; copy it again");
+    }
+    if (!cut_ && section_.empty() && !vector_value_) return;
+    sink.on_warning(reader_.place() +
+                    ": the file is cut short here; copy it again to get the rest");
   }
 
   void open_section(std::string_view token) {
@@ -56,7 +72,7 @@ class VcdSource final : public ChangeSource {
     words_.clear();
   }
 
-  void continue_section(std::string_view token) {
+  void continue_section(std::string_view token, FrameSink& sink) {
     if (!equals_ignoring_case(token, "$end")) {
       if (section_ == "$var" && token.size() > kMaxWireWord) {
         throw UserError(fmt::format("{}: a wire's name is over the limit of {} bytes; shorten it",
@@ -67,9 +83,9 @@ class VcdSource final : public ChangeSource {
     }
     const std::string section = std::exchange(section_, {});
     if (section == "$timescale") read_timescale();
-    if (started()) return;
     if (section == "$var") declare();
-    if (section == "$enddefinitions") end_definitions();
+    if (section == "$enddefinitions" && started()) match_wires(sink);
+    if (section == "$enddefinitions" && !started()) end_definitions();
     // sigrok writes "Acquisition with 1/8 channels at 24 MHz".
     if (section == "$comment" && words_.size() == 7 && words_[0] == "Acquisition") {
       sample_rate_ = stated_rate(words_[5] + words_[6]);
@@ -86,10 +102,34 @@ class VcdSource final : public ChangeSource {
 
   // The words are the type, the width, the identifier and the name.
   void declare() {
-    if (words_.size() < 4 || words_[1] != "1" || channels_.size() > Receiver::kMaxChannels) return;
-    if (!identifiers_.emplace(words_[2], channels_.size()).second) return;
-    channels_.push_back({fmt::format("{}", fmt::join(words_.begin() + 3, words_.end(), " ")),
-                         static_cast<int>(channels_.size())});
+    if (words_.size() < 4 || words_[1] != "1" || declared_.size() > Receiver::kMaxChannels) return;
+    if (std::ranges::find(declared_, words_[2], &Wire::identifier) != declared_.end()) return;
+    declared_.push_back(
+        {words_[2], fmt::format("{}", fmt::join(words_.begin() + 3, words_.end(), " "))});
+  }
+
+  // A file that was joined on has identifiers of its own. Its wires are known by their names.
+  void match_wires(FrameSink& sink) {
+    if (declared_.empty()) return;
+    identifiers_.clear();
+    std::vector<bool> taken(wires_.size());
+    const auto match_by = [&](std::string Wire::* key) {
+      for (const Wire& wire : declared_) {
+        for (std::size_t i = 0; i < wires_.size(); ++i) {
+          if (taken[i] || wires_[i].*key != wire.*key) continue;
+          taken[i] = identifiers_.emplace(wire.identifier, i).second;
+        }
+      }
+    };
+    match_by(&Wire::name);
+    match_by(&Wire::identifier);
+    for (const Wire& wire : std::exchange(declared_, {})) {
+      if (identifiers_.contains(wire.identifier)) continue;
+      sink.on_warning(
+          fmt::format("{}: wire '{}' is not in the first header, and is left out; "
+                      "give the parts as separate files",
+                      reader_.place(), printable(wire.name, 40)));
+    }
   }
 
   void end_definitions() {
@@ -100,10 +140,16 @@ class VcdSource final : public ChangeSource {
     }
     if (file_.options.sample_rate) sample_rate_ = file_.options.sample_rate;
     const double finest = std::min(1e9, 1e15 / static_cast<double>(*timescale_));
+    wires_ = std::exchange(declared_, {});
+    std::vector<Channel> channels;
+    for (const Wire& wire : wires_) {
+      identifiers_.emplace(wire.identifier, channels.size());
+      channels.push_back({wire.name, static_cast<int>(channels.size())});
+    }
     start({.name = file_.input.name(),
            .clock = {1e9, std::min(finest, sample_rate_.value_or(finest))},
            .rate_known = sample_rate_.has_value(),
-           .channels = std::move(channels_)});
+           .channels = std::move(channels)});
   }
 
   void read_change(std::string_view token, FrameSink& sink) {
@@ -112,12 +158,17 @@ class VcdSource final : public ChangeSource {
       const auto steps = whole_number<std::uint64_t>(token.substr(1));
       __extension__ using Wide = unsigned __int128;
       const Wide ns = (Wide{steps.value_or(0)} * *timescale_ + 500'000) / 1'000'000;
+      // A last word with nothing behind it may have lost digits.
+      cut_ = reader_.ended() && (!steps || ns < static_cast<Wide>(now()));
+      if (cut_) return;
       if (!steps || ns > kMaxTick) return skip(token);
       set_time(static_cast<line::Tick>(ns), sink);
     } else if (kind == 'b' || kind == 'r' || kind == 's') {
       vector_value_ = token.back();
     } else if (token.size() > 1 && std::string_view("01xz").find(kind) != std::string_view::npos) {
       change(kind, token.substr(1));
+    } else if (reader_.ended() && token.size() == 1) {
+      cut_ = true;
     } else {
       skip(token);
     }
@@ -136,7 +187,9 @@ class VcdSource final : public ChangeSource {
   std::optional<char> vector_value_;  // its identifier is the next token
   std::optional<std::int64_t> timescale_;
   std::optional<double> sample_rate_;
-  std::vector<Channel> channels_;
+  std::vector<Wire> wires_;     // of the first header, one for each channel
+  std::vector<Wire> declared_;  // in the header that is being read
+  bool cut_ = false;
   std::map<std::string, std::size_t, std::less<>> identifiers_;
 };
 
