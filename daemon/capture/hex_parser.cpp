@@ -2,29 +2,32 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cmath>
 #include <utility>
+
+#include "daemon/capture/hex_line.h"
+#include "daemon/capture/time_heading.h"
 
 namespace fieldtap {
 namespace {
 
-// A terminal's log keeps the codes that coloured it.
-void blank_escape_sequences(std::string& line) {
-  for (std::size_t at = line.find("\x1B["); at != std::string::npos; at = line.find("\x1B[", at)) {
-    const std::size_t last =
-        std::min(line.find_first_not_of("0123456789;?", at + 2), line.size() - 1);
-    for (; at <= last; ++at) line[at] = ' ';
-  }
-}
-
-void move_last_field_to_front(std::string& line, bool decimal_comma) {
-  const std::size_t end = line.find_last_not_of(" \t,;\"");
-  const std::size_t cut = line.find_last_of(decimal_comma ? " \t;\"" : " \t;,\"", end);
-  if (cut == std::string::npos) return;
-  line += ';';
-  std::rotate(line.begin(), line.begin() + static_cast<std::ptrdiff_t>(cut), line.end());
-}
+constexpr Duration kLongestLog = std::chrono::days{3650};
 
 }  // namespace
+
+ColumnNumber HexLayout::time_in(const Columns& numbers) const {
+  ColumnNumber time = numbers[*time_column];
+  if (minutes) {
+    const ColumnNumber& before = numbers[*time_column - 1];
+    time.whole += 60 * before.whole;
+    time.negative = before.negative;
+    time.unit = std::chrono::seconds{1};
+  } else if (time.point == thousands && time.decimals == 3 && time.whole < 1000) {
+    time.whole = time.whole * 1000 + std::llround(std::exchange(time.fraction, 0) * 1000);
+    time.decimals = 0;
+  }
+  return time;
+}
 
 const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatch& packets) {
   row_ = {};
@@ -32,7 +35,10 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
   const std::string_view content = without_comment(piece.text);
   in_comment_ = content.size() < trim(piece.text).size();
   line_ = content;
-  blank_escape_sequences(line_);
+  blank_decoration(line_);
+  if (layout_.attached_labels) detach_labels(line_);
+  if (layout_.dotted_times) give_time_colons(line_);
+  if (layout_.folded) unfold(line_, half_byte_);
   if (layout_.trailing && piece.starts_line) move_last_field_to_front(line_, layout_.decimal_comma);
   if (piece.starts_line) row_.clock = take_clock_stamp(line_);
   if (row_.clock && layout_.uses_clock) set_clock(*row_.clock);
@@ -45,9 +51,9 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
   if (!row_.text.lead.empty()) lead_ = row_.text.lead;
   row_.bytes = bytes_.size();
   if (row_.has_columns && layout_.time_column && (row_.bytes > 0 || !row_.text.has_words)) {
-    const ColumnNumber& number = row_.columns[*layout_.time_column];
-    time_ = Time{number.times(number.unit.value_or(layout_.unit))};
-    stamped_ = true;
+    set_time();
+  } else if (last_number_ && row_.bytes == 0 && piece.starts_line) {
+    read_heading(piece.text);
   }
   if (!bytes_.empty()) row_.stamped = std::exchange(stamped_, false);
   if (!bytes_.empty()) packets.add({.time = time_, .bytes = bytes_});
@@ -57,6 +63,7 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
 std::string_view HexParser::take_columns(std::string_view text) {
   std::string_view rest = text;
   for (std::size_t i = 0; i < layout_.columns; ++i) {
+    if (i > 0 && rest.starts_with('-')) return text;  // a dash, and no sign
     const auto number = take_column_number(rest, layout_.decimal_comma);
     if (!number) return text;
     row_.columns[i] = *number;
@@ -68,9 +75,27 @@ std::string_view HexParser::take_columns(std::string_view text) {
   return rest;
 }
 
+void HexParser::read_heading(std::string_view text) {
+  const auto named = unit_named_in(text);
+  row_.is_heading = named && named->form == NamedUnit::Form::kHeading;
+  if (row_.is_heading && named->unit != layout_.unit) row_.new_unit = layout_.unit = named->unit;
+}
+
+void HexParser::set_time() {
+  using namespace std::chrono_literals;
+  const ColumnNumber number = layout_.time_in(row_.columns);
+  row_.unexpected_thousands =
+      layout_.thousands == 0 && last_number_ && thousands_mark(*last_number_, number) != 0;
+  last_number_ = number;
+  const Time time{number.times(number.unit.value_or(layout_.unit))};
+  const Duration back = time_ - (time + hours_);
+  if (layout_.minutes && back > 30min && back < 1h && hours_ < kLongestLog) hours_ += 1h;
+  time_ = time + hours_;
+  stamped_ = true;
+}
+
 void HexParser::set_clock(const ClockStamp& stamp) {
   using namespace std::chrono_literals;
-  constexpr Duration kLongestLog = 24h * 3650;
   stamped_ = true;
   if (stamp.dated) {
     time_ = Time{stamp.since_epoch};

@@ -7,6 +7,7 @@
 
 #include "daemon/capture/hex_survey.h"
 #include "daemon/capture/outlet.h"
+#include "daemon/capture/time_heading.h"
 #include "decoders/error.h"
 
 namespace fieldtap {
@@ -53,9 +54,27 @@ class HexSource : public Source {
                       "as '10 07 01 49 51 16', with or without a time in front",
                       file_.input.name()));
     }
+    if (survey.layout.dump_radix == 0) check_fit(survey.fit);
     announce(survey);
     for (const SampleLine& line : std::exchange(sample_, {})) read(line.piece(), line.number);
     return true;
+  }
+
+  // Text that was misread looks like a bad bus, and the report would blame the wiring.
+  void check_fit(const Fit& fit) {
+    constexpr std::size_t kFewBytes = 64;
+    if (fit.bad_bytes <= kFewBytes || fit.bad_bytes * 2 <= fit.valid_bytes) return;
+    const bool by_chance = fit.valid_bytes * 20 < fit.bad_bytes;
+    if (by_chance && !file_.options.bus && is_table_of_numbers(sample_)) {
+      throw UserError(fmt::format(
+          "{} is a table of numbers that make no frames as hex bytes; logic samples need levels "
+          "of 0 and 1, and a heading such as 'Time [s],Channel 0' in the first 150 lines",
+          file_.input.name()));
+    }
+    outlet_.warn(fmt::format(
+        "{}: it was read as a hex log, and {} of its first {} bytes make no frame; before you "
+        "suspect the bus, see with 'decode' that only the bus's bytes were read",
+        file_.input.name(), fit.bad_bytes, fit.bad_bytes + fit.valid_bytes));
   }
 
   bool has_waited_for_pipe() {
@@ -92,20 +111,33 @@ class HexSource : public Source {
                       file_.input.name(), line, HexParser::kMaxRepeatedBytes));
     }
     // What stands above the first bytes is a title.
-    const bool skipped = has_bytes_ && row.bytes == 0 && row.text.has_words;
+    const bool skipped = has_bytes_ && row.bytes == 0 && row.text.has_words && !row.is_heading;
     if ((skipped || !row.text.stray.empty()) && unread_lines_++ == 0) {
       first_unread_ = fmt::format("line {}: '{}' is not hex", line,
                                   printable(skipped ? trim(piece.text) : row.text.stray, 40));
     }
-    if (expects_stamps_ && row.bytes > 0 && piece.starts_line && !row.stamped) {
-      expects_stamps_ = false;
-      outlet_.warn(
-          fmt::format("{}, line {}: it has no readable time; such lines take that of their "
-                      "neighbour, which may distort the figures",
-                      file_.input.name(), line));
-    }
+    check_time(row, piece, line);
     has_bytes_ = has_bytes_ || row.bytes > 0;
     pass_packets();
+  }
+
+  void check_time(const HexParser::Row& row, const TextReader::Piece& piece, std::uint64_t line) {
+    const auto warn = [&](std::string_view text) {
+      outlet_.warn(fmt::format("{}, line {}: {}", file_.input.name(), line, text));
+    };
+    if (expects_stamps_ && row.bytes > 0 && piece.starts_line && !row.stamped) {
+      expects_stamps_ = false;
+      warn(
+          "it has no readable time; such lines take that of their neighbour, which may distort "
+          "the figures");
+    }
+    if (row.new_unit)
+      warn(fmt::format("from this heading on, the times are read as {}", unit_name(*row.new_unit)));
+    if (row.unexpected_thousands && !std::exchange(met_thousands_, true)) {
+      warn(
+          "its time has a thousands separator, so others were misread and the figures are wrong; "
+          "export the log without them");
+    }
   }
 
   void pass_packets() {
@@ -136,6 +168,7 @@ class HexSource : public Source {
   std::optional<PacketStream> frames_;
   FrameBatch packets_;
   bool expects_stamps_ = false;
+  bool met_thousands_ = false;
   bool has_bytes_ = false;
   std::uint64_t text_size_ = 0;
   std::uint64_t data_size_ = 0;

@@ -4,10 +4,13 @@
 #include <charconv>
 #include <vector>
 
+#include "daemon/capture/hex_line.h"
+#include "daemon/capture/hex_times.h"
+
 namespace fieldtap {
 namespace {
 
-using HexRows = std::vector<HexParser::Row>;
+using HexRows = std::vector<SampleRow>;
 
 // The sample read in one layout.
 struct HexTrial {
@@ -16,6 +19,7 @@ struct HexTrial {
   std::size_t clocked_lines = 0;
   bool clock_beside_bytes = false;
   Time first_clock;
+  Time last_clock;
   Duration clock_step = std::chrono::seconds{1};
 };
 
@@ -34,11 +38,13 @@ HexTrial try_layout(std::span<const SampleLine> sample, const HexLayout& layout,
     if (bytes > kMaxTrialBytes) break;
     clocked = clocked || row.clock.has_value();
     if (row.clock && trial.clocked_lines == 0) trial.first_clock = Time{row.clock->since_epoch};
+    if (row.clock) trial.last_clock = Time{row.clock->since_epoch};
     if (row.clock) trial.clock_step = std::min(trial.clock_step, row.clock->step);
     if (row.bytes == 0 && row.text.has_words) ++trial.survey.other_lines;
     if (row.bytes == 0 || !line.starts_line) continue;
     ++trial.survey.data_lines;
-    if (row.has_columns) trial.rows.push_back(row);
+    if (row.has_columns)
+      trial.rows.push_back({row, static_cast<std::size_t>(&line - sample.data())});
     if (std::exchange(clocked, false)) ++trial.clocked_lines;
     trial.clock_beside_bytes = trial.clock_beside_bytes || row.clock.has_value();
   }
@@ -54,6 +60,7 @@ std::optional<HexLayout> dump_layout(std::span<const SampleLine> sample) {
   bool surely = false;  // even if no second line follows
   for (const SampleLine& line : sample) {
     std::string text(without_comment(line.text));
+    blank_decoration(text);
     take_clock_stamp(text);
     if (first_size > 0 && text == "*") return HexLayout{.dump_radix = surely ? 16 : 8};
     const auto dump = read_dump_line(text, 256, bytes);
@@ -78,23 +85,6 @@ std::optional<HexLayout> dump_layout(std::span<const SampleLine> sample) {
   }
   return first_size > 0 && first_size <= 16 ? std::optional(HexLayout{.dump_radix = 16})
                                             : std::nullopt;
-}
-
-template <typename Test>
-bool mostly_in_steps(const HexRows& rows, std::size_t column, Test test) {
-  std::size_t passed = 0;
-  for (std::size_t i = 1; i < rows.size(); ++i) {
-    if (test(rows[i].columns[column].value() - rows[i - 1].columns[column].value())) ++passed;
-  }
-  return passed * 4 >= (rows.size() - 1) * 3;
-}
-
-bool counts_lines_or_bytes(const HexRows& rows, std::size_t column) {
-  const auto is_length = [column](const HexParser::Row& row) {
-    return row.columns[column].decimals == 0 && row.columns[column].whole == row.bytes;
-  };
-  return rows.size() >= 3 && (std::ranges::all_of(rows, is_length) ||
-                              mostly_in_steps(rows, column, [](double step) { return step == 1; }));
 }
 
 bool is_wider_than_a_byte(const HexRows& rows, std::size_t column) {
@@ -128,88 +118,8 @@ HexTrial find_columns(std::span<const SampleLine> sample, HexTrial best, HexLayo
   return best;
 }
 
-// From a heading such as "time_us" or "Time [ms]", which may be a comment.
-std::optional<Duration> unit_in_heading(std::span<const SampleLine> sample) {
-  constexpr std::size_t kHeadingLines = 20;
-  for (const SampleLine& line : sample.first(std::min(sample.size(), kHeadingLines))) {
-    const std::string text = to_lower(line.text);
-    bool after_time = false;
-    for (auto at = text.begin(); at != text.end();) {
-      const auto start = std::find_if(at, text.end(), is_letter);
-      at = std::find_if_not(start, text.end(), is_letter);
-      const std::string_view word(start, at);
-      if (const auto unit = time_unit(word); unit && after_time) return unit;
-      after_time = word.starts_with("time") || word.starts_with("zeit") || word == "stamp" ||
-                   word == "t" || (after_time && word == "in");
-    }
-  }
-  return std::nullopt;
-}
-
-// For numbers that have no unit: seconds with a fraction, otherwise microseconds, unless their
-// size or the bytes between them rule that out.
-Duration guess_unit(const HexRows& rows, std::size_t column, const InputOptions& options,
-                    std::string& doubt) {
-  using namespace std::chrono_literals;
-  const double first = rows.front().columns[column].value();
-  if (first >= 1e17) return 1ns;
-  if (first >= 1e12 && first < 4e12) return 1ms;
-  double bits = 0;
-  double span = 0;
-  double least_step = 0;
-  bool fractional = false;
-  for (std::size_t i = 0; i < rows.size(); ++i) {
-    fractional = fractional || rows[i].columns[column].fraction != 0;
-    if (i == 0) continue;
-    const double step = rows[i].columns[column].value() - rows[i - 1].columns[column].value();
-    bits += 11.0 * static_cast<double>(rows[i - 1].bytes);
-    span += std::max(step, 0.0);
-    if (step > 0 && (least_step == 0 || step < least_step)) least_step = step;
-  }
-  Duration unit = fractional && first < 1e11 ? Duration{1s} : Duration{1us};
-  if (rows.size() < 16 || span == 0) return unit;
-  const double fastest = std::min(18e6, options.baud ? 100.0 * options.baud->per_second() : 18e6);
-  const Duration usual = unit;
-  while (unit < 1s && bits > fastest * span * to_seconds(unit)) unit *= 1000;
-  if (unit != usual || least_step * to_seconds(unit) > 0.05) {
-    doubt = std::string("the times have no unit and were read as ") +
-            (unit == 1s    ? "seconds"
-             : unit == 1ms ? "milliseconds"
-                           : "microseconds") +
-            "; to set it, start the file with a line such as 'time_ms'";
-  }
-  return unit;
-}
-
-void find_time_column(std::span<const SampleLine> sample, HexTrial& trial,
-                      const InputOptions& options) {
-  HexSurvey& survey = trial.survey;
-  const HexRows& rows = trial.rows;
-  for (std::size_t column = 0; column < survey.layout.columns; ++column) {
-    const auto stated = rows.front().columns[column].unit;
-    if (!stated && counts_lines_or_bytes(rows, column)) continue;
-    if (!mostly_in_steps(rows, column, [](double step) { return step >= 0; })) {
-      survey.doubt = "the numbers before the bytes do not count up, so they were not used as times";
-      continue;
-    }
-    survey.doubt.clear();
-    const auto unit = stated ? stated : unit_in_heading(sample);
-    survey.layout.time_column = column;
-    survey.layout.unit = unit ? *unit : guess_unit(rows, column, options, survey.doubt);
-    survey.layout.start = Time{rows.front().columns[column].times(survey.layout.unit)};
-    survey.stamps_every_line = rows.size() * 5 > survey.data_lines * 4;
-    int decimals = 0;
-    for (const auto& row : rows) {
-      if (row.columns[column].fraction != 0)
-        decimals = std::max(decimals, row.columns[column].decimals);
-    }
-    survey.resolution = survey.layout.unit;
-    for (; decimals > 0 && survey.resolution.count() > 1; --decimals) survey.resolution /= 10;
-    return;
-  }
-}
-
-HexTrial find_layout(std::span<const SampleLine> sample, const InputOptions& options) {
+HexTrial find_layout(std::span<const SampleLine> sample, const HexLayout& repairs,
+                     const InputOptions& options) {
   const auto better = [](HexTrial a, HexTrial b) {
     const auto worth = [](const HexSurvey& survey) {
       return std::pair(survey.fit.valid_bytes, survey.layout.columns > 0);
@@ -228,11 +138,14 @@ HexTrial find_layout(std::span<const SampleLine> sample, const InputOptions& opt
     }
     return best;
   }
-  const HexTrial plain = try_layout(sample, {}, options);
+  const HexTrial plain = try_layout(sample, repairs, options);
   const auto with_columns = [&](bool trailing) {
-    return better(
-        find_columns(sample, plain, {.decimal_comma = true, .trailing = trailing}, options),
-        find_columns(sample, plain, {.trailing = trailing}, options));
+    HexLayout with_point = repairs;
+    with_point.trailing = trailing;
+    HexLayout with_comma = with_point;
+    with_comma.decimal_comma = true;
+    return better(find_columns(sample, plain, with_comma, options),
+                  find_columns(sample, plain, with_point, options));
   };
   HexTrial leading = with_columns(false);
   if (leading.survey.layout.columns > 0 || leading.clocked_lines > 1) return leading;
@@ -241,10 +154,45 @@ HexTrial find_layout(std::span<const SampleLine> sample, const InputOptions& opt
   return on_most_lines && trailing.survey.fit.valid_bytes > 0 ? trailing : leading;
 }
 
+// Each repair could spoil another log, so it is made only where it gives more.
+HexTrial find_repaired_layout(std::span<const SampleLine> sample, const InputOptions& options) {
+  const auto changes_lines = [&](void (*repair)(std::string&)) {
+    return std::ranges::any_of(sample, [&](const SampleLine& line) {
+      std::string text(without_comment(line.text));
+      repair(text);
+      return text != without_comment(line.text);
+    });
+  };
+  HexLayout repairs;
+  HexTrial best = find_layout(sample, repairs, options);
+  if (best.survey.layout.dump_radix != 0) return best;
+  const Fit& fit = best.survey.fit;
+  if (changes_lines(detach_labels)) {
+    HexTrial trial = find_layout(sample, {.attached_labels = true}, options);
+    repairs.attached_labels = trial.survey.fit.valid_bytes > fit.valid_bytes;
+    if (repairs.attached_labels) best = std::move(trial);
+  }
+  if (best.clocked_lines <= 1 && changes_lines(give_time_colons)) {
+    repairs.dotted_times = true;
+    HexTrial trial = find_layout(sample, repairs, options);
+    // A date or an IP address has that shape too, but stays the same.
+    if (trial.clocked_lines * 2 > trial.survey.data_lines &&
+        trial.first_clock != trial.last_clock && trial.survey.fit.valid_bytes >= fit.valid_bytes &&
+        trial.rows.size() <= best.rows.size() && trial.clock_step < std::chrono::seconds{1}) {
+      best = std::move(trial);
+    }
+  }
+  HexTrial folded = try_layout(sample, {.folded = true}, options);
+  const Fit& unfolded = folded.survey.fit;
+  const bool gains =
+      unfolded.valid_bytes > fit.valid_bytes && unfolded.bad_bytes * 4 < unfolded.valid_bytes;
+  return gains ? folded : best;
+}
+
 }  // namespace
 
 HexSurvey survey_hex_text(std::span<const SampleLine> sample, const InputOptions& options) {
-  HexTrial trial = find_layout(sample, options);
+  HexTrial trial = find_repaired_layout(sample, options);
   // One stamp above many lines is a title.
   const bool clocked = trial.clocked_lines * 20 >= trial.survey.data_lines &&
                        (trial.clocked_lines >= 2 || trial.clock_beside_bytes);
@@ -254,9 +202,30 @@ HexSurvey survey_hex_text(std::span<const SampleLine> sample, const InputOptions
     trial.survey.resolution = trial.clock_step;
     trial.survey.stamps_every_line = trial.clocked_lines * 5 > trial.survey.data_lines * 4;
   } else {
-    find_time_column(sample, trial, options);
+    find_time_column(sample, trial.rows, options, trial.survey);
   }
   return trial.survey;
+}
+
+bool is_table_of_numbers(std::span<const SampleLine> sample) {
+  std::size_t lines = 0;
+  std::size_t numeric = 0;
+  for (const SampleLine& line : sample) {
+    const std::string text = to_lower(line.text) + ' ';
+    std::size_t digits = 0;
+    std::size_t pairs = 0;
+    bool letters = false;
+    for (std::size_t i = 0; i < text.size(); ++i) {
+      const bool exponent = text[i] == 'e' && (text[i + 1] == '-' || text[i + 1] == '+');
+      letters = letters || (text[i] >= 'a' && text[i] <= 'f' && !exponent);
+      if (!is_digit(text[i]) && digits == 2) ++pairs;
+      digits = is_digit(text[i]) ? digits + 1 : 0;
+    }
+    if (std::ranges::none_of(text, is_digit)) continue;
+    ++lines;
+    if (!letters && pairs < 3) ++numeric;
+  }
+  return numeric * 4 > lines * 3;
 }
 
 }  // namespace fieldtap

@@ -33,4 +33,7 @@ struct HexSurvey {
 // A leading number can be a time or two bytes. The reading that gives the most frames is taken.
 HexSurvey survey_hex_text(std::span<const SampleLine> sample, const InputOptions& options);
 
+// Most lines hold decimal numbers alone, which can pass for hex but are not written like bytes.
+bool is_table_of_numbers(std::span<const SampleLine> sample);
+
 }  // namespace fieldtap

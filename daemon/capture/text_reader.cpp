@@ -13,6 +13,46 @@ bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
 bool is_word_character(char c) { return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z'); }
 
+bool is_plain_text(char c) { return is_space(c) || (c >= ' ' && c <= '~'); }
+
+// A line that begins UTF-16 in text that was not, as when PowerShell appends to a log.
+struct Seam {
+  std::size_t at;
+  std::optional<Encoding> encoding;  // empty where more bytes must tell
+};
+
+std::optional<Seam> seam_at(std::string_view text, std::size_t at, bool last) {
+  constexpr std::size_t kProof = 12;
+  const std::string_view start = text.substr(at, kProof);
+  for (const bool big : {false, true}) {
+    const std::string_view mark = big ? "\xFE\xFF" : "\xFF\xFE";
+    bool fits = true;
+    for (std::size_t i = mark.starts_with(start.substr(0, 2)) ? 2 : 0; i < start.size(); ++i)
+      fits = fits && ((i % 2 == 0) == big ? start[i] == 0 : is_plain_text(start[i]));
+    if (!fits) continue;
+    if (start.size() == kProof) return Seam{at, big ? Encoding::kUtf16Big : Encoding::kUtf16Little};
+    if (!last) return Seam{at};
+  }
+  return std::nullopt;
+}
+
+std::optional<Seam> find_utf16(std::string_view text, bool starts_line, bool last) {
+  // One of a seam's first four bytes is a zero, or has yet to come.
+  const std::size_t zero = std::min(text.find('\0'), text.size());
+  for (std::size_t at = zero - std::min<std::size_t>(zero, 3); at < text.size(); ++at) {
+    if (at == 0 ? !starts_line : text[at - 1] != '\n') continue;
+    if (const auto seam = seam_at(text, at, last)) return seam;
+  }
+  return std::nullopt;
+}
+
+// A short first part must not be outvoted by UTF-16 behind it.
+Encoding first_encoding(Bytes head) {
+  const std::string_view start = text_of(head).substr(0, 16);
+  const bool plain = start.size() == 16 && std::ranges::all_of(start, is_plain_text);
+  return plain ? Encoding::kUtf8 : detect_encoding(head);
+}
+
 }  // namespace
 
 bool TextReader::fill() {
@@ -22,11 +62,25 @@ bool TextReader::fill() {
   const Bytes bytes = input_.buffered();
   if (!encoding_) {
     if (bytes.size() < 4 && !input_.ended()) return came;
-    encoding_ = detect_encoding(bytes);
+    encoding_ = first_encoding(bytes);
   }
-  input_.consume(append_utf8(text_, bytes, *encoding_, input_.ended()));
+  const auto seam = encoding_ == Encoding::kUtf8
+                        ? find_utf16(text_of(bytes), after_line_feed_, input_.ended())
+                        : std::nullopt;
+  if (seam) {
+    convert(bytes.first(seam->at));
+    if (!seam->encoding) return came;
+    encoding_ = seam->encoding;
+  }
+  convert(input_.buffered());
   complete_ = input_.ended();
   return came || !bytes.empty();
+}
+
+void TextReader::convert(Bytes bytes) {
+  const std::size_t used = append_utf8(text_, bytes, *encoding_, input_.ended());
+  if (used > 0) after_line_feed_ = bytes[used - 1] == '\n';
+  input_.consume(used);
 }
 
 // CR CR LF is one line end, but two CRs alone are two.

@@ -50,6 +50,7 @@ class TextReader {
   std::string place() const;
 
  private:
+  void convert(Bytes bytes);
   void skip_rest_of_line_end();
   void pass_line_end();
   [[noreturn]] void refuse_length(std::string_view what) const;
@@ -59,6 +60,7 @@ class TextReader {
   std::string text_;
   std::size_t at_ = 0;
   bool complete_ = false;
+  bool after_line_feed_ = false;  // the last byte converted was one
   bool inside_line_ = false;
   int carriage_returns_ = 0;  // passed since the last other character
   std::uint64_t lines_ended_ = 0;

@@ -68,6 +68,8 @@ bool read_date(StampCursor& cursor, std::optional<chrono::sys_days>& days) {
   // 10-07-01 is more likely three bytes.
   const std::size_t least = year_first ? 1 : mark == '-' ? 4 : 2;
   if (!cursor.digits(least, year_first ? 2 : 4, year_first ? day : year)) return false;
+  // 4002-10-07-01 is a time and bytes.
+  if (mark == '-' && cursor.at(0) == '-' && (year < 1970 || year > 2100)) return false;
   const chrono::year_month_day date{chrono::year{year}, chrono::month(month), chrono::day(day)};
   if (date.ok() && (year_first || mark == '.') && year >= 1970 && year <= 2100) days = date;
   return true;
@@ -80,7 +82,7 @@ void read_fraction(StampCursor& cursor, ClockStamp& stamp) {
   // A comma or colon may as well lead to the bytes.
   const bool plain = size >= 3 && size <= 9 && cursor.left() > 1 + size && !is_digit(after) &&
                      (!is_letter(after) || after == 'Z');
-  const bool is_point = mark == '.' || (plain && (mark == ',' || (mark == ':' && size == 3)));
+  const bool is_point = mark == '.' || (plain && (mark == ',' || (mark == ':' && size % 3 == 0)));
   if (size == 0 || !is_point) return;
   for (std::size_t i = 1; i <= std::min<std::size_t>(size, 9); ++i) {
     stamp.step /= 10;
@@ -209,6 +211,7 @@ std::size_t read_exponent(std::string_view text, int& exponent) {
 
 // Moves the point of a number below ten, digit by digit, so that whole numbers stay exact.
 void scale_number(ColumnNumber& number, std::string_view decimals, int exponent) {
+  number.lost_digits = std::max(0, exponent - number.decimals);
   number.decimals = std::max(0, number.decimals - exponent);
   if (exponent < 0) {
     number.fraction = number.value() / std::pow(10, -exponent);
@@ -221,6 +224,28 @@ void scale_number(ColumnNumber& number, std::string_view decimals, int exponent)
   number.fraction = 0;
   for (std::size_t i = decimals.size(); i > moved; --i)
     number.fraction = (number.fraction + (decimals[i - 1] - '0')) / 10;
+}
+
+// Reads the rest of 1.004.002 or 1,004.5, but not of 1.004, which may as well be a fraction.
+void read_thousands(StampCursor& cursor, bool decimal_comma, ColumnNumber& number) {
+  const char mark = cursor.at(0);
+  if (number.whole >= 1000 || (mark != '.' && (mark != ',' || !decimal_comma))) return;
+  StampCursor trial = cursor;
+  std::uint64_t whole = number.whole;
+  int groups = 0;
+  for (int group = 0; groups < 5 && trial.at(0) == mark && trial.run(1) == 3; ++groups) {
+    trial.skip(1);
+    trial.digits(3, 3, group);
+    whole = whole * 1000 + group;
+  }
+  const char next = trial.at(0);
+  const char behind = trial.at(1 + trial.run(1));
+  const bool has_fraction = decimal_comma && (next == '.' || next == ',') && trial.run(1) > 0 &&
+                            (behind == ';' || behind == '\t' || behind == '"');
+  if (next == mark || is_letter(next) || groups < (has_fraction ? 1 : 2)) return;
+  number.whole = whole;
+  number.thousands = mark;
+  cursor = trial;
 }
 
 }  // namespace
@@ -245,20 +270,33 @@ std::optional<ClockStamp> take_clock_stamp(std::string& line) {
 
 Duration ColumnNumber::times(Duration scale) const {
   constexpr std::uint64_t kLimitNs = std::uint64_t{1} << 62;
-  const auto count = static_cast<std::int64_t>(std::min(whole, kLimitNs / scale.count()));
-  return count * scale + Duration{std::llround(fraction * static_cast<double>(scale.count()))};
+  const std::uint64_t limit = negative ? kLimitNs / 8 : kLimitNs;
+  const auto count = static_cast<std::int64_t>(std::min(whole, limit / scale.count()));
+  const Duration size =
+      count * scale + Duration{std::llround(fraction * static_cast<double>(scale.count()))};
+  return negative ? -size : size;
+}
+
+char thousands_mark(const ColumnNumber& before, const ColumnNumber& number) {
+  const bool falls = before.point == 0 && before.whole >= 100 && before.whole < 1000 &&
+                     number.decimals == 3 && number.whole == 1;
+  return falls && number.thousands == 0 ? number.point : number.thousands;
 }
 
 std::optional<ColumnNumber> take_column_number(std::string_view& text, bool decimal_comma) {
-  const std::string_view field =
+  std::string_view field =
       text.substr(std::min(text.size(), text.find_first_not_of(" \t,;|:\"'[]()+")));
-  ColumnNumber number;
+  ColumnNumber number{.after_colon = text.starts_with(':') && field.size() + 1 == text.size()};
+  const bool negative = field.starts_with('-');
+  if (negative) field.remove_prefix(1);
   const auto [end, error] = std::from_chars(field.begin(), field.end(), number.whole);
   if (error != std::errc{}) return std::nullopt;
   StampCursor cursor(std::string_view(end, field.end()));
+  read_thousands(cursor, decimal_comma, number);
   const std::size_t decimals = cursor.run(1);
   const bool comma = decimal_comma && cursor.at(0) == ',' && cursor.at(1 + decimals) != ',';
   if (decimals > 0 && (cursor.at(0) == '.' || comma)) {
+    number.point = cursor.at(0);
     for (std::size_t i = decimals; i > 0; --i)
       number.fraction = (number.fraction + (cursor.at(i) - '0')) / 10;
     number.decimals = static_cast<int>(std::min<std::size_t>(decimals, 18));
@@ -271,6 +309,7 @@ std::optional<ColumnNumber> take_column_number(std::string_view& text, bool deci
     scale_number(number, read.substr(read.size() - (number.decimals > 0 ? decimals : 0)), exponent);
     cursor.skip(size);
   }
+  number.negative = negative;
   number.width = field.size() - cursor.left();
 
   std::string_view rest = field.substr(number.width);

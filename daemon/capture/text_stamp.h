@@ -24,13 +24,22 @@ std::optional<ClockStamp> take_clock_stamp(std::string& line);
 struct ColumnNumber {
   std::uint64_t whole = 0;
   double fraction = 0;
+  bool negative = false;
   int decimals = 0;
+  int lost_digits = 0;  // whole ones that an exponent stands for
+  char point = 0;
+  char thousands = 0;  // the separator, in a number that leaves no doubt about it
+  bool after_colon = false;
   std::size_t width = 0;  // in characters
   std::optional<Duration> unit;
 
-  double value() const { return static_cast<double>(whole) + fraction; }
+  double value() const { return (static_cast<double>(whole) + fraction) * (negative ? -1 : 1); }
   Duration times(Duration scale) const;
 };
+
+// The thousands separator that `number` shows, by itself or as 1.002 does after 998. Otherwise
+// zero.
+char thousands_mark(const ColumnNumber& before, const ColumnNumber& number);
 
 // Takes one off the front of `text`, with the punctuation before it.
 std::optional<ColumnNumber> take_column_number(std::string_view& text, bool decimal_comma);

@@ -1,6 +1,7 @@
 """Hex logs as terminals, loggers and spreadsheets write them give the clean file's frames."""
 
 import subprocess
+import textwrap
 from datetime import datetime, timedelta
 
 import pytest
@@ -31,7 +32,18 @@ def spaced(us, frame):
     return f"{us} {frame.hex(' ')}"
 
 
+def grouped(number, mark):
+    return f"{number:,}".replace(",", mark)
+
+
+def minutes(us):
+    return f"{us // 60_000_000 % 60:02}:{us % 60_000_000 / 1e6:09.6f}"
+
+
 UNTIMED_LOGS = {
+    "cut inside bytes": "\n".join(RAW.hex(" ")[at : at + 80] for at in range(0, 3 * len(RAW), 80)),
+    "cut without spaces": textwrap.fill(RAW.hex(), 79),
+    "label that ends in digits": log(lambda _, f: f"Tür12 {f.hex(' ')}"),
     "plain": log(lambda _, f: f.hex(" ")),
     "no spaces": log(lambda _, f: f.hex().upper()),
     "one digit": log(lambda _, f: each("%X", f)),
@@ -89,6 +101,30 @@ TIMED_LOGS = {
     ),
     "German": (log(lambda us, f: f"{clock(us):%d.%m.%Y %H:%M:%S,%f} RX: {f.hex(' ')}"), NOON_NS),
     "own line": (log(lambda us, f: f"[{clock(us)}] received\n{f.hex(' ')}"), NOON_NS),
+    "title with a time": (log(spaced, "Line 3, cycle time 10 ms\n"), 0),
+    "remark with a time": (log(spaced, "# Export time [ms]: 0.4\n# Slot time in ms\n"), 0),
+    "prose with a unit": (log(spaced, "Export time ms precision\n"), 0),
+    "two headings": (log(spaced, "Time [ms]\ntime_us data\n# log time in s\n"), 0),
+    "unit in a title": (log(lambda us, f: spaced(us / 1e3, f), "Line 3 with times in ms\n"), 0),
+    "long title": (log(lambda us, f: spaced(us / 1e3, f), "# a\n" * 30 + "No time ms data\n"), 0),
+    "millions": (log(lambda us, f: f"{grouped(us + 990_000, '.')};{f.hex(' ')}"), 990 * 10**6),
+    "quoted millions": (log(lambda us, f: f'"{us + 990_000:,}",{f.hex(" ")}'), 990 * 10**6),
+    "thousands and decimals": (
+        log(lambda us, f: f'"{(us + 990_000) / 1e3:,.3f}",{f.hex(" ")}', "time_ms,data\n"),
+        990 * 10**6,
+    ),
+    "three decimals": (log(lambda us, f: spaced(f"{us / 1e3:.3f}", f), "time_ms data\n"), 0),
+    "minutes": (log(lambda us, f: f"{minutes(us + 61 * 10**6)};{f.hex(' ')}"), 61 * 10**9),
+    "minutes past the hour": (
+        log(lambda us, f: f"{minutes(us + 3_599_990_000)};{f.hex(' ')}".replace(".", ",")),
+        3_599_990_000_000,
+    ),
+    "before a trigger": (log(lambda us, f: spaced(f"{(us - 9000) / 1e6:.6f}", f)), -9_000_000),
+    "dashes": (log(lambda us, f: f"{us}-{f.hex('-')}"), 0),
+    "no-break spaces": (log(spaced).replace(" ", "\xa0"), 0),
+    "colon for a point": (log(lambda us, f: spaced(f"{clock(us):%T:%f}", f)), 12 * 3600 * 10**9),
+    "dots": (log(lambda us, f: spaced(f"{clock(us):%d.%m.%Y %H.%M.%S.%f}", f)), NOON_NS),
+    "IP address": (log(lambda us, f: f"{us} from 10.10.10.100 {f.hex(' ')}"), 0),
     "midnight": (
         log(lambda us, f: f"{clock(us - 9000, datetime(2024, 3, 9)):%H:%M:%S.%f} -> {f.hex(' ')}"),
         86_400 * 10**9 - 9_000_000,
@@ -112,6 +148,55 @@ def test_with_times(name):
 def test_encodings(encoding, line_end):
     text = log(spaced, "Mitschnitt Förderband, Zeit in µs\n").replace("\n", line_end)
     assert frames_of(text.encode(encoding)) == TIMED
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("lines", [2, 39])
+def test_utf_16_appended_to_plain_text(encoding, lines):
+    text = log(spaced, "# a remark\n" * 10 * lines).splitlines(keepends=True)
+    first, second = "".join(text[: 11 * lines]), "".join(text[11 * lines :])
+    assert frames_of(first.encode() + second.encode(encoding)) == TIMED
+
+
+@pytest.mark.parametrize("label, encoding", [("接收：", "utf-8"), ("收←◆", "gbk"), ("受信", "cp932")])
+def test_a_label_that_touches_the_first_byte(label, encoding):
+    text = log(lambda us, f: f"[{clock(us)}]{label}{f.hex(' ')}")
+    assert frames_of(text.encode(encoding)) == [(time + NOON_NS, frame) for time, frame in TIMED]
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_thousands_that_look_like_decimals(mark):
+    text = log(lambda us, f: f"{grouped(us, mark)};{f.hex(' ')}", "Zeit [us];Daten\n")
+    assert frames_of(text.encode(), warning="read as a thousands separator") == TIMED
+
+
+def test_thousands_that_begin_late_are_named():
+    text = "time_ms;data\n" + "".join(f"{grouped(n // 10, '.')};DC 01 01\n" for n in range(10_100))
+    assert "line 10002: its time has a thousands" in run("analyze", "-", stdin=text.encode()).stderr
+
+
+@pytest.mark.parametrize(
+    "time, cause",
+    [
+        (lambda us: f"{1.7e15 + us:.5E}", "rounded to more than a second"),
+        (lambda us: f"{us / 1e6:.6f}", "leave no room for the bytes"),
+    ],
+)
+def test_times_that_cannot_be_right_are_not_used(time, cause):
+    text = log(lambda us, f: f"{time(us)};{f.hex(' ')}", "time_us;data\n")
+    assert frames_of(text.encode(), warning=cause) == UNTIMED
+
+
+def test_a_second_heading_changes_the_unit():
+    micro = log(spaced, "time_us data\n").splitlines(keepends=True)
+    milli = log(lambda us, f: spaced(us / 1e3, f)).splitlines(keepends=True)
+    text = "".join(micro[:21] + ["time_ms data\n"] + milli[20:])
+    assert frames_of(text.encode(), warning="line 22: from this heading on") == TIMED
+
+
+def test_text_that_is_mostly_no_frames_is_not_laid_to_the_bus_alone():
+    text = log(lambda us, f: f"FF FE F8 80 FF {f.hex(' ')}")
+    assert "bytes make no frame" in run("analyze", "-", stdin=text.encode()).stderr
 
 
 @pytest.mark.parametrize("options", ["-tx1", "-Ax -tx1z", "-Ad -tx1 -w8", "-An -v -tx1", "-tx2"])
