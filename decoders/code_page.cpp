@@ -13,7 +13,8 @@ std::u32string characters_of(std::string_view utf8) {
     if ((byte & 0xC0) == 0x80 && !characters.empty()) {
       characters.back() = characters.back() << 6 | (byte & 0x3FU);
     } else {
-      characters += byte & (byte < 0x80 ? 0x7FU : byte < 0xE0 ? 0x1FU : 0x0FU);
+      const unsigned mask = byte < 0x80 ? 0x7F : byte < 0xE0 ? 0x1F : 0x0F;
+      characters += static_cast<char32_t>(byte & mask);
     }
   }
   return characters;

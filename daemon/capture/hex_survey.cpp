@@ -175,10 +175,14 @@ HexTrial find_repaired_layout(std::span<const SampleLine> sample, const InputOpt
   if (best.clocked_lines <= 1 && changes_lines(give_time_colons)) {
     repairs.dotted_times = true;
     HexTrial trial = find_layout(sample, repairs, options);
-    // A date or an IP address has that shape too, but stays the same.
-    if (trial.clocked_lines * 2 > trial.survey.data_lines &&
-        trial.first_clock != trial.last_clock && trial.survey.fit.valid_bytes >= fit.valid_bytes &&
-        trial.rows.size() <= best.rows.size() && trial.clock_step < std::chrono::seconds{1}) {
+    // A date before a column of times has that shape too, and so has an IP address.
+    const auto second = [](Time time) { return std::chrono::floor<std::chrono::seconds>(time); };
+    const bool runs = best.rows.empty() || fit.bad_bytes > trial.survey.fit.bad_bytes
+                          ? trial.first_clock != trial.last_clock
+                          : second(trial.first_clock) != second(trial.last_clock);
+    if (runs && trial.clocked_lines * 2 > trial.survey.data_lines &&
+        trial.survey.fit.valid_bytes >= fit.valid_bytes &&
+        trial.clock_step < std::chrono::seconds{1}) {
       best = std::move(trial);
     }
   }

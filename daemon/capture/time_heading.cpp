@@ -56,14 +56,18 @@ std::optional<NamedUnit> unit_after(const std::vector<HeadingWord>& words, std::
   const auto unit = time_unit(words[next].text);
   if (!unit) return std::nullopt;
   const HeadingWord& behind = words[next + 1];
-  if (valued || holds_digit(words[next].gap) ||
+  const std::string_view gap = trim(words[next].gap);
+  const bool is_step = gap == "[1" || gap == "(1";
+  if (valued || (holds_digit(gap) && !is_step) ||
       (holds_digit(behind.gap) && behind.gap.find_first_of(":=") != std::string_view::npos)) {
     return NamedUnit{*unit, Form::kValue};
   }
   if (!qualified || words[next].gap != " ") return NamedUnit{*unit, Form::kHeading};
   // "No time ms data" is a heading, but "Export time ms precision" is not.
-  const bool ends = behind.text.empty() || behind.gap != " " ||
-                    starts_with_any(behind.text, {"dat", "hex", "byte", "frame", "dir", "len"});
+  const bool ends =
+      behind.text.empty() || behind.gap != " " ||
+      starts_with_any(behind.text, {"dat", "hex", "byte", "frame", "dir", "len", "rx", "tx", "raw",
+                                    "tele", "packet", "payload", "msg", "mess"});
   if (!ends && words[next - 1].text != "in") return std::nullopt;
   return NamedUnit{*unit, Form::kProse};
 }

@@ -124,6 +124,8 @@ TIMED_LOGS = {
     "no-break spaces": (log(spaced).replace(" ", "\xa0"), 0),
     "colon for a point": (log(lambda us, f: spaced(f"{clock(us):%T:%f}", f)), 12 * 3600 * 10**9),
     "dots": (log(lambda us, f: spaced(f"{clock(us):%d.%m.%Y %H.%M.%S.%f}", f)), NOON_NS),
+    "date before the time": (log(lambda us, f: f"09.03.24,{us},{f.hex(' ')}"), 0),
+    "step in the heading": (log(lambda us, f: spaced(us / 1e3, f), "Time [1 ms]\n"), 0),
     "IP address": (log(lambda us, f: f"{us} from 10.10.10.100 {f.hex(' ')}"), 0),
     "midnight": (
         log(lambda us, f: f"{clock(us - 9000, datetime(2024, 3, 9)):%H:%M:%S.%f} -> {f.hex(' ')}"),
