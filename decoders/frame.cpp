@@ -43,6 +43,14 @@ void FrameBatch::add_all(std::span<const Frame> frames) {
   }
 }
 
+void FrameBatch::add_checked(const Frame& packet, Damage (*check)(Bytes)) {
+  if (packet.bytes.empty()) return;
+  Frame frame = packet;
+  frame.damage = check(packet.bytes);
+  if (frame.damage != Damage::kNone) frame.kind = FrameKind::kDamaged;
+  add(frame);
+}
+
 void FrameBatch::next_block(std::size_t size) {
   constexpr std::size_t kBlockSize = 32768;
   if (blocks_used_ == blocks_.size()) blocks_.emplace_back();

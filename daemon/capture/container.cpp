@@ -46,10 +46,12 @@ bool ContainerSource::skip_damage() {
         *damage_at_, damage_cause_, input.offset() - *damage_at_));
     damage_at_.reset();
     mark_loss();
+    if (section) file_.broke_off = true;
     return true;
   }
   if (!input.ended()) return false;
   input.consume(input.buffered().size());
+  file_.broke_off = true;
   if (!looks_cut_) {
     warn(
         fmt::format("the record at byte {} is damaged ({}), and the last {} bytes are unreadable; "

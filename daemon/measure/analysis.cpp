@@ -168,6 +168,7 @@ void Analysis::track(const Frame& frame) {
     bus.frame_bytes += frame.bytes.size();
   } else if (frame.kind == FrameKind::kDamaged) {
     ++bus.damaged_frames;
+    if (frame.damage == Damage::kSnapped) ++bus.snapped_frames;
     bus.damaged_bytes += frame.bytes.size();
   } else {
     bus.junk_bytes += frame.bytes.size();

@@ -19,6 +19,7 @@ namespace fieldtap {
 struct BusStats {
   Count frames = 0;
   Count damaged_frames = 0;
+  Count snapped_frames = 0;
   Count lost_frames = 0;
   Count frame_bytes = 0;
   Count damaged_bytes = 0;
@@ -33,6 +34,7 @@ struct BusStats {
     return std::tuple{
         Metric{"frames", &BusStats::frames},
         Metric{"damaged_frames", &BusStats::damaged_frames},
+        Metric{"snapped_frames", &BusStats::snapped_frames},
         Metric{"lost_frames", &BusStats::lost_frames},
         Metric{"frame_bytes", &BusStats::frame_bytes},
         Metric{"damaged_bytes", &BusStats::damaged_bytes},

@@ -180,12 +180,6 @@ std::optional<LinkParameters> link_parameters(const Dlpdu& probe) {
                         .gap_extension = probe.data[1] >> 4};
 }
 
-void decode_packet(const Frame& packet, FrameBatch& out) {
-  if (packet.bytes.empty()) return;
-  Frame frame = packet;
-  frame.damage = check(packet.bytes);
-  if (frame.damage != Damage::kNone) frame.kind = FrameKind::kDamaged;
-  out.add(frame);
-}
+void decode_packet(const Frame& packet, FrameBatch& out) { out.add_checked(packet, check); }
 
 }  // namespace fieldtap::h1

@@ -118,13 +118,7 @@ void encode(const MacFrame& frame, Dialect dialect, ByteVector& out) {
   append_little_endian(out, crc32(Bytes(out).subspan(first)));
 }
 
-void decode_packet(const Frame& packet, FrameBatch& out) {
-  if (packet.bytes.empty()) return;
-  Frame frame = packet;
-  frame.damage = check(packet.bytes);
-  if (frame.damage != Damage::kNone) frame.kind = FrameKind::kDamaged;
-  out.add(frame);
-}
+void decode_packet(const Frame& packet, FrameBatch& out) { out.add_checked(packet, check); }
 
 std::string octets_text(Address address) {
   std::string text;

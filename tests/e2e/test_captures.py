@@ -99,6 +99,17 @@ def test_interfaces_are_buses():
 def test_snapped_packets_are_not_blamed_on_the_bus():
     frames = frames_of(pcap(TRAFFIC[:3], snap=8), warning="snap length of 8")
     assert frames == [TRAFFIC[0], "damaged snapped", TRAFFIC[2]]
+    (bus,) = json.loads(run("analyze", "--json", "-", stdin=pcap(TRAFFIC, snap=8)).stdout)["buses"]
+    assert int(bus["snapped_frames"]) == sum(len(frame) > 8 for _, frame in TRAFFIC)
+    findings = " ".join(finding["text"] for finding in bus["findings"])
+    assert "snap length" in findings and "termination" not in findings
+
+
+@pytest.mark.parametrize("container", [pcap, pcapng])
+def test_a_cut_capture_with_another_behind_it_has_a_gap(container):
+    frames = frames_of(container(TRAFFIC[:9])[:-2] + container(TRAFFIC[9:]), warning="damaged")
+    assert frames[-len(TRAFFIC[9:]) :] == TRAFFIC[9:]
+    assert frames[:8] == TRAFFIC[:8] and frames[-len(TRAFFIC[9:]) - 1].startswith("gap")
 
 
 @pytest.mark.parametrize("write", [pcap, pcapng])

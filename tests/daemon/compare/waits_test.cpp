@@ -87,7 +87,7 @@ TEST(Waits, FollowAClockWhereThereIsOne) {
 
 TEST(Waits, StayNearTheTruthWhenALongHeldClockChangesItsPeriod) {
   models::Scenario scenario = poisson_ring(20000, 10, 10);
-  scenario.stations[3].queues[1].arrivals = models::Arrivals::every(20ms);
+  scenario.stations[3].queues[1].arrivals = models::Arrivals::every(20'037us);
   scenario.faults = {models::parse_fault("load,station=4,factor=1.1,at=50s", scenario.bit_rate)};
   const Trace trace = trace_of(scenario, {.duration = 80s});
   const QueueSummary queue = summarise_queue(trace.measurements, Address{4}, 1);
