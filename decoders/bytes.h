@@ -40,9 +40,11 @@ void append_little_endian(ByteVector& out, T value) {
 
 // Upper-case hex without separators.
 inline void append_hex(std::string& out, Bytes bytes) {
+  out.resize(out.size() + 2 * bytes.size());
+  char* digit = out.data() + out.size() - 2 * bytes.size();
   for (const std::uint8_t byte : bytes) {
-    out += "0123456789ABCDEF"[byte >> 4];
-    out += "0123456789ABCDEF"[byte & 0x0F];
+    *digit++ = "0123456789ABCDEF"[byte >> 4];
+    *digit++ = "0123456789ABCDEF"[byte & 0x0F];
   }
 }
 

@@ -29,7 +29,7 @@ class ContainerSource : public Source {
   bool pump(FrameSink& sink) final;
 
  protected:
-  static constexpr std::size_t kRun = 512;
+  static constexpr std::size_t kRun = 1024;
 
   enum class Stop : std::uint8_t { kNeedsMore, kDamage, kNextSection };
   enum class Guess : std::uint8_t { kNo, kYes, kNeedsMore };
@@ -61,7 +61,7 @@ class ContainerSource : public Source {
     return big_endian_ ? load_big_endian<T>(bytes, offset) : load_little_endian<T>(bytes, offset);
   }
 
-  // Packets that need no special care go to their link in runs, which stay in the nearest cache.
+  // Packets that need no special care go to their link in runs.
   // Only their times and bytes are ever set.
   std::vector<Frame> run_ = std::vector<Frame>(kRun);
   OpenFile& file_;

@@ -36,11 +36,14 @@ bool same_word(std::string_view a, std::string_view b) {
 // `decode` prints millions of lines, so these avoid fmt's parsing of a format string.
 void append_number(std::string& out, std::integral auto value, std::size_t width = 0,
                    char fill = ' ') {
-  std::array<char, 24> digits{};
-  const auto size = static_cast<std::size_t>(
-      std::to_chars(digits.begin(), digits.end(), value).ptr - digits.data());
-  if (size < width) out.append(width - size, fill);
-  out.append(digits.data(), size);
+  // The fill and the digits go in one piece, since each append is a call into the library.
+  constexpr std::size_t kMostFill = 8;
+  std::array<char, kMostFill + 24> text;
+  text.fill(fill);
+  char* const digits = text.data() + kMostFill;
+  char* const end = std::to_chars(digits, text.end(), value).ptr;
+  const char* const begin = std::min(digits, end - std::min(width, kMostFill));
+  out.append(begin, end - begin);
 }
 
 void append_padded(std::string& out, std::string_view text, std::size_t width) {

@@ -13,11 +13,11 @@ std::uint8_t address_byte(Address address, bool extended) {
 }  // namespace
 
 std::string_view FunctionCode::name() const {
-  constexpr std::array<std::string_view, 16> kRequests{
+  static constexpr std::array<std::string_view, 16> kRequests{
       "time-event", "reserved", "reserved", "SDA-low",    "SDN-low",  "SDA-high",
       "SDN-high",   "MSRD",     "reserved", "FDL-status", "reserved", "reserved",
       "SRD-low",    "SRD-high", "ident",    "LSAP-status"};
-  constexpr std::array<std::string_view, 16> kReplies{
+  static constexpr std::array<std::string_view, 16> kReplies{
       "OK", "UE", "RR", "RS",       "reserved", "reserved", "reserved", "reserved",
       "DL", "NR", "DH", "reserved", "RDL",      "RDH",      "reserved", "reserved"};
   if (is_request() && (bits_ & 0x8F) == 0x80) return "clock-value";

@@ -4,6 +4,9 @@ Usage: /usr/bin/python3 tests/benchmarks/speed.py [--session 24MHZ.sr] [files] [
 """
 
 import argparse
+import collections
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -20,19 +23,28 @@ SAMPLE_BYTES = 300_000_000
 PLANT = ROOT / "captures/profibus-healthy.toml"
 
 
-def measure(*command, runs=5):
-    """The best wall time in seconds, and the peak memory in MB."""
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        result = subprocess.run(
-            ["/usr/bin/time", "-f", "%M", *map(str, command)],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            check=True,
-        )
-        times.append(time.perf_counter() - start)
-    return min(times), int(result.stderr.split()[-1]) * 1024 / 1e6
+Figures = collections.namedtuple("Figures", "best median megabytes")
+
+
+def measure_once(command):
+    start = time.perf_counter()
+    result = subprocess.run(
+        ["/usr/bin/time", "-f", "%M", *map(str, command)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        check=True,
+    )
+    return time.perf_counter() - start, int(result.stderr.split()[-1]) * 1024 / 1e6
+
+
+def measure(*commands, runs=15):
+    """Runs the commands in turn, so that a machine whose speed drifts treats them alike."""
+    rounds = [[measure_once(command) for command in commands] for _ in range(runs)]
+    figures = []
+    for results in zip(*rounds):
+        times, sizes = zip(*results)
+        figures.append(Figures(min(times), statistics.median(times), max(sizes)))
+    return figures
 
 
 def row(work, figure, target, met):
@@ -40,11 +52,14 @@ def row(work, figure, target, met):
 
 
 def ratio(work, ours, yardstick, most):
+    """Judges by the medians, and gives the best runs beside them."""
+    middle = ours.median / yardstick.median
+    figure = f"{ours.median:.3f} s / {yardstick.median:.3f} s = {middle:.2f}"
     row(
         work,
-        f"{ours:.3f} s / {yardstick:.3f} s = {ours / yardstick:.2f}",
+        f"{figure} (best: {ours.best / yardstick.best:.2f})",
         f"at most {most}",
-        ours <= most * yardstick,
+        middle <= most,
     )
 
 
@@ -55,35 +70,30 @@ def measure_files(folder):
     run("simulate", PLANT, "--duration", f"{seconds}s", "-o", pcapng)
     run("simulate", PLANT, "--duration", f"{seconds / 10}s", "-o", short)
     run("convert", pcapng, pcap)
+    os.sync()
 
-    def count(path):
-        return measure("tcpdump", "-r", path, "--count")[0]
-
-    plain, memory = measure(FIELDTAP, "analyze", "--json", pcapng)
-    ratio("`analyze --json` on pcapng / `tcpdump --count`", plain, count(pcapng), 1)
-    ratio(
-        "the same on classic pcap",
-        measure(FIELDTAP, "analyze", "--json", pcap)[0],
-        count(pcap),
-        1.5,
+    report = [FIELDTAP, "analyze", "--json"]
+    judge = [*report, "--ttr", "20000bit"]
+    plain, counted, plain_pcap, counted_pcap, judged, tenth = measure(
+        [*report, pcapng],
+        ["tcpdump", "-r", pcapng, "--count"],
+        [*report, pcap],
+        ["tcpdump", "-r", pcap, "--count"],
+        [*judge, pcapng],
+        [*judge, short],
     )
-    judged, judged_memory = measure(FIELDTAP, "analyze", "--json", "--ttr", "20000bit", pcapng)
+    ratio("`analyze --json` on pcapng / `tcpdump --count`", plain, counted, 1)
+    ratio("the same on classic pcap", plain_pcap, counted_pcap, 1.5)
     ratio("with `--ttr` / without", judged, plain, 2)
-    printing = measure("tcpdump", "-r", pcapng, runs=1)[0]
-    ratio(
-        "`decode` / `tcpdump` printing",
-        measure(FIELDTAP, "decode", pcapng, runs=3)[0],
-        printing,
-        0.1,
-    )
-    tenth, tenth_memory = measure(FIELDTAP, "analyze", "--json", "--ttr", "20000bit", short)
+    printed = measure([FIELDTAP, "decode", pcapng], ["tcpdump", "-r", pcapng], runs=1)
+    ratio("`decode` / `tcpdump` printing", *printed, 0.1)
     ratio("time, ten times the input / once", judged, tenth, 11)
-    most = max(memory, judged_memory)
+    most = max(plain.megabytes, judged.megabytes)
     row(
         "memory, once and ten times the input",
-        f"{tenth_memory:.1f} MB, {most:.1f} MB",
+        f"{tenth.megabytes:.1f} MB, {most:.1f} MB",
         "under 64 MB, the same",
-        most < min(64, tenth_memory * 1.1),
+        most < min(64, tenth.megabytes * 1.1),
     )
 
 
@@ -104,9 +114,12 @@ def measure_samples(folder, session):
             "-o",
             path,
         )
-    ours, memory = measure(FIELDTAP, "analyze", "--json", "--sample-rate", "12M", path)
-    ratio("MVB from raw samples / `md5sum`", ours, measure("md5sum", path, runs=3)[0], 0.5)
-    row("memory for that", f"{memory:.1f} MB", "under 64 MB", memory < 64)
+    os.sync()
+    ours, md5 = measure(
+        [FIELDTAP, "analyze", "--json", "--sample-rate", "12M", path], ["md5sum", path]
+    )
+    ratio("MVB from raw samples / `md5sum`", ours, md5, 0.5)
+    row("memory for that", f"{ours.megabytes:.1f} MB", "under 64 MB", ours.megabytes < 64)
 
 
 def main():

@@ -1,5 +1,6 @@
 """The live part of speed.py: eight saturated buses on pseudo-terminals, with ten clients."""
 
+import collections
 import contextlib
 import os
 import threading
@@ -10,12 +11,17 @@ import grpc
 from serving import Daemon, Port, client_code, rotations, wait_for
 
 BUSES = 8
-SECONDS = 20
+SECONDS = 15
 # Characters back to back at 12 Mbit/s, which no real bus reaches.
 BYTES_PER_SECOND = 12e6 / 11
-WRITE_EVERY = 0.002
+# As an FTDI adapter with low latency.
+WRITE_EVERY = 0.001
 SLAVES = range(10, 26)
 LOST = 12
+FAULT_BEFORE_END = 4
+
+
+Run = collections.namedtuple("Run", "rate lost on_time cores delay megabytes")
 
 
 def cpu_seconds(pid):
@@ -29,7 +35,7 @@ def start_clients(daemon, on_event):
 
     def follow(method, **fields):
         with contextlib.suppress(grpc.RpcError):
-            for message in daemon.call(method, daemon.channel(), **fields):
+            for message in daemon.call(method, daemon.channel(), timeout=None, **fields):
                 for entry in message.batch.events if method == "StreamEvents" else ():
                     on_event(entry)
 
@@ -39,17 +45,17 @@ def start_clients(daemon, on_event):
         threading.Thread(target=follow, args=(method,), kwargs=fields, daemon=True).start()
 
 
-def feed(ports):
+def feed(ports, seconds):
     """Returns the frames sent to each port, the time taken, and when a slave was last heard."""
     healthy = rotations(2, slaves=SLAVES, size=8)
     faulty = rotations(2, slaves=SLAVES, size=8, silent=[LOST])
     repeats = round(BYTES_PER_SECOND * WRITE_EVERY / sum(map(len, healthy)))
     pieces = [b"".join(frames) * repeats for frames in (healthy, faulty)]
     period = len(pieces[0]) / BYTES_PER_SECOND
-    writes, start, failed = round(SECONDS / period), time.monotonic(), None
+    writes, start, failed = round(seconds / period), time.monotonic(), None
     for number in range(writes):
         time.sleep(max(0, start + number * period - time.monotonic()))
-        if number == writes * 3 // 4:
+        if number == writes - round(FAULT_BEFORE_END / period):
             failed = time.monotonic()
         for port in ports:
             rest = pieces[failed is not None]
@@ -58,7 +64,8 @@ def feed(ports):
     return writes * repeats * len(healthy), time.monotonic() - start, failed
 
 
-def measure_live(folder, row):
+def run_daemon(folder, duration):
+    folder.mkdir()
     ports = [Port(folder / f"port{i}").plug() for i in range(BUSES)]
     config = f'[recording]\ndirectory = "{folder}/recordings"\nbudget = "200MB"\n'
     for i, port in enumerate(ports):
@@ -70,7 +77,7 @@ def measure_live(folder, row):
         start_clients(daemon, lambda e: e.event.station == LOST and heard.append(time.monotonic()))
         time.sleep(1)
         before = cpu_seconds(daemon.process.pid)
-        sent, seconds, failed = feed(ports)
+        sent, seconds, failed = feed(ports, duration)
         cores = (cpu_seconds(daemon.process.pid) - before) / seconds
         wait_for(lambda: len(heard) >= 5 * BUSES, "the fault at every client")
         time.sleep(2)
@@ -78,18 +85,40 @@ def measure_live(folder, row):
         status = Path(f"/proc/{daemon.process.pid}/status").read_text()
     finally:
         daemon.stop()
-    memory = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    lost = sum(sent - int(bus["recording"]["written_frames"]) for bus in buses)
-    rate = f"{BUSES * sent / seconds:,.0f} frames a second"
-    row(
-        f"live, {rate}: not analysed or not recorded",
-        lost,
+    return Run(
+        rate=BUSES * sent / seconds,
+        lost=sum(sent - int(bus["recording"]["written_frames"]) for bus in buses),
+        on_time=seconds < duration * 1.02,
+        cores=cores,
+        delay=(max(heard[: 5 * BUSES]) - failed) * 1e3,
+        megabytes=int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6,
+    )
+
+
+def measure_live(folder, row):
+    """Each row has a short run and one ten times as long."""
+    runs = [run_daemon(folder / f"live{times}", SECONDS * times) for times in (1, 10)]
+
+    def both(work, form, target, holds):
+        row(work, ", ".join(form.format(run) for run in runs), target, all(map(holds, runs)))
+
+    both(
+        f"live, {runs[0].rate:,.0f} frames a second: not analysed or not recorded",
+        "{0.lost}",
         "none",
-        lost == 0 and seconds < SECONDS * 1.02,
+        lambda run: run.lost == 0 and run.on_time,
     )
-    row("its processor time", f"{cores:.2f} cores", "under 0.5", cores < 0.5)
-    delay = (max(heard[: 5 * BUSES]) - failed) * 1e3
-    row(
-        "a fault on all buses, to the last client", f"{delay:.0f} ms", "within 100 ms", delay <= 100
+    both("its processor time", "{0.cores:.2f} cores", "under 0.5", lambda run: run.cores < 0.5)
+    both(
+        "a fault on all buses, to the last client",
+        "{0.delay:.0f} ms",
+        "within 100 ms",
+        lambda run: run.delay <= 100,
     )
-    row("its memory", f"{memory:.1f} MB", "under 100 MB", memory < 100)
+    most = min(100, runs[0].megabytes * 1.1)
+    both(
+        "its memory",
+        "{0.megabytes:.1f} MB",
+        "under 100 MB, the same",
+        lambda run: run.megabytes < most,
+    )
