@@ -22,7 +22,9 @@ if(FIELDTAP_SANITIZE)
 endif()
 
 if(FIELDTAP_FUZZ)
-  add_compile_options(-fsanitize=address,undefined -g1 -D_GLIBCXX_ASSERTIONS)
+  # Clang warns of a function that libstdc++ 12 itself calls in stable_sort.
+  add_compile_options(-fsanitize=address,undefined -g1 -D_GLIBCXX_ASSERTIONS
+    -Wno-deprecated-declarations)
   add_link_options(-fsanitize=address,undefined)
 endif()
 

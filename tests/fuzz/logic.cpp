@@ -113,16 +113,20 @@ Seeds export_seeds() {
         "$dumpvars x! b0 \" $end\n";
     std::string timed = "Time [s],Channel 0\n";
     std::string numbered = "; Samplerate: 6 MHz\n; Channels (1/8): A\nsample;logic\n";
+    std::string german = "Messung 1\r\nSample;Zeit;Kanal 0;;\r\n;(ms);;;\r\n";
     int sample = 0;
     int level = 1;
     for (const std::uint8_t length : Input(pulses).take(220)) {
       vcd += fmt::format("#{:.0f} {}!\n", sample * 1e9 / kSeedRate, level);
       timed += fmt::format("{:.8f},{}\n", sample / kSeedRate, level);
       numbered += fmt::format("{};{}\n", sample, level);
+      german += fmt::format("{};{},{:04};0x{};;\r\n", sample, sample / 6000, sample % 6000 * 10 / 6,
+                            level);
       sample += length;
       level ^= 1;
     }
-    for (const std::string& text : {vcd, timed, numbered})
+    for (const std::string& text :
+         {vcd, timed, numbered, german, vcd.substr(0, 900) + vcd.substr(0, 900)})
       seeds.push_back(file_seed(bytes_of(text)));
   }
   seeds.push_back(file_seed(bytes_of("; libsigrok\n; Samplerate: 6 MHz\nlogic,logic\n1,0\n0,0\n")));

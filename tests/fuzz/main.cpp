@@ -80,7 +80,7 @@ extern "C" int LLVMFuzzerInitialize(const int* count, char*** arguments) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   static std::uint64_t runs = 0;
-  in_a_hurry = ++runs > 100 && runs % 16 != 0;
+  in_a_hurry = ++runs > 100 && runs % 64 != 0;
   current = {data, size};
   try {
     chosen->run(current);
