@@ -9,6 +9,8 @@
 namespace fieldtap {
 namespace {
 
+constexpr std::size_t kEnoughForEncoding = 4096;
+
 bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
 bool is_word_character(char c) { return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z'); }
@@ -47,10 +49,9 @@ std::optional<Seam> find_utf16(std::string_view text, bool starts_line, bool las
 }
 
 // A short first part must not be outvoted by UTF-16 behind it.
-Encoding first_encoding(Bytes head) {
+bool starts_plain(Bytes head) {
   const std::string_view start = text_of(head).substr(0, 16);
-  const bool plain = start.size() == 16 && std::ranges::all_of(start, is_plain_text);
-  return plain ? Encoding::kUtf8 : detect_encoding(head);
+  return start.size() == 16 && std::ranges::all_of(start, is_plain_text);
 }
 
 }  // namespace
@@ -61,8 +62,11 @@ bool TextReader::fill() {
   const bool came = input_.fill();
   const Bytes bytes = input_.buffered();
   if (!encoding_) {
-    if (bytes.size() < 4 && !input_.ended()) return came;
-    encoding_ = first_encoding(bytes);
+    // Without a mark the encoding is a guess, which must not hang on how a pipe cuts its bytes.
+    const bool plain = starts_plain(bytes);
+    const bool more_to_see = bytes.size() < (came && !plain ? kEnoughForEncoding : 4);
+    if (more_to_see && !input_.ended()) return came;
+    encoding_ = plain ? Encoding::kUtf8 : detect_encoding(bytes);
   }
   const auto seam = encoding_ == Encoding::kUtf8
                         ? find_utf16(text_of(bytes), after_line_feed_, input_.ended())

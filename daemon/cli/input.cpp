@@ -75,7 +75,7 @@ void FileSink::read(std::unique_ptr<Source> source, const std::vector<std::strin
   const bool ahead = std::thread::hardware_concurrency() > 1 &&
                      std::ranges::all_of(paths, [](const std::string& path) {
                        std::error_code ignored;
-                       return std::filesystem::is_regular_file(path, ignored);
+                       return path != "-" && std::filesystem::is_regular_file(path, ignored);
                      });
   // The frames of a plain capture cost less to find than to copy to another thread.
   if (ahead && !std::ranges::all_of(paths, is_plain_capture))

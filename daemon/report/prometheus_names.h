@@ -19,6 +19,7 @@ struct FieldMetric {
 inline constexpr auto kBusMetrics = std::to_array<FieldMetric>({
     {"frames", "frames_total", "Valid frames."},
     {"damaged_frames", "damaged_frames_total", "Frames that arrived damaged."},
+    {"snapped_frames", "snapped_frames_total", "Of the damaged frames, those that a snap length cut."},
     {"lost_frames", "lost_frames_total", "Frames that the sniffer is known to have missed."},
     {"frame_bytes", "frame_bytes_total", "Bytes in valid frames."},
     {"damaged_bytes", "damaged_bytes_total", "Bytes in damaged frames."},

@@ -42,6 +42,13 @@ def test_pcap(order, nano):
     assert frames_of(pcap(packets, order=order, nano=nano)) == packets
 
 
+def test_a_file_named_like_standard_input_takes_none_of_it(tmp_path):
+    (tmp_path / "-").write_bytes(b"")
+    command = [FIELDTAP, "decode", "-"]
+    result = subprocess.run(command, input=pcap(TRAFFIC), cwd=tmp_path, capture_output=True)
+    assert len(result.stdout.splitlines()) == len(TRAFFIC)
+
+
 def test_pcap_whose_writer_left_the_length_at_zero():
     assert frames_of(pcap([]) + struct.pack("<IIII", 1, 0, 3, 0) + TOKEN) == [(10**9, TOKEN)]
 

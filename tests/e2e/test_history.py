@@ -135,6 +135,24 @@ def test_version_1_is_read(serve, tmp_path):
     assert "STATION_LOST" in daemon.event_kinds(bus="line")
 
 
+def test_a_range_past_32_days_of_minutes_is_refused(serve, tmp_path):
+    history = tmp_path / "history"
+    with contextlib.closing(sqlite3.connect(history)) as database:
+        database.executescript((ROOT / "tests/daemon/monitor/history-v1.sql").read_text())
+    # With the sample's two, one too many. They are counted and not read, so they may be empty.
+    query(
+        history,
+        """WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 46079)
+        INSERT INTO minutes (age, bus, start_ns, end_ns, report)
+        SELECT age, bus, start_ns + i * 60000000000, end_ns + i * 60000000000, x''
+        FROM n, minutes WHERE id = 2""",
+    )
+    daemon = serve("--serial", tmp_path / "absent", "--history", history)
+    refusal = daemon.request(f"/api/v1/report?bus=line&start={stamp(0)}")
+    assert refusal.status == 429 and b"46081 minutes, and the limit is 46080" in refusal.body
+    assert daemon.bus(bus="line", start=stamp(0), end=stamp(120))["frames"] == "600"
+
+
 def test_unusable_histories_are_refused(serve, tmp_path):
     def refusal(path):
         ports = ["--grpc", "127.0.0.1:0", "--http", "127.0.0.1:0"]
