@@ -21,8 +21,8 @@ TimedReader::TimedReader(int descriptor)
 // A port wakes its thread a thousand times a second, so this makes two system calls where an
 // io_context would make four.
 Bytes TimedReader::read(std::chrono::nanoseconds wait) {
-  // A terminal hands over 4 KiB at a time, less a few bytes.
-  constexpr ssize_t kFullRead = 4000;
+  // A terminal hands over 4 KiB at a time.
+  constexpr ssize_t kFullRead = 2048;
   error_.clear();
   pollfd waiting{.fd = file_.get(), .events = POLLIN};
   const auto wait_ms = std::chrono::ceil<std::chrono::milliseconds>(wait).count();

@@ -16,6 +16,18 @@ struct Idle {
   bool known;
 };
 
+// A request, with its retries, until the next.
+struct Cycle {
+  Question question;  // the latest try
+  FunctionCode fc;
+  Time start;
+  bool waiting = false;
+  bool answered = false;
+  bool garbled = false;      // something unreadable followed the latest try
+  bool request_read = true;  // false where the latest try was itself damaged
+  bool measurable = true;    // nothing unreadable can have hidden part of it
+};
+
 // Pairs requests with replies, and tells retries, silence and damage apart.
 class MessageCycles {
  public:
@@ -37,17 +49,6 @@ class MessageCycles {
   std::vector<Address> missing() const;
 
  private:
-  struct Cycle {
-    Cycle() noexcept {}
-    Question question;  // the latest try
-    FunctionCode fc;
-    Time start;
-    bool waiting = false;
-    bool answered = false;
-    bool garbled = false;      // something unreadable followed the latest try
-    bool request_read = true;  // false where the latest try was itself damaged
-    bool measurable = true;    // nothing unreadable can have hidden part of it
-  };
   struct Silence {
     int tries = 0;  // in a row
     Time since;
