@@ -66,8 +66,7 @@ void PacketStream::add_slowly(const Frame& packet, FrameBatch& out) {
 
 // A packet that is one whole frame shows that the line was idle before it.
 bool PacketStream::stands_alone(Bytes packet) const {
-  const auto piece = profibus::scan(packet, profibus::Behind::kFrame, profibus::Horizon::kIdle);
-  if (piece.kind != FrameKind::kValid || piece.size != packet.size()) return false;
+  if (!profibus::is_whole_telegram(packet)) return false;
   // A token or E5 has no checksum, and may be a piece of another frame's data.
   return packet.size() > 3 || after_frame_ || whole_ > 4 * others_;
 }

@@ -93,17 +93,14 @@ void Framer::discard(std::size_t size) {
 }
 
 [[gnu::flatten]] std::size_t count_whole(std::span<const Frame> packets) {
-  const auto is_whole = [](const Frame& packet) {
-    return !packet.bytes.empty() && valid_size(packet.bytes) == packet.bytes.size();
-  };
   std::size_t count = 0;
-  while (count < packets.size() && is_whole(packets[count])) ++count;
+  while (count < packets.size() && is_whole_telegram(packets[count].bytes)) ++count;
   return count;
 }
 
 void decode_packet(const Frame& packet, FrameBatch& out) {
   if (packet.bytes.empty()) return;
-  if (valid_size(packet.bytes) == packet.bytes.size()) return out.add(packet);
+  if (is_whole_telegram(packet.bytes)) return out.add(packet);
 
   // Rare, so it may allocate.
   Framer framer;

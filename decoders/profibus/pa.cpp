@@ -13,11 +13,6 @@ constexpr std::size_t pa_body_bytes(std::size_t telegram) {
   return telegram > 3 ? telegram - 2 : telegram;
 }
 
-bool is_whole_telegram(Bytes bytes) {
-  const Piece piece = scan(bytes, Behind::kFrame, Horizon::kIdle);
-  return piece.kind == FrameKind::kValid && piece.size == bytes.size();
-}
-
 }  // namespace
 
 bool from_pa(Bytes body, ByteVector& out) {

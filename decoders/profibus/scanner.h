@@ -62,4 +62,9 @@ inline std::size_t valid_size(Bytes bytes) {
   return delimiter == Delimiter::kSd3 ? checked(1, 14) : 0;
 }
 
+// Whether `bytes` are one valid frame and nothing else.
+inline bool is_whole_telegram(Bytes bytes) {
+  return !bytes.empty() && valid_size(bytes) == bytes.size();
+}
+
 }  // namespace fieldtap::profibus
