@@ -73,8 +73,8 @@ target_compile_options(fieldtap_asio INTERFACE "SHELL:-include utility")
 
 # In dependency order: a folder includes only those before it.
 set(FIELDTAP_FOLDERS
-  proto decoders daemon/models daemon/capture daemon/measure daemon/simulate daemon/compare
-  daemon/report daemon/monitor daemon/fleet daemon/web daemon/api daemon/cli)
+  proto decoders daemon/base daemon/models daemon/capture daemon/measure daemon/simulate
+  daemon/compare daemon/report daemon/monitor daemon/fleet daemon/web daemon/api daemon/cli)
 foreach(folder IN LISTS FIELDTAP_FOLDERS)
   add_subdirectory(${folder})
 endforeach()

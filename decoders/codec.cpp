@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 #include "decoders/h1/codec.h"
 #include "decoders/mvb/codec.h"
 #include "decoders/profibus/codec.h"

@@ -8,9 +8,9 @@
 #include <string_view>
 #include <vector>
 
-#include "decoders/bytes.h"
+#include "decoders/base/bytes.h"
+#include "decoders/base/time.h"
 #include "decoders/protocol.h"
-#include "decoders/time.h"
 
 namespace fieldtap {
 

@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
 namespace fieldtap {
 namespace {

@@ -7,8 +7,8 @@
 #include <grpcpp/grpcpp.h>
 
 #include "daemon/api/gate.h"
-#include "daemon/monitor/system.h"
-#include "decoders/text.h"
+#include "daemon/base/system.h"
+#include "decoders/base/text.h"
 #include "fieldtap/v1/service.grpc.pb.h"
 
 namespace fieldtap::api {
@@ -78,7 +78,7 @@ Client::Client(const ClientOptions& options) : link_(std::make_unique<Link>()) {
   if (options.tls || !options.tls_authority.empty()) {
     grpc::SslCredentialsOptions trust;
     if (!options.tls_authority.empty()) {
-      trust.pem_root_certs = read_small_file(options.tls_authority, kMaxConfigBytes);
+      trust.pem_root_certs = base::read_small_file(options.tls_authority, monitor::kMaxConfigBytes);
     }
     credentials = grpc::SslCredentials(trust);
   }

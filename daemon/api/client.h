@@ -4,14 +4,14 @@
 #include <memory>
 #include <string>
 
-#include "daemon/monitor/config.h"
-#include "decoders/error.h"
+#include "daemon/monitor/config/config.h"
+#include "decoders/base/error.h"
 #include "fieldtap/v1/service.pb.h"
 
 namespace fieldtap::api {
 
 struct ClientOptions {
-  Endpoint address = Endpoint::parse(kDefaultGrpcAddress);
+  monitor::Endpoint address = monitor::Endpoint::parse(monitor::kDefaultGrpcAddress);
   std::string token_file;  // without it, FIELDTAP_TOKEN is used if set
   bool tls = false;
   std::string tls_authority;  // the certificates to trust instead of the system's; implies `tls`

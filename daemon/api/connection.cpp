@@ -9,20 +9,21 @@
 #include <poll.h>
 #include <sys/socket.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
 namespace fieldtap::api {
 namespace {
 
-bool wait_until_ready(int socket, short event, SteadyTime deadline) {
-  const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - steady_now()).count();
+bool wait_until_ready(int socket, short event, base::SteadyTime deadline) {
+  const auto left =
+      std::chrono::ceil<std::chrono::milliseconds>(deadline - base::steady_now()).count();
   pollfd ready{.fd = socket, .events = event};
   return left > 0 && poll(&ready, 1, static_cast<int>(left)) != 0;
 }
 
 }  // namespace
 
-TlsContext::TlsContext(const ApiConfig& config)
+TlsContext::TlsContext(const monitor::ApiConfig& config)
     : context_(SSL_CTX_new(TLS_server_method()), &SSL_CTX_free) {
   SSL_CTX_set_min_proto_version(get(), TLS1_2_VERSION);
   SSL_CTX_set_mode(get(), SSL_MODE_ENABLE_PARTIAL_WRITE);
@@ -38,7 +39,7 @@ TlsContext::TlsContext(const ApiConfig& config)
   }
 }
 
-Connection::Connection(Descriptor socket, const TlsContext* tls)
+Connection::Connection(base::Descriptor socket, const TlsContext* tls)
     : socket_(std::move(socket)), tls_(nullptr, &SSL_free) {
   if (tls == nullptr) return;
   tls_.reset(SSL_new(tls->get()));
@@ -48,7 +49,8 @@ Connection::Connection(Descriptor socket, const TlsContext* tls)
 }
 
 template <typename Plain, typename Secure>
-std::size_t Connection::transfer(short event, SteadyTime deadline, Plain plain, Secure secure) {
+std::size_t Connection::transfer(short event, base::SteadyTime deadline, Plain plain,
+                                 Secure secure) {
   do {
     ERR_clear_error();
     const ssize_t moved = tls_ ? secure() : plain();
@@ -64,7 +66,7 @@ std::size_t Connection::transfer(short event, SteadyTime deadline, Plain plain, 
   return 0;
 }
 
-std::size_t Connection::read(std::span<char> buffer, SteadyTime deadline) {
+std::size_t Connection::read(std::span<char> buffer, base::SteadyTime deadline) {
   return transfer(
       POLLIN, deadline, [&] { return recv(socket_.get(), buffer.data(), buffer.size(), 0); },
       [&] { return SSL_read(tls_.get(), buffer.data(), static_cast<int>(buffer.size())); });
@@ -73,7 +75,7 @@ std::size_t Connection::read(std::span<char> buffer, SteadyTime deadline) {
 bool Connection::write(std::string_view data, Duration patience) {
   while (!data.empty()) {
     const std::size_t sent = transfer(
-        POLLOUT, steady_now() + patience,
+        POLLOUT, base::steady_now() + patience,
         [&] { return send(socket_.get(), data.data(), data.size(), MSG_NOSIGNAL); },
         [&] { return SSL_write(tls_.get(), data.data(), static_cast<int>(data.size())); });
     if (sent == 0) return false;
@@ -83,13 +85,13 @@ bool Connection::write(std::string_view data, Duration patience) {
 }
 
 bool Connection::stays_for(std::chrono::milliseconds time) const {
-  return !wait_until_ready(socket_.get(), POLLRDHUP, steady_now() + time);
+  return !wait_until_ready(socket_.get(), POLLRDHUP, base::steady_now() + time);
 }
 
 void Connection::finish() {
   if (tls_ && SSL_is_init_finished(tls_.get()) == 1) SSL_shutdown(tls_.get());
   shutdown(socket_.get(), SHUT_WR);
-  const auto deadline = steady_now() + std::chrono::seconds{2};
+  const auto deadline = base::steady_now() + std::chrono::seconds{2};
   std::array<char, 16384> discarded{};
   while (wait_until_ready(socket_.get(), POLLIN, deadline)) {
     if (recv(socket_.get(), discarded.data(), discarded.size(), 0) <= 0) break;

@@ -4,9 +4,9 @@
 #include <span>
 #include <string_view>
 
-#include "daemon/capture/descriptor.h"
-#include "daemon/monitor/config.h"
-#include "daemon/monitor/log.h"
+#include "daemon/base/descriptor.h"
+#include "daemon/base/log.h"
+#include "daemon/monitor/config/config.h"
 
 struct ssl_ctx_st;
 struct ssl_st;
@@ -17,7 +17,7 @@ namespace fieldtap::api {
 class TlsContext {
  public:
   // Throws UserError if the files are not a certificate and its key.
-  explicit TlsContext(const ApiConfig& config);
+  explicit TlsContext(const monitor::ApiConfig& config);
   ssl_ctx_st* get() const { return context_.get(); }
 
  private:
@@ -28,10 +28,10 @@ class TlsContext {
 class Connection {
  public:
   // `socket` is non-blocking. `tls` may be null.
-  Connection(Descriptor socket, const TlsContext* tls);
+  Connection(base::Descriptor socket, const TlsContext* tls);
 
   // Zero once the client has gone or the deadline has passed.
-  std::size_t read(std::span<char> buffer, SteadyTime deadline);
+  std::size_t read(std::span<char> buffer, base::SteadyTime deadline);
   // False if the client has gone, or took nothing for as long as `patience`.
   bool write(std::string_view data, Duration patience);
   // Waits that long, and says whether the client is still there.
@@ -45,9 +45,9 @@ class Connection {
  private:
   // Calls `plain` or `secure` until it moves some bytes.
   template <typename Plain, typename Secure>
-  std::size_t transfer(short event, SteadyTime deadline, Plain plain, Secure secure);
+  std::size_t transfer(short event, base::SteadyTime deadline, Plain plain, Secure secure);
 
-  Descriptor socket_;
+  base::Descriptor socket_;
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> tls_;
 };
 

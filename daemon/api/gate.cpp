@@ -10,10 +10,10 @@
 
 #include "daemon/api/connection.h"
 #include "daemon/api/listener.h"
-#include "daemon/monitor/log.h"
-#include "daemon/monitor/system.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "daemon/base/log.h"
+#include "daemon/base/system.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::api {
 namespace {
@@ -37,7 +37,7 @@ std::string host_of(std::string_view header) {
 }  // namespace
 
 std::string read_token(const std::string& path) {
-  return parse_token(to_utf8(read_small_file(path, kMaxConfigBytes)), path);
+  return parse_token(to_utf8(base::read_small_file(path, monitor::kMaxConfigBytes)), path);
 }
 
 std::string parse_token(std::string_view text, std::string_view origin) {
@@ -52,10 +52,10 @@ std::string parse_token(std::string_view text, std::string_view origin) {
   return std::string(token);
 }
 
-Secrets load_secrets(const ApiConfig& config) {
+Secrets load_secrets(const monitor::ApiConfig& config) {
   Secrets secrets;
   if (!config.token_file.empty()) secrets.token = read_token(config.token_file);
-  for (const Endpoint& endpoint : {config.grpc, config.http}) {
+  for (const monitor::Endpoint& endpoint : {config.grpc, config.http}) {
     if (is_loopback(endpoint) || !secrets.token.empty() || config.allow_anonymous) continue;
     throw UserError(fmt::format(
         "{} can be reached from other machines, and so needs a token; give --token-file "
@@ -66,8 +66,8 @@ Secrets load_secrets(const ApiConfig& config) {
     throw UserError("TLS needs both --tls-certificate and --tls-key (tls_certificate, tls_key)");
   }
   if (!config.tls_key.empty()) {
-    secrets.certificate = read_small_file(config.tls_certificate, kMaxConfigBytes);
-    secrets.key = read_small_file(config.tls_key, kMaxConfigBytes);
+    secrets.certificate = base::read_small_file(config.tls_certificate, monitor::kMaxConfigBytes);
+    secrets.key = base::read_small_file(config.tls_key, monitor::kMaxConfigBytes);
     const TlsContext checked(config);
   }
   return secrets;
@@ -76,7 +76,7 @@ Secrets load_secrets(const ApiConfig& config) {
 Slots::Held Slots::take() {
   std::unique_lock lock(mutex_);
   if (!freed_.wait_for(lock, patience_, [this] { return free_ > 0; })) {
-    throw ApiError(ApiError::Code::kOverLimit, refusal_);
+    throw monitor::ApiError(monitor::ApiError::Code::kOverLimit, refusal_);
   }
   --free_;
   return Held(this);
@@ -88,7 +88,7 @@ void Slots::Release::operator()(Slots* slots) const {
   slots->freed_.notify_one();
 }
 
-Gate::Gate(const ApiConfig& config, const Secrets& secrets)
+Gate::Gate(const monitor::ApiConfig& config, const Secrets& secrets)
     : slow_work_(kMaxSlowRequests, std::chrono::seconds{10},
                  "the daemon is busy with other long requests; try again later"),
       streams_(kMaxStreams, Duration{},
@@ -96,7 +96,7 @@ Gate::Gate(const ApiConfig& config, const Secrets& secrets)
   update(config, secrets);
 }
 
-void Gate::update(const ApiConfig& config, const Secrets& secrets) {
+void Gate::update(const monitor::ApiConfig& config, const Secrets& secrets) {
   std::array<char, 256> machine{};
   gethostname(machine.data(), machine.size() - 1);
   const std::scoped_lock lock(mutex_);
@@ -117,10 +117,11 @@ bool Gate::admits(std::string_view authorization) const {
 
 void Gate::admit(std::string_view authorization) const {
   if (admits(authorization)) return;
-  if (!authorization.empty()) log_warning("access", "refused a request with a wrong token");
-  throw ApiError(ApiError::Code::kUnauthenticated,
-                 authorization.empty() ? "the daemon needs its token: 'authorization: Bearer TOKEN'"
-                                       : "the token is wrong");
+  if (!authorization.empty()) base::log_warning("access", "refused a request with a wrong token");
+  throw monitor::ApiError(monitor::ApiError::Code::kUnauthenticated,
+                          authorization.empty()
+                              ? "the daemon needs its token: 'authorization: Bearer TOKEN'"
+                              : "the token is wrong");
 }
 
 bool Gate::knows_host(std::string_view host_header) const {
@@ -129,20 +130,20 @@ bool Gate::knows_host(std::string_view host_header) const {
   return is_ip_address(host) || std::ranges::find(hosts_, host) != hosts_.end();
 }
 
-ApiError current_error() {
+monitor::ApiError current_error() {
   try {
     throw;
-  } catch (const ApiError& error) {
+  } catch (const monitor::ApiError& error) {
     return error;
   } catch (const UserError& error) {
-    return {ApiError::Code::kInvalid, error.what()};
+    return {monitor::ApiError::Code::kInvalid, error.what()};
   } catch (const std::exception& error) {
-    log_warning("api", error.what());
-    return {ApiError::Code::kInternal, "the request failed; the daemon's log says why"};
+    base::log_warning("api", error.what());
+    return {monitor::ApiError::Code::kInternal, "the request failed; the daemon's log says why"};
   }
 }
 
-v1::Report get_report(Backend& backend, Gate& gate, const v1::GetReportRequest& request) {
+v1::Report get_report(monitor::Backend& backend, Gate& gate, const v1::GetReportRequest& request) {
   const auto slot = request.has_start() || request.has_end() ? gate.slow_work() : nullptr;
   return backend.report(request);
 }

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "daemon/monitor/backend.h"
-#include "daemon/monitor/config.h"
+#include "daemon/monitor/config/config.h"
 
 namespace fieldtap::api {
 
@@ -30,7 +30,7 @@ struct Secrets {
 };
 
 // All three throw UserError. The first also refuses an address beyond loopback without a token.
-Secrets load_secrets(const ApiConfig& config);
+Secrets load_secrets(const monitor::ApiConfig& config);
 std::string read_token(const std::string& path);
 std::string parse_token(std::string_view text, std::string_view origin);
 
@@ -59,10 +59,10 @@ class Slots {
 // Who may ask, and how much at once. Both ports share one.
 class Gate {
  public:
-  Gate(const ApiConfig& config, const Secrets& secrets);
+  Gate(const monitor::ApiConfig& config, const Secrets& secrets);
 
   // Takes a new token and new host names.
-  void update(const ApiConfig& config, const Secrets& secrets);
+  void update(const monitor::ApiConfig& config, const Secrets& secrets);
 
   // `authorization` is the header's value.
   bool admits(std::string_view authorization) const;
@@ -88,9 +88,9 @@ class Gate {
 };
 
 // What the exception being handled means to a client.
-ApiError current_error();
+monitor::ApiError current_error();
 
 // Backend::report, as slow work if it has a range.
-v1::Report get_report(Backend& backend, Gate& gate, const v1::GetReportRequest& request);
+v1::Report get_report(monitor::Backend& backend, Gate& gate, const v1::GetReportRequest& request);
 
 }  // namespace fieldtap::api

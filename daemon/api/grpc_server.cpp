@@ -10,8 +10,8 @@
 #include "daemon/api/feeds.h"
 #include "daemon/api/server.h"
 #include "daemon/api/what_if.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 #include "fieldtap/v1/service.grpc.pb.h"
 #include "grpc/health/v1/health.pb.h"
 
@@ -36,7 +36,7 @@ std::string authorization_of(const ServerContext& context) {
 
 class MonitorService final : public v1::MonitorService::Service {
  public:
-  MonitorService(Backend& backend, Gate& gate) : backend_(backend), gate_(gate) {}
+  MonitorService(monitor::Backend& backend, Gate& gate) : backend_(backend), gate_(gate) {}
 
   Status GetReport(ServerContext* context, const v1::GetReportRequest* request,
                    v1::GetReportResponse* out) override {
@@ -116,7 +116,7 @@ class MonitorService final : public v1::MonitorService::Service {
       constexpr std::array kCodes{
           grpc::INVALID_ARGUMENT, grpc::UNAUTHENTICATED, grpc::NOT_FOUND, grpc::RESOURCE_EXHAUSTED,
           grpc::UNAVAILABLE,      grpc::UNIMPLEMENTED,   grpc::INTERNAL};
-      const ApiError error = current_error();
+      const monitor::ApiError error = current_error();
       const std::string text = printable(error.what(), kLongestError);
       return {kCodes.at(static_cast<int>(error.code())), text};
     }
@@ -135,20 +135,22 @@ class MonitorService final : public v1::MonitorService::Service {
     return quick(context, [&] {
       const auto slot = gate_.stream();
       const std::string authorization = authorization_of(context);
-      const Feed<Message> feed = open();
+      const monitor::Feed<Message> feed = open();
       while (!context.IsCancelled()) {
-        if (gate_.closed()) throw ApiError(ApiError::Code::kUnavailable, "the daemon is stopping");
+        if (gate_.closed())
+          throw monitor::ApiError(monitor::ApiError::Code::kUnavailable, "the daemon is stopping");
         // A reload may have withdrawn the token.
         gate_.admit(authorization);
         Message message;
-        const Step step = feed(message);
-        if (step == Step::kEnd || (step == Step::kMessage && !out.Write(message))) return;
-        if (step == Step::kIdle) std::this_thread::sleep_for(kStreamPoll);
+        const monitor::Step step = feed(message);
+        if (step == monitor::Step::kEnd || (step == monitor::Step::kMessage && !out.Write(message)))
+          return;
+        if (step == monitor::Step::kIdle) std::this_thread::sleep_for(kStreamPoll);
       }
     });
   }
 
-  Backend& backend_;
+  monitor::Backend& backend_;
   Gate& gate_;
 };
 
@@ -179,7 +181,7 @@ std::shared_ptr<grpc::ServerCredentials> server_credentials(const Secrets& secre
   return grpc::SslServerCredentials(options);
 }
 
-void set_limits(grpc::ServerBuilder& builder, const ApiConfig& config) {
+void set_limits(grpc::ServerBuilder& builder, const monitor::ApiConfig& config) {
   const auto idle_ms = static_cast<int>(config.idle_timeout / std::chrono::milliseconds{1});
   builder.SetMaxReceiveMessageSize(kMaxRequestBytes);
   builder.AddChannelArgument(GRPC_ARG_MAX_METADATA_SIZE, static_cast<int>(kMaxHeaderBytes));
@@ -195,10 +197,10 @@ void set_limits(grpc::ServerBuilder& builder, const ApiConfig& config) {
 
 class GrpcService final : public Service {
  public:
-  GrpcService(const Listener& listener, const ApiConfig& config, const Secrets& secrets,
-              Backend& backend, Gate& gate)
+  GrpcService(const Listener& listener, const monitor::ApiConfig& config, const Secrets& secrets,
+              monitor::Backend& backend, Gate& gate)
       : service_(backend, gate) {
-    gpr_set_log_function([](gpr_log_func_args* line) { log_warning("grpc", line->message); });
+    gpr_set_log_function([](gpr_log_func_args* line) { base::log_warning("grpc", line->message); });
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     // Links the health schema in, for reflection.
@@ -215,9 +217,9 @@ class GrpcService final : public Service {
     server_->GetHealthCheckService()->SetServingStatus(v1::MonitorService::service_full_name(),
                                                        true);
 
-    acceptor_ = listener.accept([&](Descriptor socket) {
+    acceptor_ = listener.accept([&](base::Descriptor socket) {
       if (!open_.add(socket.get(), config.max_connections)) {
-        return log_warning("access", "refused a gRPC connection past max_connections");
+        return base::log_warning("access", "refused a gRPC connection past max_connections");
       }
       grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection;
       connection.listener_fd = listener.descriptor();
@@ -242,8 +244,8 @@ class GrpcService final : public Service {
 
 }  // namespace
 
-std::unique_ptr<Service> serve_grpc(const Listener& listener, const ApiConfig& config,
-                                    const Secrets& secrets, Backend& backend, Gate& gate) {
+std::unique_ptr<Service> serve_grpc(const Listener& listener, const monitor::ApiConfig& config,
+                                    const Secrets& secrets, monitor::Backend& backend, Gate& gate) {
   return std::make_unique<GrpcService>(listener, config, secrets, backend, gate);
 }
 

@@ -43,7 +43,8 @@ HttpResponse refusal(const boost::system::error_code& error) {
 // One client, from its first request to its last.
 class Session {
  public:
-  Session(Descriptor socket, const TlsContext* tls, Duration patience, Backend& backend, Gate& gate)
+  Session(base::Descriptor socket, const TlsContext* tls, Duration patience,
+          monitor::Backend& backend, Gate& gate)
       : connection_(std::move(socket), tls), patience_(patience), backend_(backend), gate_(gate) {
     thread_ = std::jthread([this] { run(); });
   }
@@ -64,7 +65,7 @@ class Session {
       connection_.finish();
     } catch (const std::exception& error) {
       // A download that breaks off lacks its last chunk, which tells the client.
-      log_warning("api", error.what());
+      base::log_warning("api", error.what());
     }
     connection_.interrupt();
     done_ = true;
@@ -94,7 +95,7 @@ class Session {
 
   // One deadline covers the whole request, so that a trickle cannot hold the connection.
   boost::system::error_code receive(Parser& parser) {
-    const SteadyTime deadline = steady_now() + patience_;
+    const base::SteadyTime deadline = base::steady_now() + patience_;
     while (!parser.is_done()) {
       boost::system::error_code error = http::error::need_more;
       if (!unread_.empty()) {
@@ -137,13 +138,13 @@ class Session {
     return manner.keep_alive;
   }
 
-  bool send_feed(const Feed<std::string>& feed, bool chunks) {
+  bool send_feed(const monitor::Feed<std::string>& feed, bool chunks) {
     // A reload may have withdrawn the token.
     while (!gate_.closed() && gate_.admits(authorization_)) {
       std::string piece;
-      const Step step = feed(piece);
-      if (step == Step::kEnd) return !chunks || connection_.write("0\r\n\r\n", patience_);
-      if (step == Step::kIdle && !connection_.stays_for(kStreamPoll)) return false;
+      const monitor::Step step = feed(piece);
+      if (step == monitor::Step::kEnd) return !chunks || connection_.write("0\r\n\r\n", patience_);
+      if (step == monitor::Step::kIdle && !connection_.stays_for(kStreamPoll)) return false;
       if (piece.empty()) continue;
       if (chunks) piece = fmt::format("{:x}\r\n{}\r\n", piece.size(), piece);
       if (!connection_.write(piece, patience_)) return false;
@@ -153,7 +154,7 @@ class Session {
 
   Connection connection_;
   Duration patience_;
-  Backend& backend_;
+  monitor::Backend& backend_;
   Gate& gate_;
   std::string unread_;
   std::string authorization_;  // of the request being answered
@@ -164,12 +165,12 @@ class Session {
 // A thread for each connection: they are few, and a backend may block on a disk.
 class HttpService final : public Service {
  public:
-  HttpService(const Listener& listener, const ApiConfig& config, const TlsContext* tls,
-              Backend& backend, Gate& gate)
-      : acceptor_(listener.accept([&, tls](Descriptor socket) {
+  HttpService(const Listener& listener, const monitor::ApiConfig& config, const TlsContext* tls,
+              monitor::Backend& backend, Gate& gate)
+      : acceptor_(listener.accept([&, tls](base::Descriptor socket) {
           sessions_.remove_if([](const Session& session) { return session.done(); });
           if (sessions_.size() >= config.max_connections) {
-            return log_warning("access", "refused an HTTP connection past max_connections");
+            return base::log_warning("access", "refused an HTTP connection past max_connections");
           }
           sessions_.emplace_back(std::move(socket), tls, config.idle_timeout, backend, gate);
         })) {}
@@ -181,8 +182,8 @@ class HttpService final : public Service {
 
 }  // namespace
 
-std::unique_ptr<Service> serve_http(const Listener& listener, const ApiConfig& config,
-                                    const TlsContext* tls, Backend& backend, Gate& gate) {
+std::unique_ptr<Service> serve_http(const Listener& listener, const monitor::ApiConfig& config,
+                                    const TlsContext* tls, monitor::Backend& backend, Gate& gate) {
   return std::make_unique<HttpService>(listener, config, tls, backend, gate);
 }
 

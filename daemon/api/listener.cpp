@@ -10,8 +10,8 @@
 #include <poll.h>
 #include <sys/socket.h>
 
-#include "daemon/monitor/log.h"
-#include "decoders/error.h"
+#include "daemon/base/log.h"
+#include "decoders/base/error.h"
 
 namespace fieldtap::api {
 namespace {
@@ -20,7 +20,7 @@ constexpr int kAcceptPollMs = 100;
 
 using Resolved = std::unique_ptr<addrinfo, decltype(&freeaddrinfo)>;
 
-Resolved resolve(const Endpoint& endpoint) {
+Resolved resolve(const monitor::Endpoint& endpoint) {
   const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   const char* const host = endpoint.host == "localhost" ? "127.0.0.1" : endpoint.host.c_str();
   addrinfo* found = nullptr;
@@ -44,7 +44,7 @@ void switch_on(int socket, int level, int option) {
 
 }  // namespace
 
-bool is_loopback(const Endpoint& endpoint) {
+bool is_loopback(const monitor::Endpoint& endpoint) {
   const Resolved address = resolve(endpoint);
   if (address->ai_family == AF_INET6) {
     return IN6_IS_ADDR_LOOPBACK(&reinterpret_cast<sockaddr_in6*>(address->ai_addr)->sin6_addr);
@@ -53,15 +53,17 @@ bool is_loopback(const Endpoint& endpoint) {
   return ntohl(ip.s_addr) >> 24 == IN_LOOPBACKNET;
 }
 
-Listener::Listener(const Endpoint& endpoint, std::string_view purpose) : endpoint_(endpoint) {
+Listener::Listener(const monitor::Endpoint& endpoint, std::string_view purpose)
+    : endpoint_(endpoint) {
   const Resolved address = resolve(endpoint);
-  socket_ = Descriptor(socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  socket_ =
+      base::Descriptor(socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   switch_on(socket_.get(), SOL_SOCKET, SO_REUSEADDR);
   if (bind(socket_.get(), address->ai_addr, address->ai_addrlen) != 0 ||
       listen(socket_.get(), SOMAXCONN) != 0) {
     const int error = errno;
     throw UserError(fmt::format("cannot listen for {} on {}: {}; {}", purpose, endpoint.text(),
-                                describe_errno(error), bind_remedy(error)));
+                                base::describe_errno(error), bind_remedy(error)));
   }
   // The port lies at the same place in both families' addresses.
   sockaddr_in6 bound{};
@@ -70,7 +72,7 @@ Listener::Listener(const Endpoint& endpoint, std::string_view purpose) : endpoin
   endpoint_.port = ntohs(bound.sin6_port);
 }
 
-std::jthread Listener::accept(std::function<void(Descriptor)> take) const {
+std::jthread Listener::accept(std::function<void(base::Descriptor)> take) const {
   return std::jthread([port = socket_.get(), take = std::move(take)](const std::stop_token& stop) {
     while (!stop.stop_requested()) {
       pollfd ready{.fd = port, .events = POLLIN};
@@ -79,9 +81,9 @@ std::jthread Listener::accept(std::function<void(Descriptor)> take) const {
       if (client >= 0) {
         switch_on(client, IPPROTO_TCP, TCP_NODELAY);
         switch_on(client, SOL_SOCKET, SO_KEEPALIVE);
-        take(Descriptor(client));
+        take(base::Descriptor(client));
       } else if (errno != EAGAIN && errno != ECONNABORTED) {
-        log_warning("access", "cannot accept a connection: " + describe_errno(errno));
+        base::log_warning("access", "cannot accept a connection: " + base::describe_errno(errno));
         std::this_thread::sleep_for(std::chrono::milliseconds{kAcceptPollMs});
       }
     }

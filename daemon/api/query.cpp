@@ -8,8 +8,8 @@
 #include <google/protobuf/util/json_util.h>
 
 #include "daemon/report/json.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::api {
 namespace {
@@ -75,7 +75,7 @@ void set_parameter(pb::Message& message, const std::string& name, const std::str
   const auto& field = field_named(*type, rest);
   (*parent->mutable_fields())[rest] = json_value(field, text);
   const std::unique_ptr<pb::Message> part(message.New());
-  if (!pb::util::JsonStringToMessage(to_json(json), part.get()).ok()) {
+  if (!pb::util::JsonStringToMessage(report::to_json(json), part.get()).ok()) {
     throw UserError(
         fmt::format("{}: '{}' is not a {}", name, text,
                     is_timestamp(field) ? "time such as 2026-01-31T12:00:00Z" : field.type_name()));

@@ -11,7 +11,7 @@
 #include "daemon/report/json.h"
 #include "daemon/report/prometheus.h"
 #include "daemon/web/page.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::api {
 namespace {
@@ -19,7 +19,7 @@ namespace {
 // One request, with all that a route may need.
 struct Call {
   const HttpRequest& request;
-  Backend& backend;
+  monitor::Backend& backend;
   Gate& gate;
 
   // The query, or the body of a POST, as a message.
@@ -34,7 +34,7 @@ struct Call {
     if (request.accept.find(kProtobufType) != std::string::npos) {
       return {.content_type = std::string(kProtobufType), .body = message.SerializeAsString()};
     }
-    return {.content_type = std::string(kJsonType), .body = to_json(message)};
+    return {.content_type = std::string(kJsonType), .body = report::to_json(message)};
   }
 };
 
@@ -94,8 +94,8 @@ HttpResponse health_route(const Call& call) {
 HttpResponse metrics_route(const Call& call) {
   v1::GetReportRequest request;
   request.set_histograms(true);
-  return {.content_type = std::string(kPrometheusType),
-          .body = to_prometheus(call.backend.report(request), call.backend.status())};
+  return {.content_type = std::string(report::kPrometheusType),
+          .body = report::to_prometheus(call.backend.report(request), call.backend.status())};
 }
 
 HttpResponse page_route(const Call& call) {
@@ -164,16 +164,16 @@ HttpResponse error_response(unsigned status, std::string_view text) {
   (*body.mutable_fields())["error"].set_string_value(printable(text, kLongestError));
   return {.status = status,
           .content_type = std::string(kJsonType),
-          .body = to_json(body, JsonStyle::kOneLine)};
+          .body = report::to_json(body, report::JsonStyle::kOneLine)};
 }
 
-HttpResponse answer(const HttpRequest& request, Backend& backend, Gate& gate) {
+HttpResponse answer(const HttpRequest& request, monitor::Backend& backend, Gate& gate) {
   try {
     return dispatch({request, backend, gate});
   } catch (const std::exception&) {
     // In the order of ApiError::Code.
     constexpr std::array kStatuses{400U, 401U, 404U, 429U, 503U, 501U, 500U};
-    const ApiError error = current_error();
+    const monitor::ApiError error = current_error();
     auto response = error_response(kStatuses.at(static_cast<int>(error.code())), error.what());
     if (response.status == 401) response.headers.emplace_back("WWW-Authenticate", "Bearer");
     return response;

@@ -27,11 +27,11 @@ struct HttpResponse {
   // These replace the server's own of the same name.
   std::vector<std::pair<std::string, std::string>> headers;
   // If set, the body comes from here.
-  Feed<std::string> feed;
+  monitor::Feed<std::string> feed;
 };
 
 // Finds the route, checks the token and runs it. A failure becomes a response.
-HttpResponse answer(const HttpRequest& request, Backend& backend, Gate& gate);
+HttpResponse answer(const HttpRequest& request, monitor::Backend& backend, Gate& gate);
 
 // The body is {"error": text}.
 HttpResponse error_response(unsigned status, std::string_view text);

@@ -16,7 +16,7 @@ struct BothPorts final : Service {
 
 }  // namespace
 
-Server::Server(const ApiConfig& config)
+Server::Server(const monitor::ApiConfig& config)
     : config_(config),
       secrets_(load_secrets(config)),
       gate_(config, secrets_),
@@ -25,32 +25,32 @@ Server::Server(const ApiConfig& config)
   if (!secrets_.key.empty()) tls_.emplace(config);
 }
 
-std::unique_ptr<Service> Server::start(Backend& backend) {
+std::unique_ptr<Service> Server::start(monitor::Backend& backend) {
   auto ports = std::make_unique<BothPorts>(gate_);
   ports->grpc = serve_grpc(grpc_port_, config_, secrets_, backend, gate_);
   ports->http = serve_http(http_port_, config_, tls_ ? &*tls_ : nullptr, backend, gate_);
   if (!tls_ && !secrets_.token.empty() &&
       !(is_loopback(config_.grpc) && is_loopback(config_.http))) {
-    log_warning("api", "the token crosses the network in the clear; set up TLS");
+    base::log_warning("api", "the token crosses the network in the clear; set up TLS");
   }
-  log_info("api", "gRPC on " + grpc_port_.endpoint().text());
-  log_info("api",
-           fmt::format("HTTP on {}://{}", tls_ ? "https" : "http", http_port_.endpoint().text()));
+  base::log_info("api", "gRPC on " + grpc_port_.endpoint().text());
+  base::log_info(
+      "api", fmt::format("HTTP on {}://{}", tls_ ? "https" : "http", http_port_.endpoint().text()));
   return ports;
 }
 
-std::function<void()> Server::prepare_reload(const ApiConfig& config) {
+std::function<void()> Server::prepare_reload(const monitor::ApiConfig& config) {
   // The ports stay as they are bound, so it is they that decide whether a token is needed. The key
   // is not read again, since the privileges for that may be gone.
-  ApiConfig next = config_;
+  monitor::ApiConfig next = config_;
   next.token_file = config.token_file;
   next.allow_anonymous = config.allow_anonymous;
   next.hosts = config.hosts;
-  ApiConfig without_tls = next;
+  monitor::ApiConfig without_tls = next;
   without_tls.tls_certificate = without_tls.tls_key = "";
   return [this, next, whole = next == config, secrets = load_secrets(without_tls)] {
     gate_.update(next, secrets);
-    if (!whole) log_warning("api", "addresses, TLS and limits change only at a restart");
+    if (!whole) base::log_warning("api", "addresses, TLS and limits change only at a restart");
   };
 }
 

@@ -9,7 +9,7 @@
 namespace fieldtap::api {
 namespace {
 
-v1::Fit fit_of(Backend& backend, const std::string& bus) {
+v1::Fit fit_of(monitor::Backend& backend, const std::string& bus) {
   v1::GetReportRequest request;
   request.set_bus(bus);
   const v1::Report report = backend.report(request);
@@ -28,7 +28,7 @@ Duration time_in(const models::Scenario& scenario, std::string_view field,
 
 // Adds to `notes` what a fit had to assume.
 template <typename Request>
-models::Scenario scenario_for(Backend& backend, const Request& request,
+models::Scenario scenario_for(monitor::Backend& backend, const Request& request,
                               std::vector<std::string>& notes) {
   std::string text = request.scenario();
   if (text.empty()) {
@@ -36,21 +36,22 @@ models::Scenario scenario_for(Backend& backend, const Request& request,
     notes.assign(fit.notes().begin(), fit.notes().end());
     text = fit.scenario();
     if (text.empty()) {
-      throw ApiError(ApiError::Code::kUnavailable,
-                     fmt::format("the bus has no fitted scenario. {}",
-                                 notes.empty() ? "Ask again later." : notes[0]));
+      throw monitor::ApiError(monitor::ApiError::Code::kUnavailable,
+                              fmt::format("the bus has no fitted scenario. {}",
+                                          notes.empty() ? "Ask again later." : notes[0]));
     }
   }
   models::Scenario scenario = models::read_scenario(text, "scenario");
   if (!request.deadline().empty())
-    set_deadline(scenario, time_in(scenario, "deadline", request.deadline()));
+    compare::set_deadline(scenario, time_in(scenario, "deadline", request.deadline()));
   return scenario;
 }
 
 std::uint64_t steps_for(std::uint64_t asked, std::uint64_t usual, std::uint64_t most) {
   if (asked <= most) return asked == 0 ? usual : asked;
-  throw ApiError(ApiError::Code::kOverLimit,
-                 fmt::format("max_steps may be {} at most; for more, use the command", most));
+  throw monitor::ApiError(
+      monitor::ApiError::Code::kOverLimit,
+      fmt::format("max_steps may be {} at most; for more, use the command", most));
 }
 
 template <typename Work>
@@ -63,23 +64,25 @@ auto within_limits(Gate& gate, const Abandoned& abandoned, Work work) {
              (abandoned && abandoned());
     });
   } catch (const models::Cancelled&) {
-    if (gate.closed()) throw ApiError(ApiError::Code::kUnavailable, "the daemon is stopping");
-    throw ApiError(ApiError::Code::kOverLimit,
-                   fmt::format("the models were stopped after {} s; lower max_steps",
-                               kLongestModelRun.count()));
+    if (gate.closed())
+      throw monitor::ApiError(monitor::ApiError::Code::kUnavailable, "the daemon is stopping");
+    throw monitor::ApiError(monitor::ApiError::Code::kOverLimit,
+                            fmt::format("the models were stopped after {} s; lower max_steps",
+                                        kLongestModelRun.count()));
   }
 }
 
 }  // namespace
 
-v1::GetScenarioResponse get_scenario(Backend& backend, const v1::GetScenarioRequest& request) {
+v1::GetScenarioResponse get_scenario(monitor::Backend& backend,
+                                     const v1::GetScenarioRequest& request) {
   v1::GetScenarioResponse response;
   *response.mutable_fit() = fit_of(backend, request.bus());
   return response;
 }
 
-v1::PredictResponse run_predict(Backend& backend, Gate& gate, const v1::PredictRequest& request,
-                                const Abandoned& abandoned) {
+v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
+                                const v1::PredictRequest& request, const Abandoned& abandoned) {
   const std::uint64_t steps = steps_for(request.max_steps(), kUsualPredictSteps, kMostPredictSteps);
   return within_limits(gate, abandoned, [&](const models::StopRequest& stop) {
     std::vector<std::string> notes;
@@ -102,12 +105,13 @@ v1::PredictResponse run_predict(Backend& backend, Gate& gate, const v1::PredictR
     forecast.findings.insert(forecast.findings.end(), notes.begin(), notes.end());
     v1::PredictResponse response;
     *response.mutable_forecast() =
-        to_proto(forecast, request.distributions() ? Distributions::kPooled : Distributions::kNone);
+        report::to_proto(forecast, request.distributions() ? report::Distributions::kPooled
+                                                           : report::Distributions::kNone);
     return response;
   });
 }
 
-v1::TuneResponse run_tune(Backend& backend, Gate& gate, const v1::TuneRequest& request,
+v1::TuneResponse run_tune(monitor::Backend& backend, Gate& gate, const v1::TuneRequest& request,
                           const Abandoned& abandoned) {
   const std::uint64_t steps = steps_for(request.max_steps(), kUsualTuneSteps, kMostTuneSteps);
   return within_limits(gate, abandoned, [&](const models::StopRequest& stop) {
@@ -120,7 +124,7 @@ v1::TuneResponse run_tune(Backend& backend, Gate& gate, const v1::TuneRequest& r
                                                     .stop = stop});
     tuning.findings.insert(tuning.findings.end(), notes.begin(), notes.end());
     v1::TuneResponse response;
-    *response.mutable_tuning() = to_proto(tuning);
+    *response.mutable_tuning() = report::to_proto(tuning);
     return response;
   });
 }

@@ -15,10 +15,11 @@ inline constexpr std::chrono::seconds kLongestModelRun{60};
 // Says whether the client has gone.
 using Abandoned = std::function<bool()>;
 
-v1::GetScenarioResponse get_scenario(Backend& backend, const v1::GetScenarioRequest& request);
-v1::PredictResponse run_predict(Backend& backend, Gate& gate, const v1::PredictRequest& request,
-                                const Abandoned& abandoned = {});
-v1::TuneResponse run_tune(Backend& backend, Gate& gate, const v1::TuneRequest& request,
+v1::GetScenarioResponse get_scenario(monitor::Backend& backend,
+                                     const v1::GetScenarioRequest& request);
+v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
+                                const v1::PredictRequest& request, const Abandoned& abandoned = {});
+v1::TuneResponse run_tune(monitor::Backend& backend, Gate& gate, const v1::TuneRequest& request,
                           const Abandoned& abandoned = {});
 
 }  // namespace fieldtap::api

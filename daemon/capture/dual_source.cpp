@@ -9,9 +9,9 @@
 
 #include <fmt/format.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace dual {
 namespace {
 
@@ -363,4 +363,4 @@ std::unique_ptr<Source> join_live_sides(SourceOpener a, SourceOpener b) {
   return std::make_unique<dual::TwoLiveSources>(std::move(a), std::move(b));
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

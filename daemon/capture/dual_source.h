@@ -6,9 +6,9 @@
 #include <functional>
 #include <memory>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 
 // For two recordings. Without `b`, `a` must hold two streams, or one whose frames name their line.
 std::unique_ptr<Source> join_sides(std::unique_ptr<Source> a, std::unique_ptr<Source> b = nullptr);
@@ -18,4 +18,4 @@ std::unique_ptr<Source> join_sides(std::unique_ptr<Source> a, std::unique_ptr<So
 using SourceOpener = std::function<std::unique_ptr<Source>()>;
 std::unique_ptr<Source> join_live_sides(SourceOpener a, SourceOpener b);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

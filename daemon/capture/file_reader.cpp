@@ -4,9 +4,10 @@
 
 #include <fmt/format.h>
 
-#include "daemon/capture/container.h"
+#include "daemon/capture/formats.h"
+#include "daemon/capture/pcap/container.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 constexpr std::size_t kMaxWarningsPerFile = 20;
@@ -123,4 +124,4 @@ void FileReader::on_warning(const std::string& text) {
   }
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "daemon/capture/joiner.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 
 // A file that is not foreign, but has nothing in it. Among several, it is only passed over.
 class NothingToRead : public UserError {
@@ -50,4 +50,4 @@ class FileReader : private FrameSink {
   std::size_t warnings_ = 0;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

@@ -4,14 +4,14 @@
 
 #include <fmt/format.h>
 
-#include "daemon/capture/container.h"
-#include "daemon/capture/format.h"
-#include "daemon/capture/hex_source.h"
-#include "daemon/capture/raw_source.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "daemon/capture/formats.h"
+#include "daemon/capture/pcap/container.h"
+#include "daemon/capture/stream/raw_source.h"
+#include "daemon/capture/text/hex_source.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 struct ForeignType {
@@ -92,4 +92,4 @@ std::span<const Format> all_formats() {
   return kFormats;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

@@ -6,9 +6,9 @@
 
 #include <fmt/format.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 constexpr std::size_t kSpacingsKept = 256;
@@ -135,4 +135,4 @@ void Joiner::remember(Stream& stream, std::span<const Frame> frames) {
   stream.last = last;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

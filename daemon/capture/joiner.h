@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "daemon/capture/format.h"
+#include "daemon/capture/io/format.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 
 // Makes one recording of parts that were read one after another: files, and the sections of a
 // file. It finds each part's buses among those seen before, and puts a gap where two do not meet.
@@ -46,4 +46,4 @@ class Joiner : public FrameSink {
   std::vector<StreamId> ids_;  // of the part's streams
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

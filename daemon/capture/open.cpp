@@ -6,10 +6,10 @@
 
 #include <sys/stat.h>
 
-#include "daemon/capture/container.h"
 #include "daemon/capture/file_reader.h"
+#include "daemon/capture/pcap/container.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 struct PlannedFile {
@@ -125,4 +125,4 @@ std::unique_ptr<Source> open_memory(std::string name, ByteVector content,
   return std::make_unique<Recording>(std::move(files), options, std::vector<std::string>{});
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

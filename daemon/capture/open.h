@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 
 // Reads the files as one recording, in time order. "-" is standard input. Formats are recognised
 // by content. Throws UserError.
@@ -20,4 +20,4 @@ bool is_plain_capture(const std::string& path);
 std::unique_ptr<Source> open_memory(std::string name, ByteVector content,
                                     const InputOptions& options);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

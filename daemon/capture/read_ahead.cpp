@@ -5,13 +5,13 @@
 #include <thread>
 #include <vector>
 
-#include "decoders/relay.h"
+#include "daemon/base/relay.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 // What some pumps gave a sink, to be given again to another.
-class Parcel final : public FrameSink {
+class ReadBlock final : public FrameSink {
  public:
   void on_stream(StreamId stream, const StreamInfo& info) override {
     calls_.emplace_back([=](FrameSink& sink) { sink.on_stream(stream, info); });
@@ -30,7 +30,7 @@ class Parcel final : public FrameSink {
     calls_.emplace_back([text](FrameSink& sink) { sink.on_warning(text); });
   }
 
-  // Waking the other thread costs as much as some hundred frames, so a parcel holds thousands.
+  // Waking the other thread costs as much as some hundred frames, so a block holds thousands.
   void fill(Source& source) {
     constexpr std::size_t kFrames = 4096;
     constexpr int kMostPumps = 16;
@@ -63,17 +63,17 @@ class ReadAhead final : public Source {
  public:
   explicit ReadAhead(std::unique_ptr<Source> source)
       : source_(std::move(source)), thread_([this] { produce(); }) {}
-  ~ReadAhead() override { parcels_.close(); }
+  ~ReadAhead() override { blocks_.close(); }
   ReadAhead(const ReadAhead&) = delete;
   ReadAhead& operator=(const ReadAhead&) = delete;
 
   bool pump(FrameSink& sink) override {
-    const Parcel* const parcel = ended_ ? nullptr : parcels_.next_full();
-    if (parcel == nullptr) return false;
-    ended_ = !parcel->more;
-    progress_ = parcel->progress;
-    parcel->deliver(sink);
-    parcels_.release();
+    const ReadBlock* const block = ended_ ? nullptr : blocks_.next_full();
+    if (block == nullptr) return false;
+    ended_ = !block->more;
+    progress_ = block->progress;
+    block->deliver(sink);
+    blocks_.release();
     return !ended_;
   }
 
@@ -81,16 +81,16 @@ class ReadAhead final : public Source {
 
  private:
   void produce() {
-    while (Parcel* const parcel = parcels_.next_empty()) {
-      parcel->fill(*source_);
-      const bool last = !parcel->more;
-      parcels_.send();
-      if (last) parcels_.close();
+    while (ReadBlock* const block = blocks_.next_empty()) {
+      block->fill(*source_);
+      const bool last = !block->more;
+      blocks_.send();
+      if (last) blocks_.close();
     }
   }
 
   std::unique_ptr<Source> source_;
-  Relay<Parcel, 4> parcels_;
+  base::Relay<ReadBlock, 4> blocks_;
   bool ended_ = false;
   std::optional<double> progress_;
   std::jthread thread_;  // last, so that it stops before the rest goes
@@ -102,4 +102,4 @@ std::unique_ptr<Source> read_ahead(std::unique_ptr<Source> source) {
   return std::make_unique<ReadAhead>(std::move(source));
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

@@ -2,12 +2,12 @@
 
 #include <memory>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 
 // Reads and decodes `source` on a thread of its own, a few batches ahead of the caller. The
 // caller's sink gets the same calls in the same order, and any error after what came before it.
 std::unique_ptr<Source> read_ahead(std::unique_ptr<Source> source);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

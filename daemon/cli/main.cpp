@@ -5,9 +5,9 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
-#include "daemon/cli/command.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "daemon/cli/commands/commands.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
 // The build writes it.
 extern "C" const char* fieldtap_commit();

@@ -7,7 +7,7 @@
 #include "daemon/models/simulation.h"
 #include "daemon/models/tune.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 constexpr double kMissesWorthTuning = 0.01;
@@ -77,14 +77,14 @@ std::optional<TtrAdvice> against_starvation(const Evidence& evidence,
 
 // A master finishes its poll list if its TTR covers a whole rotation and that list again.
 std::optional<TtrAdvice> against_cut_polls(const Evidence& evidence, const Assessment& assessment) {
-  const Measurements& measurements = evidence.measurements;
+  const measure::Measurements& measurements = evidence.measurements;
   const models::Scenario& scenario = *assessment.fit.scenario;
   Duration longest_list{};
   Duration one_of_each{};
   double slowest_us = 0;
   for (const models::Station& station : scenario.stations) {
-    const StationStats& own = station_stats(measurements, station.address);
-    const SenderStats& sender = sender_stats(measurements, station.address);
+    const measure::StationStats& own = station_stats(measurements, station.address);
+    const measure::SenderStats& sender = sender_stats(measurements, station.address);
     const bool late = 5 * count_above(sender.stop, *scenario.ttr_of(station)) > sender.stop.count();
     Duration list{};
     for (const models::Queue& queue : station.queues) {
@@ -160,4 +160,4 @@ std::optional<TtrAdvice> advise_ttr(const Evidence& evidence, const Assessment& 
   }
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -7,14 +7,14 @@
 
 #include "daemon/compare/checks.h"
 #include "daemon/compare/rotation_bound.h"
-#include "daemon/measure/station_number.h"
+#include "daemon/measure/statistics/station_number.h"
 #include "daemon/models/predict.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 // A design that was written before the addresses were settled is matched in ring order.
-std::optional<models::Scenario> aligned_design(const Measurements& measurements,
+std::optional<models::Scenario> aligned_design(const measure::Measurements& measurements,
                                                const AssessOptions& options) {
   if (!options.design) return std::nullopt;
   models::Scenario design = *options.design;
@@ -159,7 +159,7 @@ void trace_causes(std::vector<Comparison>& comparisons) {
   std::ranges::replace(what, '_', ' ');
   const std::string cause = fmt::format(
       "It follows from the departure in {}{}.", what,
-      first->station ? fmt::format(" at station {}", address_text(*first->station)) : "");
+      first->station ? fmt::format(" at station {}", measure::address_text(*first->station)) : "");
   const auto overstays = departing("hold_time");
   if (overstays > 0 &&
       overstays < std::ranges::count(comparisons, "hold_time", &Comparison::quantity)) {
@@ -197,7 +197,7 @@ std::optional<Duration> largest_stated_ttr(const Evidence& evidence) {
 
 }  // namespace
 
-Assessment assess(const Measurements& measurements, const AssessOptions& options) {
+Assessment assess(const measure::Measurements& measurements, const AssessOptions& options) {
   const auto design = aligned_design(measurements, options);
   const Evidence evidence{measurements, options, design ? &*design : nullptr,
                           summarise_queues(measurements)};
@@ -224,4 +224,4 @@ Assessment assess(const Measurements& measurements, const AssessOptions& options
   return assessment;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

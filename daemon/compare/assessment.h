@@ -8,10 +8,10 @@
 #include "daemon/compare/comparison.h"
 #include "daemon/compare/fit.h"
 #include "daemon/compare/ttr_estimate.h"
-#include "daemon/measure/measurements.h"
+#include "daemon/measure/statistics/measurements.h"
 #include "daemon/models/prediction.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 struct AssessOptions {
   std::optional<models::Scenario> design;
@@ -22,7 +22,7 @@ struct AssessOptions {
   // The limit on each simulation, however long the capture. With zero, no model is run.
   std::uint64_t steps = 600'000;
   // How the stations answered before these measurements began.
-  AddressMap<Moments> usual_responses;
+  measure::AddressMap<measure::Moments> usual_responses;
   bool advise = true;
 };
 
@@ -44,6 +44,6 @@ struct Assessment {
 
 // It may be slow, so it runs on a snapshot and never on the capture path. Throws UserError for a
 // design of another kind of bus.
-Assessment assess(const Measurements& measurements, const AssessOptions& options = {});
+Assessment assess(const measure::Measurements& measurements, const AssessOptions& options = {});
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -8,10 +8,10 @@
 #include "daemon/compare/queue_summary.h"
 #include "daemon/compare/trial.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 struct Evidence {
-  const Measurements& measurements;
+  const measure::Measurements& measurements;
   const AssessOptions& options;
   const models::Scenario* design;  // with the addresses that the wire shows
   std::vector<QueueSummary> queues;
@@ -55,4 +55,4 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
 // Needs the comparisons, the fit and its prediction.
 std::optional<TtrAdvice> advise_ttr(const Evidence& evidence, const Assessment& assessment);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

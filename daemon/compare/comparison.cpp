@@ -4,10 +4,10 @@
 
 #include <fmt/format.h>
 
-#include "daemon/measure/station_number.h"
-#include "decoders/time.h"
+#include "daemon/measure/statistics/station_number.h"
+#include "decoders/base/time.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 std::string value_text(double value, std::string_view unit) {
   if (unit == "us") return to_string(from_seconds(value / 1e6));
@@ -19,7 +19,7 @@ std::string sender_text(Protocol protocol, Address station) {
   const char* const noun = protocol == Protocol::kProfibus ? "master"
                            : protocol == Protocol::kMvb    ? "device"
                                                            : "station";
-  return fmt::format("{} {}", noun, address_text(station));
+  return fmt::format("{} {}", noun, measure::address_text(station));
 }
 
 std::string queue_text(Protocol protocol, std::optional<Address> station, int priority) {
@@ -35,4 +35,4 @@ std::string capitalised(std::string text) {
   return text;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

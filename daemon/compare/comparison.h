@@ -7,7 +7,7 @@
 
 #include "decoders/protocol.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 // The values of these are those of the enums in fieldtap.v1.
 enum class Verdict : std::uint8_t { kAgrees = 1, kDeparts = 2, kInconclusive = 3 };
@@ -53,4 +53,4 @@ std::string queue_text(Protocol protocol, std::optional<Address> station, int pr
 // With its first letter in upper case.
 std::string capitalised(std::string text);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -11,7 +11,7 @@
 #include "daemon/compare/ttr_estimate.h"
 #include "daemon/models/scenario_file.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 constexpr Count kRotationsToFit = 20;
@@ -24,7 +24,7 @@ double four_digits(double value) { return std::stod(fmt::format("{:.4g}", value)
 
 class Fitter {
  public:
-  Fitter(const Measurements& measurements, const models::Scenario* design)
+  Fitter(const measure::Measurements& measurements, const models::Scenario* design)
       : measurements_(measurements),
         design_(design),
         protocol_(measurements.stream.protocol),
@@ -69,7 +69,7 @@ class Fitter {
 
   void add_ring() {
     for (const Address address : measurements_.ring) {
-      const StationStats& own = station_stats(measurements_, address);
+      const measure::StationStats& own = station_stats(measurements_, address);
       if (own.rotation.count() < kRotationsToFit) continue;
       scenario_.stations.push_back({.address = address});
       if (100 * own.settled_rotation.count() < 98 * own.rotation.count()) {
@@ -86,7 +86,7 @@ class Fitter {
   }
 
   void add_queues(models::Station& station) {
-    const SenderStats& sender = sender_stats(measurements_, station.address);
+    const measure::SenderStats& sender = sender_stats(measurements_, station.address);
     std::optional<QueueSummary> summary;
     for (const auto& [key, flow] : sender.flows) {
       // Scheduled traffic is outside the token's rules, and counts as overhead.
@@ -106,7 +106,7 @@ class Fitter {
     }
   }
 
-  models::Arrivals arrivals_of(const FlowKey& key, const FlowStats& flow,
+  models::Arrivals arrivals_of(const measure::FlowKey& key, const measure::FlowStats& flow,
                                const QueueSummary& queue) {
     const double rate = static_cast<double>(flow.messages()) /
                         std::max(seconds_watched(measurements_, queue.station), 1e-6);
@@ -137,8 +137,9 @@ class Fitter {
 
   // The variance of the gaps over their squared mean. Both ends of a block of arrivals are blurred
   // by about as much as a wait varies.
-  double jitter_of(const FlowStats& flow, const QueueSummary& queue, double mean_us) const {
-    const Moments& waits =
+  double jitter_of(const measure::FlowStats& flow, const QueueSummary& queue,
+                   double mean_us) const {
+    const measure::Moments& waits =
         sender_stats(measurements_, queue.station).queues[queue.priority].drawn_wait;
     const double blur = std::min(waits.sd_us().value_or(0) / mean_us, 0.5);
     const double per_block =
@@ -148,7 +149,7 @@ class Fitter {
 
   bool runs_late(Address master) const {
     const auto ttr = ttr_of(master);
-    const Distribution& stops = sender_stats(measurements_, master).stop;
+    const measure::Distribution& stops = sender_stats(measurements_, master).stop;
     return ttr && 5 * count_above(stops, *ttr) > stops.count();
   }
 
@@ -166,7 +167,8 @@ class Fitter {
   }
 
   // Two service times, the shortest among them, give the same mean and variance.
-  void add_by_service_time(models::Station& station, models::Queue queue, const Moments& service) {
+  void add_by_service_time(models::Station& station, models::Queue queue,
+                           const measure::Moments& service) {
     const double sd = service.sd_us().value_or(0);
     const double above_least = service.mean_us() - to_microseconds(service.min());
     if (sd > kSteadyService * service.mean_us() && protocol_ != Protocol::kMvb) {
@@ -190,8 +192,8 @@ class Fitter {
     double sum = 0;
     double upkeep = 0;
     for (std::size_t i = 0; i < stations.size(); ++i) {
-      const StationStats& own = station_stats(measurements_, stations[i].address);
-      const StationStats& next =
+      const measure::StationStats& own = station_stats(measurements_, stations[i].address);
+      const measure::StationStats& next =
           station_stats(measurements_, stations[(i + 1) % stations.size()].address);
       const double polls = own.own_maintenance.mean_us() *
                            static_cast<double>(own.own_maintenance.count()) /
@@ -315,7 +317,7 @@ class Fitter {
         value_text(load, "share"), value_text(load + more, "share")));
   }
 
-  const Measurements& measurements_;
+  const measure::Measurements& measurements_;
   const models::Scenario* design_;
   Protocol protocol_;
   models::Scenario scenario_;
@@ -327,7 +329,7 @@ class Fitter {
 
 }  // namespace
 
-Fit fit_scenario(const Measurements& measurements, const models::Scenario* design) {
+Fit fit_scenario(const measure::Measurements& measurements, const models::Scenario* design) {
   if (measurements.stream.timing != Timing::kExact || !measurements.stream.bit_rate) {
     const std::string& why = measurements.timing_note;
     return {.notes = {fmt::format("No scenario can be fitted, since {}.",
@@ -361,4 +363,4 @@ const models::Station* find_station(const models::Scenario* scenario, Address ad
   return found == scenario->stations.end() ? nullptr : &*found;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -4,10 +4,10 @@
 #include <string>
 #include <vector>
 
-#include "daemon/measure/measurements.h"
+#include "daemon/measure/statistics/measurements.h"
 #include "daemon/models/scenario.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 // The scenario that some traffic amounts to.
 struct Fit {
@@ -20,7 +20,8 @@ struct Fit {
 };
 
 // `design` supplies what no wire shows: deadlines, processing times, and timers that never ran out.
-Fit fit_scenario(const Measurements& measurements, const models::Scenario* design = nullptr);
+Fit fit_scenario(const measure::Measurements& measurements,
+                 const models::Scenario* design = nullptr);
 
 // As a scenario file, with the notes as comments. It needs a scenario.
 std::string to_toml(const Fit& fit);
@@ -31,4 +32,4 @@ void set_deadline(models::Scenario& scenario, Duration deadline);
 // Null where the scenario has no such station.
 const models::Station* find_station(const models::Scenario* scenario, Address address);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -2,9 +2,9 @@
 
 #include <cmath>
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
-ArrivalPattern pattern_of(const FlowStats& flow) {
+ArrivalPattern pattern_of(const measure::FlowStats& flow) {
   constexpr Count kBlocksOfPoisson = 8;
   const auto dispersion = flow.arrivals.dispersion();
   if (!dispersion || flow.arrivals.blocks() < 3) return ArrivalPattern::kUnknown;
@@ -18,31 +18,33 @@ ArrivalPattern pattern_of(const FlowStats& flow) {
                                                    : ArrivalPattern::kPoisson;
 }
 
-Count count_above(const Distribution& durations, Duration limit) {
+Count count_above(const measure::Distribution& durations, Duration limit) {
   if (durations.max() <= limit) return 0;
   Count sum = 0;
   for (const auto& [index, count] : durations.histogram().bins()) {
-    if (Histogram::lower_edge(index) > limit) sum += count;
+    if (measure::Histogram::lower_edge(index) > limit) sum += count;
   }
   return std::max<Count>(sum, 1);
 }
 
-const StationStats& station_stats(const Measurements& measurements, Address station) {
-  static const StationStats kNone;
-  const StationStats* const found = measurements.statistics.stations.find(station);
+const measure::StationStats& station_stats(const measure::Measurements& measurements,
+                                           Address station) {
+  static const measure::StationStats kNone;
+  const measure::StationStats* const found = measurements.statistics.stations.find(station);
   return found != nullptr ? *found : kNone;
 }
 
-const SenderStats& sender_stats(const Measurements& measurements, Address station) {
-  static const SenderStats kNone;
-  const SenderStats* const found = measurements.statistics.senders.find(station);
+const measure::SenderStats& sender_stats(const measure::Measurements& measurements,
+                                         Address station) {
+  static const measure::SenderStats kNone;
+  const measure::SenderStats* const found = measurements.statistics.senders.find(station);
   return found != nullptr ? *found : kNone;
 }
 
-double seconds_watched(const Measurements& measurements, Address station) {
-  const StationStats& own = station_stats(measurements, station);
+double seconds_watched(const measure::Measurements& measurements, Address station) {
+  const measure::StationStats& own = station_stats(measurements, station);
   if (own.rotation.empty()) return to_seconds(measurements.statistics.bus.listened);
   return own.rotation.mean_us() * static_cast<double>(own.tokens) / 1e6;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -7,7 +7,7 @@
 
 #include "daemon/compare/checks.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 constexpr double kRateTolerance = 0.03;
@@ -95,7 +95,7 @@ PlannedLane planned_lane(const models::Station& station, int priority) {
 
 Demand lane_demand(const Evidence& evidence, const QueueSummary& queue, const PlannedLane& lane,
                    double seconds) {
-  const Measurements& measurements = evidence.measurements;
+  const measure::Measurements& measurements = evidence.measurements;
   const auto sent = static_cast<double>(lane.cyclic ? queue.queued_messages() : queue.messages);
   double dispersion = lane.rate > 0 ? lane.random_rate / lane.rate : 1;
   for (const auto& [key, flow] : sender_stats(measurements, queue.station).flows) {
@@ -103,8 +103,8 @@ Demand lane_demand(const Evidence& evidence, const QueueSummary& queue, const Pl
     // A step in the rate looks like bursts too, and must not excuse itself.
     dispersion = std::max(dispersion, std::min(*flow.arrivals.dispersion(), 2.0));
   }
-  const StationStats& own = station_stats(measurements, queue.station);
-  const BusStats& bus = measurements.statistics.bus;
+  const measure::StationStats& own = station_stats(measurements, queue.station);
+  const measure::BusStats& bus = measurements.statistics.bus;
   const double unreadable =
       own.rotation.empty()
           ? 3 * static_cast<double>(bus.damaged_frames) / static_cast<double>(bus.frames + 1)
@@ -131,7 +131,7 @@ Demand check_rates(const Evidence& evidence, const models::Station& station,
                    std::vector<Trial>& trials) {
   const double seconds = seconds_watched(evidence.measurements, station.address);
   Demand load;
-  for (int priority = 0; priority < kPriorities && seconds > 0; ++priority) {
+  for (int priority = 0; priority < measure::kPriorities && seconds > 0; ++priority) {
     const QueueSummary queue = summarise_queue(evidence.measurements, station.address, priority);
     const PlannedLane lane = planned_lane(station, priority);
     if (lane.rate == 0 && queue.queued_messages() == 0) continue;
@@ -156,12 +156,12 @@ Demand check_rates(const Evidence& evidence, const models::Station& station,
 struct ServiceGroup {
   double weight = 0;
   double planned_us = 0;  // times the weight
-  Moments measured;
-  std::map<Address, Moments> by_responder;
+  measure::Moments measured;
+  std::map<Address, measure::Moments> by_responder;
 
   // The station whose messages explain nearly all the difference, if there is one.
   std::optional<Address> culprit() const {
-    const auto excess = [&](const Moments& each) {
+    const auto excess = [&](const measure::Moments& each) {
       return static_cast<double>(each.count()) * (each.mean_us() - planned_us / weight);
     };
     for (const auto& [address, own] : by_responder) {
@@ -220,7 +220,7 @@ void check_overhead(const Evidence& evidence, std::vector<Trial>& trials) {
   double measured = 0;
   double variance = 0;
   for (const models::Station& station : evidence.design->stations) {
-    const Moments& pass = station_stats(evidence.measurements, station.address).token_pass;
+    const measure::Moments& pass = station_stats(evidence.measurements, station.address).token_pass;
     if (pass.count() < 10) return;
     measured += pass.mean_us();
     variance += std::pow(*pass.sd_us(), 2) / static_cast<double>(pass.count());
@@ -261,7 +261,7 @@ Comparison outright(std::string quantity, std::string unit, double planned, doub
 
 void check_members(const Evidence& evidence, std::vector<Comparison>& comparisons) {
   constexpr Count kTokensOfAMember = 20;
-  const Measurements& measurements = evidence.measurements;
+  const measure::Measurements& measurements = evidence.measurements;
   const models::Scenario& design = *evidence.design;
   const auto rate = measurements.stream.bit_rate;
   if (rate && *rate != design.bit_rate) {
@@ -314,4 +314,4 @@ void check_inputs(const Evidence& evidence, std::vector<Trial>& trials) {
   if (ring && evidence.exact()) check_overhead(evidence, trials);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

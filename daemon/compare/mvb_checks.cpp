@@ -7,7 +7,7 @@
 #include "daemon/measure/mvb/tracker.h"
 #include "decoders/mvb/telegram.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 constexpr double kPeriodTolerance = 0.01;
@@ -17,9 +17,9 @@ constexpr Count kMessagesToCompare = 100;
 // How far a batch can move the first and the last stamp together.
 constexpr double kBatchErrorUs = 100'000;
 
-Trial period_trial(const Evidence& evidence, Address port, const mvb::PortStats& stats,
+Trial period_trial(const Evidence& evidence, Address port, const measure::mvb::PortStats& stats,
                    Duration planned) {
-  const Moments& period = stats.period;
+  const measure::Moments& period = stats.period;
   const auto polls = static_cast<double>(period.count());
   const double planned_us = to_microseconds(planned);
   Trial trial{.comparison = {.quantity = "port_period",
@@ -46,7 +46,7 @@ Trial period_trial(const Evidence& evidence, Address port, const mvb::PortStats&
 }  // namespace
 
 void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials) {
-  const auto* const detail = std::any_cast<mvb::Detail>(&evidence.measurements.detail);
+  const auto* const detail = std::any_cast<measure::mvb::Detail>(&evidence.measurements.detail);
   if (detail == nullptr) return;
   const auto basic_period = basic_period_of(evidence.measurements);
   for (const auto& [port, stats] : evidence.measurements.statistics.mvb.ports) {
@@ -67,7 +67,7 @@ void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials) {
 
 void check_arbitration(const Evidence& evidence, const Expectation& expectation,
                        const models::Prediction* other, std::vector<Trial>& trials) {
-  const mvb::TrafficStats& traffic = evidence.measurements.statistics.mvb.traffic;
+  const measure::mvb::TrafficStats& traffic = evidence.measurements.statistics.mvb.traffic;
   const auto& predicted = expectation.prediction.arbitration;
   const Count found = traffic.found_by_event + traffic.found_by_trailer;
   if (found == 0 || !evidence.exact() || !predicted || !predicted->per_message_us) return;
@@ -103,4 +103,4 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
   trials.push_back(std::move(trial));
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

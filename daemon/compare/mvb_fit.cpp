@@ -8,17 +8,17 @@
 
 #include "daemon/measure/mvb/tracker.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 Duration scheduled_period(Duration basic_period, double measured_us) {
   const double octaves = std::log2(std::max(1.0, measured_us / to_microseconds(basic_period)));
   return basic_period * (1 << std::min(10L, std::lround(octaves)));
 }
 
-std::optional<Duration> basic_period_of(const Measurements& measurements) {
+std::optional<Duration> basic_period_of(const measure::Measurements& measurements) {
   using namespace std::chrono_literals;
   constexpr double kClockError = 0.003;
-  const auto* const detail = std::any_cast<mvb::Detail>(&measurements.detail);
+  const auto* const detail = std::any_cast<measure::mvb::Detail>(&measurements.detail);
   if (detail == nullptr) return std::nullopt;
   if (detail->basic_period) return detail->basic_period;
   std::vector<double> periods_us;
@@ -45,9 +45,9 @@ std::optional<PlannedPort> find_port(const models::Scenario* scenario, Address p
   return std::nullopt;
 }
 
-void fit_mvb_devices(const Measurements& measurements, const models::Scenario* design,
+void fit_mvb_devices(const measure::Measurements& measurements, const models::Scenario* design,
                      models::Scenario& scenario, std::vector<std::string>& notes) {
-  const auto* const detail = std::any_cast<mvb::Detail>(&measurements.detail);
+  const auto* const detail = std::any_cast<measure::mvb::Detail>(&measurements.detail);
   const auto basic_period = basic_period_of(measurements);
   if (detail == nullptr || (!basic_period && design == nullptr)) return;
   scenario.basic_period = design != nullptr ? design->basic_period : *basic_period;
@@ -89,4 +89,4 @@ void fit_mvb_devices(const Measurements& measurements, const models::Scenario* d
   }
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -6,7 +6,7 @@
 
 #include "daemon/compare/checks.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 // What the models themselves are good for, as shares of the predicted value.
@@ -36,12 +36,13 @@ void set_error(Trial& trial, std::optional<StandardError> error, double of_predi
 }
 
 // The largest share of the rotations that is on the wrong side of any time.
-double shape_distance(const Distribution& measured, const models::Distribution& predicted) {
+double shape_distance(const measure::Distribution& measured,
+                      const models::Distribution& predicted) {
   double distance = 0;
   double below = 0;
   for (const auto& [index, count] : measured.histogram().bins()) {
-    const double from = to_seconds(Histogram::lower_edge(index)) * (1 - kShapeTolerance);
-    const double to = to_seconds(Histogram::lower_edge(index + 1)) * (1 + kShapeTolerance);
+    const double from = to_seconds(measure::Histogram::lower_edge(index)) * (1 - kShapeTolerance);
+    const double to = to_seconds(measure::Histogram::lower_edge(index + 1)) * (1 + kShapeTolerance);
     distance = std::max(distance, predicted.below(from_seconds(from)) - below);
     below += static_cast<double>(count) / static_cast<double>(measured.count());
     distance = std::max(distance, below - predicted.below(from_seconds(to)));
@@ -50,7 +51,7 @@ double shape_distance(const Distribution& measured, const models::Distribution& 
 }
 
 // By how much correlation widens the error of a mean.
-double inflation(const Moments& values, const StandardError& error) {
+double inflation(const measure::Moments& values, const StandardError& error) {
   const double independent =
       values.sd_us().value_or(0) / std::sqrt(static_cast<double>(values.count()));
   return independent > 0 ? std::max(1.0, error.value / independent) : 1;
@@ -59,10 +60,10 @@ double inflation(const Moments& values, const StandardError& error) {
 void check_rotation(const Evidence& evidence, const Expectation& expectation,
                     std::vector<Trial>& trials) {
   const auto& predicted = expectation.prediction.rotation;
-  const StationStats& own =
+  const measure::StationStats& own =
       station_stats(evidence.measurements, expectation.scenario.stations.front().address);
   if (!predicted || own.settled_rotation.count() < 2) return;
-  const Moments& rotation = own.settled_rotation;
+  const measure::Moments& rotation = own.settled_rotation;
   const auto error =
       rotation.count() >= kRotationsToCompare ? batch_error(own.rotation_trend) : std::nullopt;
   const auto add = [&](std::string quantity, double value, double tolerance,
@@ -94,7 +95,7 @@ void check_rotation(const Evidence& evidence, const Expectation& expectation,
         around(*predicted->sd_us, kSpreadTolerance * *predicted->sd_us + jitter);
     spread.precision += jitter;
     const double sd = *(spread.comparison.measured = rotation.sd_us());
-    auto of_variance = batch_error(own.rotation_trend, [&](const Moments& slot) {
+    auto of_variance = batch_error(own.rotation_trend, [&](const measure::Moments& slot) {
       return std::pow(slot.sd_us().value_or(0), 2) +
              std::pow(slot.mean_us() - rotation.mean_us(), 2);
     });
@@ -122,7 +123,7 @@ void check_rotation(const Evidence& evidence, const Expectation& expectation,
 struct Waits {
   std::optional<Address> station;
   int priority = 0;
-  QueueStats stats;
+  measure::QueueStats stats;
   double late = 0;  // messages that missed their deadline
   double with_deadline = 0;
   bool partial = false;  // some queue's are not known
@@ -140,7 +141,7 @@ Waits waits_of(const QueueSummary& queue, const models::Station& station) {
   for (const models::Queue& each : station.queues) {
     if (each.priority == queue.priority) rate += each.arrivals.per_second();
   }
-  const Distribution& drawn = waits.stats.drawn_wait;
+  const measure::Distribution& drawn = waits.stats.drawn_wait;
   for (const models::Queue& each : station.queues) {
     if (each.priority != queue.priority || !each.deadline || rate == 0) continue;
     const double share = each.arrivals.per_second() / rate;
@@ -154,9 +155,9 @@ Waits waits_of(const QueueSummary& queue, const models::Station& station) {
 
 void check_waits(const Evidence& evidence, const Expectation& expectation, const Waits& waits,
                  const models::QueuePrediction& predicted, std::vector<Trial>& trials) {
-  const Distribution& drawn = waits.stats.drawn_wait;
+  const measure::Distribution& drawn = waits.stats.drawn_wait;
   if (drawn.count() < 2 || waits.partial || !predicted.wait) return;
-  const Moments expected = total_of(waits.stats.expected_wait);
+  const measure::Moments expected = total_of(waits.stats.expected_wait);
   // A backlog is one sample, however many messages it holds.
   const bool enough =
       waits.stats.backlog.count() >= kBacklogsToCompare &&
@@ -262,4 +263,4 @@ void check_outputs(const Evidence& evidence, const Expectation& expectation,
   }
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

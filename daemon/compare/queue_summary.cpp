@@ -7,7 +7,7 @@
 
 #include "daemon/compare/ttr_estimate.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 // A backlog is for good once it dwarfs every one that ended, and fills much of the capture.
@@ -19,7 +19,7 @@ constexpr Count kMessagesOfATrickle = 20;
 constexpr Count kVisitsOfATrickle = 500;
 constexpr Count kMessagesOfAWait = 5;
 
-void add_flows(QueueSummary& queue, const SenderStats& sender, bool all_cyclic) {
+void add_flows(QueueSummary& queue, const measure::SenderStats& sender, bool all_cyclic) {
   std::map<ArrivalPattern, Count> patterns;
   queue.messages = queue.cyclic_messages = 0;
   queue.service = queue.update_interval = {};
@@ -39,9 +39,11 @@ void add_flows(QueueSummary& queue, const SenderStats& sender, bool all_cyclic) 
   queue.arrivals = commonest == patterns.end() ? ArrivalPattern::kUnknown : commonest->first;
 }
 
-void add_backlog(QueueSummary& queue, const Measurements& measurements) {
+void add_backlog(QueueSummary& queue, const measure::Measurements& measurements) {
   // They are in the order of station and priority.
-  const auto key = [](const Backlog& each) { return std::pair{each.station, each.priority}; };
+  const auto key = [](const measure::Backlog& each) {
+    return std::pair{each.station, each.priority};
+  };
   const std::pair wanted{queue.station, queue.priority};
   const auto found = std::ranges::lower_bound(measurements.backlogs, wanted, {}, key);
   if (found == measurements.backlogs.end() || key(*found) != wanted || !measurements.end) return;
@@ -51,8 +53,9 @@ void add_backlog(QueueSummary& queue, const Measurements& measurements) {
   queue.backlog_messages = found->messages;
 }
 
-bool has_lasting_backlog(const QueueSummary& queue, const Measurements& measurements) {
-  const QueueStats& stats = sender_stats(measurements, queue.station).queues[queue.priority];
+bool has_lasting_backlog(const QueueSummary& queue, const measure::Measurements& measurements) {
+  const measure::QueueStats& stats =
+      sender_stats(measurements, queue.station).queues[queue.priority];
   const bool many =
       queue.backlog_messages >= kMessagesOfSaturation ||
       (queue.backlog_messages >= kMessagesOfATrickle && queue.backlog_visits >= kVisitsOfATrickle);
@@ -61,19 +64,19 @@ bool has_lasting_backlog(const QueueSummary& queue, const Measurements& measurem
 }
 
 // Without a TTR, a PROFIBUS queue may never be seen empty only because nothing proves hold time.
-bool shortage_is_proven(const QueueSummary& queue, const Measurements& measurements) {
+bool shortage_is_proven(const QueueSummary& queue, const measure::Measurements& measurements) {
   if (measurements.stream.protocol != Protocol::kProfibus || measurements.ttr) return true;
-  const Distribution& rotation = station_stats(measurements, queue.station).rotation;
+  const measure::Distribution& rotation = station_stats(measurements, queue.station).rotation;
   const Duration reach = sender_stats(measurements, queue.station).reach.max();
   return queue.backlog_messages >= queue.backlog_visits ||
          20 * count_above(rotation, reach + reach / 50) >= rotation.count();
 }
 
 // The queues were judged empty or not by the given TTR, so a wrong one spoils the waits.
-bool doubt_the_ttr(QueueSummary& queue, const Measurements& measurements) {
+bool doubt_the_ttr(QueueSummary& queue, const measure::Measurements& measurements) {
   if (!measurements.ttr) return false;
   const Duration ttr = *measurements.ttr;
-  const SenderStats& sender = sender_stats(measurements, queue.station);
+  const measure::SenderStats& sender = sender_stats(measurements, queue.station);
   const Duration limit = ttr + hold_tolerance(measurements, queue.station, ttr);
   const auto shown = estimate_ttr(measurements, queue.station);
   if (shown && shown->rules_out(ttr)) {
@@ -89,8 +92,9 @@ bool doubt_the_ttr(QueueSummary& queue, const Measurements& measurements) {
   return true;
 }
 
-void judge_waits(QueueSummary& queue, const Measurements& measurements) {
-  const QueueStats& stats = sender_stats(measurements, queue.station).queues[queue.priority];
+void judge_waits(QueueSummary& queue, const measure::Measurements& measurements) {
+  const measure::QueueStats& stats =
+      sender_stats(measurements, queue.station).queues[queue.priority];
   const Count solved = stats.drawn_wait.count();
   if (measurements.stream.timing != Timing::kExact) {
     queue.note = measurements.timing_note;
@@ -116,10 +120,11 @@ void judge_waits(QueueSummary& queue, const Measurements& measurements) {
 
 }  // namespace
 
-QueueSummary summarise_queue(const Measurements& measurements, Address station, int priority) {
+QueueSummary summarise_queue(const measure::Measurements& measurements, Address station,
+                             int priority) {
   QueueSummary queue{.station = station, .priority = priority};
-  if (priority < 0 || priority >= kPriorities) return queue;
-  const SenderStats& sender = sender_stats(measurements, station);
+  if (priority < 0 || priority >= measure::kPriorities) return queue;
+  const measure::SenderStats& sender = sender_stats(measurements, station);
   add_backlog(queue, measurements);
   // A DP poll list that is longer than the hold time never ends, and never keeps in step.
   const bool endless_list = measurements.stream.protocol == Protocol::kProfibus && priority == 0 &&
@@ -136,7 +141,7 @@ QueueSummary summarise_queue(const Measurements& measurements, Address station, 
   return queue;
 }
 
-std::vector<QueueSummary> summarise_queues(const Measurements& measurements) {
+std::vector<QueueSummary> summarise_queues(const measure::Measurements& measurements) {
   std::vector<QueueSummary> queues;
   for (const auto& [address, sender] : measurements.statistics.senders) {
     int last = -1;
@@ -149,4 +154,4 @@ std::vector<QueueSummary> summarise_queues(const Measurements& measurements) {
   return queues;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

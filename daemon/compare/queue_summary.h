@@ -6,7 +6,7 @@
 
 #include "daemon/compare/flows.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 // The values are those of fieldtap.v1.QueueState.
 enum class QueueState : std::uint8_t { kQueued = 1, kCyclic = 2, kSaturated = 3 };
@@ -18,10 +18,10 @@ struct QueueSummary {
   QueueState state = QueueState::kQueued;
   Count messages = 0;
   Count cyclic_messages = 0;
-  Moments service;
-  Moments update_interval;
+  measure::Moments service;
+  measure::Moments update_interval;
   ArrivalPattern arrivals = ArrivalPattern::kUnknown;
-  const QueueStats* waits = nullptr;  // null where they cannot be told; `note` says why
+  const measure::QueueStats* waits = nullptr;  // null where they cannot be told; `note` says why
   std::string note;
 
   // Since it was last seen empty.
@@ -33,8 +33,9 @@ struct QueueSummary {
 };
 
 // Every queue that sent, by station and priority. It does no modelling, and is quick.
-std::vector<QueueSummary> summarise_queues(const Measurements& measurements);
+std::vector<QueueSummary> summarise_queues(const measure::Measurements& measurements);
 // The same for one queue, whether or not it sent.
-QueueSummary summarise_queue(const Measurements& measurements, Address station, int priority);
+QueueSummary summarise_queue(const measure::Measurements& measurements, Address station,
+                             int priority);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

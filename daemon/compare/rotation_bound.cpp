@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 // Fewer rotations than this may simply not have met the worst case.
 constexpr Count kRotationsToAgree = 20;
 
-Duration rotation_bound(const Measurements& measurements, Duration ttr) {
+Duration rotation_bound(const measure::Measurements& measurements, Duration ttr) {
   Duration bound = ttr;
   for (const auto& [address, stats] : measurements.statistics.stations) {
     if (stats.tokens == 0) continue;
@@ -17,8 +17,8 @@ Duration rotation_bound(const Measurements& measurements, Duration ttr) {
   return bound;
 }
 
-void judge_rotation(Comparison& comparison, const Moments& rotation, Duration ttr, Duration bound,
-                    const Measurements& measurements) {
+void judge_rotation(Comparison& comparison, const measure::Moments& rotation, Duration ttr,
+                    Duration bound, const measure::Measurements& measurements) {
   const auto master = number(*comparison.station);
   comparison.predicted = to_microseconds(bound);
   comparison.measured = to_microseconds(rotation.max());
@@ -45,7 +45,7 @@ void judge_rotation(Comparison& comparison, const Moments& rotation, Duration tt
 
 }  // namespace
 
-std::vector<Comparison> compare_rotation_bound(const Measurements& measurements,
+std::vector<Comparison> compare_rotation_bound(const measure::Measurements& measurements,
                                                std::optional<Duration> ttr) {
   std::vector<Comparison> comparisons;
   if (!ttr || measurements.stream.protocol != Protocol::kProfibus) return comparisons;
@@ -67,4 +67,4 @@ std::vector<Comparison> compare_rotation_bound(const Measurements& measurements,
   return comparisons;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

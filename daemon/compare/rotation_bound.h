@@ -3,9 +3,9 @@
 #include <vector>
 
 #include "daemon/compare/comparison.h"
-#include "daemon/measure/measurements.h"
+#include "daemon/measure/statistics/measurements.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 // Holds each PROFIBUS master's longest settled rotation against the timed-token bound:
 //
@@ -14,7 +14,7 @@ namespace fieldtap {
 // Within any rotation, the last master to find the token early stops starting cycles one TTR after
 // its own previous arrival, which is no later than the rotation's start. It may finish the cycle it
 // is in, and each master after it gets one cycle. Empty without a TTR.
-std::vector<Comparison> compare_rotation_bound(const Measurements& measurements,
+std::vector<Comparison> compare_rotation_bound(const measure::Measurements& measurements,
                                                std::optional<Duration> ttr);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -4,9 +4,9 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/checks.h"
-#include "daemon/measure/station_number.h"
+#include "daemon/measure/statistics/station_number.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 constexpr Count kVisitsToAgree = 20;
@@ -14,8 +14,8 @@ constexpr Count kVisitsOfALockOut = 500;
 constexpr double kMessagesOfALockOut = 40;
 
 Comparison hold_time_of(const Evidence& evidence, Address master, Duration ttr) {
-  const Measurements& measurements = evidence.measurements;
-  const SenderStats& sender = sender_stats(measurements, master);
+  const measure::Measurements& measurements = evidence.measurements;
+  const measure::SenderStats& sender = sender_stats(measurements, master);
   Comparison comparison{.quantity = "hold_time",
                         .station = master,
                         .model = "hold-time",
@@ -68,7 +68,7 @@ Comparison ttr_in_use(Address master, Duration ttr, const TtrEstimate& shown) {
 
 // With no TTR to go by, a master that outlasts the others may only be set differently.
 void note_odd_master(const Evidence& evidence, std::vector<Comparison>& comparisons) {
-  const Measurements& measurements = evidence.measurements;
+  const measure::Measurements& measurements = evidence.measurements;
   std::vector<Duration> highs;
   for (const Address master : measurements.ring) {
     if (const auto shown = estimate_ttr(measurements, master)) highs.push_back(shown->high);
@@ -112,7 +112,7 @@ bool is_locked_out(const Evidence& evidence, const QueueSummary& queue) {
   if (20 * queue.backlog_messages > queue.backlog_visits) return false;
   if (evidence.protocol() != Protocol::kProfibus) return queue.messages > 0;
   const auto ttr = evidence.stated_ttr(queue.station);
-  const SenderStats& sender = sender_stats(evidence.measurements, queue.station);
+  const measure::SenderStats& sender = sender_stats(evidence.measurements, queue.station);
   if (!ttr || 20 * count_above(sender.reach, *ttr + *ttr / 10) > sender.stop.count()) return false;
   return evidence.measurements.ttr || sender.stop.quantile(0.01) >= *ttr;
 }
@@ -128,7 +128,7 @@ std::string starvation_remedy(const Evidence& evidence, int priority) {
 }
 
 std::optional<Comparison> starvation_of(const Evidence& evidence, const QueueSummary& queue) {
-  const QueueStats& stats =
+  const measure::QueueStats& stats =
       sender_stats(evidence.measurements, queue.station).queues[queue.priority];
   const std::string name =
       capitalised(queue_text(evidence.protocol(), queue.station, queue.priority));
@@ -167,8 +167,8 @@ std::optional<Comparison> starvation_of(const Evidence& evidence, const QueueSum
 }
 
 struct Slowdown {
-  Moments before;
-  Moments after;
+  measure::Moments before;
+  measure::Moments after;
   Time from;
   double accepted_us = 0;
   double error_us = 0;
@@ -180,20 +180,20 @@ struct Slowdown {
 };
 
 // The stretch of replies that is most surely slower than all before it: one slot, or all the rest.
-std::optional<Slowdown> worst_slowdown(const Timeline& trend, const Moments* usual,
-                                       Duration leeway) {
+std::optional<Slowdown> worst_slowdown(const measure::Timeline& trend,
+                                       const measure::Moments* usual, Duration leeway) {
   constexpr Count kRepliesBefore = 20;
   constexpr Count kRepliesAfter = 5;
   // Picking the worst of many stretches flatters it.
   constexpr double kSearchPenalty = 1.3;
   const auto slots = trend.slots();
-  std::vector<Moments> rest(slots.size() + 1);
+  std::vector<measure::Moments> rest(slots.size() + 1);
   for (std::size_t i = slots.size(); i-- > 0;) (rest[i] = rest[i + 1]) += slots[i].values;
 
   std::optional<Slowdown> worst;
-  Moments before = usual != nullptr ? *usual : Moments{};
+  measure::Moments before = usual != nullptr ? *usual : measure::Moments{};
   for (std::size_t i = 0; i < slots.size(); ++i) {
-    for (const Moments& after : {rest[i], slots[i].values}) {
+    for (const measure::Moments& after : {rest[i], slots[i].values}) {
       if (before.count() < kRepliesBefore || after.count() < kRepliesAfter) continue;
       const double sd = std::max(*before.sd_us(), *after.sd_us());
       const double share =
@@ -255,22 +255,22 @@ void check_responses(const Evidence& evidence, std::vector<Trial>& trials) {
                                       evidence.options.usual_responses.find(address), leeway);
     if (!worst) continue;
     const Count replies = std::min(worst->before.count(), worst->after.count());
-    trials.push_back({.comparison = {.quantity = "response",
-                                     .station = address,
-                                     .model = "earlier",
-                                     .reference = Reference::kPast,
-                                     .predicted = worst->before.mean_us(),
-                                     .measured = worst->after.mean_us(),
-                                     .accepted = Range{0, worst->accepted_us}},
-                      .error = StandardError{worst->error_us, static_cast<double>(replies - 1)},
-                      .precision = worst->accepted_us / 2,
-                      .subject = fmt::format("station {}'s reply delay from {} on",
-                                             address_text(address), to_string(worst->from)),
-                      .source = "before that it was",
-                      .if_high =
-                          "It has turned slow, which lengthens every rotation. Check its load, its "
-                          "firmware and its supply."});
+    trials.push_back(
+        {.comparison = {.quantity = "response",
+                        .station = address,
+                        .model = "earlier",
+                        .reference = Reference::kPast,
+                        .predicted = worst->before.mean_us(),
+                        .measured = worst->after.mean_us(),
+                        .accepted = Range{0, worst->accepted_us}},
+         .error = StandardError{worst->error_us, static_cast<double>(replies - 1)},
+         .precision = worst->accepted_us / 2,
+         .subject = fmt::format("station {}'s reply delay from {} on",
+                                measure::address_text(address), to_string(worst->from)),
+         .source = "before that it was",
+         .if_high = "It has turned slow, which lengthens every rotation. Check its load, its "
+                    "firmware and its supply."});
   }
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

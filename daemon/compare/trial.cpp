@@ -6,7 +6,7 @@
 #include <boost/math/distributions/students_t.hpp>
 #include <fmt/format.h>
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 constexpr std::size_t kLeastBatches = 8;
@@ -56,14 +56,14 @@ void give_verdict(Trial& trial, double chance) {
 
 }  // namespace
 
-Moments total_of(const Timeline& trend) {
-  Moments total;
-  for (const Timeline::Slot& slot : trend.slots()) total += slot.values;
+measure::Moments total_of(const measure::Timeline& trend) {
+  measure::Moments total;
+  for (const measure::Timeline::Slot& slot : trend.slots()) total += slot.values;
   return total;
 }
 
-std::optional<StandardError> batch_error(const Timeline& trend,
-                                         const std::function<double(const Moments&)>& figure) {
+std::optional<StandardError> batch_error(
+    const measure::Timeline& trend, const std::function<double(const measure::Moments&)>& figure) {
   if (trend.slots().size() < kLeastBatches) return std::nullopt;
   double count = 0;
   double sum = 0;
@@ -88,8 +88,8 @@ std::optional<StandardError> batch_error(const Timeline& trend,
   return StandardError{std::sqrt(variance) / count, slots - 1};
 }
 
-std::optional<StandardError> batch_error(const Timeline& trend) {
-  return batch_error(trend, &Moments::mean_us);
+std::optional<StandardError> batch_error(const measure::Timeline& trend) {
+  return batch_error(trend, &measure::Moments::mean_us);
 }
 
 std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms) {
@@ -105,4 +105,4 @@ std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms) {
   return comparisons;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "daemon/compare/comparison.h"
-#include "daemon/measure/timeline.h"
+#include "daemon/measure/statistics/timeline.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 // The standard error of an estimate, and the degrees of freedom behind it.
 struct StandardError {
@@ -18,10 +18,10 @@ struct StandardError {
 
 // Of the mean of `figure`, which takes one slot's values. Neighbouring values are correlated, so
 // only the spread between slots tells. Absent with too few slots.
-std::optional<StandardError> batch_error(const Timeline& trend,
-                                         const std::function<double(const Moments&)>& figure);
-std::optional<StandardError> batch_error(const Timeline& trend);
-Moments total_of(const Timeline& trend);
+std::optional<StandardError> batch_error(
+    const measure::Timeline& trend, const std::function<double(const measure::Moments&)>& figure);
+std::optional<StandardError> batch_error(const measure::Timeline& trend);
+measure::Moments total_of(const measure::Timeline& trend);
 
 // A comparison of an estimate, before its verdict. `predicted` and `accepted` must be set, and
 // `measured` too unless there is a doubt.
@@ -43,4 +43,4 @@ struct Trial {
 // Gives the verdicts. `false_alarms` is the chance that any of them departs by chance alone.
 std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -5,7 +5,7 @@
 #include "daemon/compare/flows.h"
 #include "daemon/measure/h1/tracker.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 // In messages that would have been sent past the edge, if it were none.
@@ -18,34 +18,35 @@ double share_of(Count part, Count whole) {
 }
 
 // The chance that a master which is past `from` and within its edge sends a queued message.
-double chance_of_sending(const SenderStats& sender, Duration from, Duration edge) {
+double chance_of_sending(const measure::SenderStats& sender, Duration from, Duration edge) {
   const Count sends = count_above(sender.queued_reach, from);
   return share_of(sends, sends + count_above(sender.stop, from) - count_above(sender.stop, edge));
 }
 
-Duration end_of_doubt(const Distribution& stops, Duration edge, double chance) {
+Duration end_of_doubt(const measure::Distribution& stops, Duration edge, double chance) {
   double withheld = 0;
   for (const auto& [index, count] : stops.histogram().bins()) {
-    if (Histogram::lower_edge(index) <= edge) continue;
+    if (measure::Histogram::lower_edge(index) <= edge) continue;
     withheld += chance * static_cast<double>(count);
-    if (withheld >= kWithheldWithinInterval) return Histogram::lower_edge(index + 1);
+    if (withheld >= kWithheldWithinInterval) return measure::Histogram::lower_edge(index + 1);
   }
   return std::max(edge, stops.max());
 }
 
-bool has_pattern(const SenderStats& sender, ArrivalPattern pattern) {
+bool has_pattern(const measure::SenderStats& sender, ArrivalPattern pattern) {
   return std::ranges::any_of(sender.flows, [&](const auto& entry) {
     return !is_cyclic(entry.second) && pattern_of(entry.second) == pattern;
   });
 }
 
 // Poll lists of different lengths end at the same instant only if a timer cuts them.
-std::optional<TtrEstimate> from_cut_poll_lists(const Measurements& measurements, Duration slack) {
+std::optional<TtrEstimate> from_cut_poll_lists(const measure::Measurements& measurements,
+                                               Duration slack) {
   constexpr Count kLeastCuts = 20;
-  Moments edges;
-  Moments holds;
+  measure::Moments edges;
+  measure::Moments holds;
   for (const auto& [address, sender] : measurements.statistics.senders) {
-    const StationStats& own = station_stats(measurements, address);
+    const measure::StationStats& own = station_stats(measurements, address);
     const bool skips = std::ranges::any_of(sender.flows, [&](const auto& entry) {
       const auto& [key, flow] = entry;
       return key.responder && is_cyclic(flow) && share_of(flow.messages(), own.tokens) < 0.9;
@@ -64,8 +65,8 @@ std::optional<TtrEstimate> from_cut_poll_lists(const Measurements& measurements,
 
 }  // namespace
 
-std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements, Address master) {
-  const SenderStats& sender = sender_stats(measurements, master);
+std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements, Address master) {
+  const measure::SenderStats& sender = sender_stats(measurements, master);
   if (measurements.stream.timing != Timing::kExact || sender.queued_reach.empty()) {
     return std::nullopt;
   }
@@ -89,9 +90,9 @@ std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements, Addres
                      withheld >= kWithheldToBeFirm && (random || backlogged)};
 }
 
-std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements) {
+std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements) {
   if (measurements.stream.timing != Timing::kExact) return std::nullopt;
-  const auto* const link = std::any_cast<h1::Detail>(&measurements.detail);
+  const auto* const link = std::any_cast<measure::h1::Detail>(&measurements.detail);
   if (link != nullptr && measurements.learnt_ttr) {
     const auto [low, high] = std::minmax(*link->ttr_above, *link->ttr_at_most);
     return TtrEstimate{low, high};
@@ -111,10 +112,10 @@ std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements) {
   return TtrEstimate{low, std::max(low, *high), false, slack};
 }
 
-Duration hold_tolerance(const Measurements& measurements, Address master, Duration ttr) {
-  const StationStats& own = station_stats(measurements, master);
+Duration hold_tolerance(const measure::Measurements& measurements, Address master, Duration ttr) {
+  const measure::StationStats& own = station_stats(measurements, master);
   const double unseen_us = own.token_pass.mean_us() + own.own_cycle.mean_us() / 4;
   return from_seconds(unseen_us / 1e6) + ttr / 100 + 2 * measurements.stream.resolution;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

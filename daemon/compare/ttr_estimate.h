@@ -2,9 +2,9 @@
 
 #include <optional>
 
-#include "daemon/measure/measurements.h"
+#include "daemon/measure/statistics/measurements.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 
 // A TTR lies above the latest instant at which a master went on sending, and below the one from
 // which it never did although it must have had messages.
@@ -19,11 +19,11 @@ struct TtrEstimate {
 };
 
 // Absent unless the master was often seen to run out of hold time.
-std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements, Address master);
+std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements, Address master);
 // The one that the masters have in common.
-std::optional<TtrEstimate> estimate_ttr(const Measurements& measurements);
+std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements);
 
 // By how much a master may seem to overrun a TTR that it obeys: its timer is not seen to start.
-Duration hold_tolerance(const Measurements& measurements, Address master, Duration ttr);
+Duration hold_tolerance(const measure::Measurements& measurements, Address master, Duration ttr);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

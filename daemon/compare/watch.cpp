@@ -5,10 +5,10 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/queue_summary.h"
-#include "daemon/measure/station_number.h"
+#include "daemon/measure/statistics/station_number.h"
 #include "daemon/models/simulation.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 // An alarm clears at this score: after three windows that agree, or twelve that prove nothing.
@@ -22,7 +22,8 @@ std::string key_text(std::string quantity, std::optional<Address> station,
                      std::optional<Address> port) {
   std::ranges::replace(quantity, '_', ' ');
   if (port) return fmt::format("{} of port 0x{:03X}", quantity, number(*port));
-  return station ? fmt::format("{} at station {}", quantity, address_text(*station)) : quantity;
+  return station ? fmt::format("{} at station {}", quantity, measure::address_text(*station))
+                 : quantity;
 }
 
 // Which queues a little more load would starve.
@@ -45,15 +46,16 @@ bool starves_in(const std::optional<models::Prediction>& prediction, const Queue
          });
 }
 
-bool backlog_grows(const QueueSummary& queue, const Measurements& recent) {
-  const Moments& ended = sender_stats(recent, queue.station).queues[queue.priority].backlog;
+bool backlog_grows(const QueueSummary& queue, const measure::Measurements& recent) {
+  const measure::Moments& ended =
+      sender_stats(recent, queue.station).queues[queue.priority].backlog;
   return queue.backlog_messages >= kMessagesOfAWarning && ended.count() >= kMessagesOfAWarning &&
          queue.backlog_age / 3 > ended.max();
 }
 
 }  // namespace
 
-AssessOptions for_short_span(AssessOptions options, const Measurements& span) {
+AssessOptions for_short_span(AssessOptions options, const measure::Measurements& span) {
   constexpr std::uint64_t kLeastSteps = 10'000;
   constexpr std::uint64_t kStepsPerFrame = 50;
   options.false_alarms = kLiveFalseAlarms;
@@ -65,12 +67,12 @@ AssessOptions for_short_span(AssessOptions options, const Measurements& span) {
 
 DepartureWatch::DepartureWatch(AssessOptions options) : options_(std::move(options)) {}
 
-std::vector<Event> DepartureWatch::add_window(const Measurements& window) {
-  std::vector<Event> events;
+std::vector<measure::Event> DepartureWatch::add_window(const measure::Measurements& window) {
+  std::vector<measure::Event> events;
   if (!window.end || window.statistics.bus.frames == 0) return events;
   if (windows_.size() == kWindows) windows_.pop_front();
-  Measurements recent = window;
-  for (const Statistics& earlier : windows_) recent.statistics += earlier;
+  measure::Measurements recent = window;
+  for (const measure::Statistics& earlier : windows_) recent.statistics += earlier;
   windows_.push_back(window.statistics);
 
   const Assessment assessment = assess(recent, for_short_span(options_, recent));
@@ -81,7 +83,7 @@ std::vector<Event> DepartureWatch::add_window(const Measurements& window) {
 }
 
 // A slave that stays slow must not become its own yardstick.
-void DepartureWatch::learn_responses(const Statistics& window) {
+void DepartureWatch::learn_responses(const measure::Statistics& window) {
   for (const auto& [address, stats] : window.stations) {
     if (stats.response.empty() || options_.usual_responses.find(address) != nullptr) continue;
     if (departures_.contains({"response", address, std::nullopt, std::nullopt})) {
@@ -90,13 +92,13 @@ void DepartureWatch::learn_responses(const Statistics& window) {
         options_.usual_responses[address] = first_responses_[address];
       continue;
     }
-    const Moments& first = first_responses_[address] += stats.response;
+    const measure::Moments& first = first_responses_[address] += stats.response;
     if (first.count() >= kRepliesOfAHabit) options_.usual_responses[address] = first;
   }
 }
 
 void DepartureWatch::follow_departures(const Assessment& assessment, Time now,
-                                       std::vector<Event>& events) {
+                                       std::vector<measure::Event>& events) {
   for (auto& [key, score] : departures_) ++score;
   for (const Comparison& each : assessment.comparisons) {
     // A published formula is shown beside the simulation, and has no say.
@@ -124,8 +126,9 @@ void DepartureWatch::follow_departures(const Assessment& assessment, Time now,
   });
 }
 
-void DepartureWatch::follow_backlogs(const Measurements& recent, const Assessment& assessment,
-                                     Time now, std::vector<Event>& events) {
+void DepartureWatch::follow_backlogs(const measure::Measurements& recent,
+                                     const Assessment& assessment, Time now,
+                                     std::vector<measure::Event>& events) {
   if (recent.stream.timing != Timing::kExact) return;
   const Protocol protocol = recent.stream.protocol;
   const std::vector<QueueSummary> queues = summarise_queues(recent);
@@ -165,4 +168,4 @@ void DepartureWatch::follow_backlogs(const Measurements& recent, const Assessmen
   });
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

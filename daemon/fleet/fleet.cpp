@@ -9,10 +9,10 @@
 #include <fmt/format.h>
 
 #include "daemon/monitor/daemon.h"
-#include "daemon/monitor/past_reports.h"
+#include "daemon/monitor/history/past_reports.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/merge.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
 namespace {
@@ -25,35 +25,36 @@ constexpr std::uint32_t kEventsUnlessAsked = 100;
 constexpr std::uint64_t kFarBehind = 10'000;
 
 // The file is removed once it is open, so that not even `kill -9` leaves it behind.
-std::unique_ptr<History> open_cache(const FleetOptions& options) {
+std::unique_ptr<monitor::History> open_cache(const FleetOptions& options) {
   const char* const temporary = std::getenv("TMPDIR");
   std::string parent = options.cache_directory;
   if (parent.empty()) parent = temporary != nullptr && *temporary != '\0' ? temporary : "/var/tmp";
   std::string folder = parent + "/fieldtap-fleet-XXXXXX";
   if (mkdtemp(folder.data()) == nullptr) {
     throw UserError(fmt::format("{}: {}; give --cache a folder that this user may write to", parent,
-                                describe_errno(errno)));
+                                base::describe_errno(errno)));
   }
-  auto cache = std::make_unique<History>(HistoryConfig{.file = folder + "/cache.sqlite",
-                                                       .retention = std::chrono::days{36'500},
-                                                       .budget = options.cache_budget});
+  auto cache = std::make_unique<monitor::History>(
+      monitor::HistoryConfig{.file = folder + "/cache.sqlite",
+                             .retention = std::chrono::days{36'500},
+                             .budget = options.cache_budget});
   std::error_code ignored;
   std::filesystem::remove_all(folder, ignored);
   return cache;
 }
 
 [[noreturn]] void refuse_frames() {
-  throw ApiError(ApiError::Code::kUnsupported,
-                 "frames stay with the bus's own daemon; ask that for them");
+  throw monitor::ApiError(monitor::ApiError::Code::kUnsupported,
+                          "frames stay with the bus's own daemon; ask that for them");
 }
 
 void add_standing(const Standing& standing, v1::Bus& bus) {
   const v1::BusStatus& status = standing.status;
   const bool deaf = status.silent() || status.state() == v1::SOURCE_STATE_WAITING ||
                     status.state() == v1::SOURCE_STATE_FAILED;
-  for (const auto& caveat : standing.caveats) put_first(bus, v1::SEVERITY_WARNING, caveat);
+  for (const auto& caveat : standing.caveats) monitor::put_first(bus, v1::SEVERITY_WARNING, caveat);
   for (const auto& problem : standing.problems)
-    put_first(bus, deaf ? v1::SEVERITY_FAULT : v1::SEVERITY_WARNING, problem);
+    monitor::put_first(bus, deaf ? v1::SEVERITY_FAULT : v1::SEVERITY_WARNING, problem);
 }
 
 void abridge(v1::Bus& bus) {
@@ -81,9 +82,9 @@ void sort_worst_first(v1::Report& report) {
                    [&](const v1::Bus* a, const v1::Bus* b) { return rank(a) > rank(b); });
 }
 
-v1::EventBatch latest_in(HistoryStore& store, const v1::ListEventsRequest& request,
+v1::EventBatch latest_in(monitor::HistoryStore& store, const v1::ListEventsRequest& request,
                          std::size_t limit, std::uint64_t last) {
-  auto found = store.latest_events(request.bus(), span_of(request), last + 1, limit + 1);
+  auto found = store.latest_events(request.bus(), monitor::span_of(request), last + 1, limit + 1);
   v1::EventBatch batch;
   batch.set_last_id(last);
   batch.set_more(found.size() > limit);
@@ -92,13 +93,13 @@ v1::EventBatch latest_in(HistoryStore& store, const v1::ListEventsRequest& reque
   return batch;
 }
 
-v1::EventBatch next_in(HistoryStore& store, const v1::ListEventsRequest& request, std::size_t limit,
-                       std::uint64_t last) {
-  const TimeSpan span = span_of(request);
+v1::EventBatch next_in(monitor::HistoryStore& store, const v1::ListEventsRequest& request,
+                       std::size_t limit, std::uint64_t last) {
+  const monitor::TimeSpan span = monitor::span_of(request);
   // An id past the last is of another stream.
   const bool foreign = request.after_id() > last;
   const std::uint64_t after = foreign ? 0 : request.after_id();
-  auto page = store.events_between(after, last + 1, kMaxEventsPerAnswer);
+  auto page = store.events_between(after, last + 1, monitor::kMaxEventsPerAnswer);
   v1::EventBatch batch;
   batch.set_missed_unknown(foreign || (after != 0 && after < store.removed_event_id()));
   batch.set_last_id(last);
@@ -106,7 +107,7 @@ v1::EventBatch next_in(HistoryStore& store, const v1::ListEventsRequest& request
     if (static_cast<std::size_t>(batch.events_size()) == limit) break;
     batch.set_last_id(event.id());
     if ((request.bus().empty() || event.bus() == request.bus()) &&
-        span.contains(from_proto(event.event().time())))
+        span.contains(report::from_proto(event.event().time())))
       *batch.add_events() = std::move(event);
   }
   batch.set_more(batch.last_id() < last);
@@ -125,17 +126,19 @@ std::vector<std::string> Fleet::find(const std::string& name) const {
   check_rebuilt();
   if (name.empty()) return ledger_.names();
   if (ledger_.knows(name)) return {name};
-  throw ApiError(ApiError::Code::kNotFound,
-                 fmt::format("there is no bus '{}'; name one as SITE/BUS", printable(name)));
+  throw monitor::ApiError(
+      monitor::ApiError::Code::kNotFound,
+      fmt::format("there is no bus '{}'; name one as SITE/BUS", printable(name)));
 }
 
 void Fleet::check_rebuilt() const {
   const Reader::State state = reader_.state();
   if (state.rebuilt) return;
-  throw ApiError(ApiError::Code::kUnavailable,
-                 state.problem.empty() ? fmt::format("the stream is being read, with {} to go",
-                                                     counted(state.pending, "message"))
-                                       : "the stream has not been read: " + state.problem);
+  throw monitor::ApiError(monitor::ApiError::Code::kUnavailable,
+                          state.problem.empty()
+                              ? fmt::format("the stream is being read, with {} to go",
+                                            report::counted(state.pending, "message"))
+                              : "the stream has not been read: " + state.problem);
 }
 
 std::vector<std::string> Fleet::caveats() const {
@@ -144,7 +147,8 @@ std::vector<std::string> Fleet::caveats() const {
   std::vector<std::string> lines;
   const auto add = [&](std::uint64_t count, std::string_view why) {
     if (count > 0)
-      lines.push_back(fmt::format("the totals leave out {} {}", counted(count, "message"), why));
+      lines.push_back(
+          fmt::format("the totals leave out {} {}", report::counted(count, "message"), why));
   };
   add(state.before_start, "that had left the stream or came before --since");
   add(state.missed, "that left the stream before being read");
@@ -161,27 +165,29 @@ v1::Bus Fleet::total_of(const std::string& name) const {
   bus.set_name(name);
   bus.mutable_events()->Add(account.events.begin(), account.events.end());
   bus.mutable_fit()->add_notes("Fits stay with the bus's own daemon; ask that.");
-  conclude(bus);
+  report::conclude(bus);
   add_standing(ledger_.standing(name), bus);
   return bus;
 }
 
-v1::Bus Fleet::range_of(const std::string& name, const TimeSpan& span, v1::Report& report) {
+v1::Bus Fleet::range_of(const std::string& name, const monitor::TimeSpan& span,
+                        v1::Report& report) {
   const std::int64_t minutes = ledger_.account(name).minutes;
   cache_->flush();
-  v1::Bus bus = merge_minutes({*cache_, name}, span).value_or(v1::Bus{});
-  cache_->read([&](HistoryStore& store) {
+  v1::Bus bus = monitor::merge_minutes({*cache_, name}, span).value_or(v1::Bus{});
+  cache_->read([&](monitor::HistoryStore& store) {
     if (store.count_minutes(name, {}) < minutes &&
         (cache_->lost() > 0 || store.count_minutes(name, {.end = span.start}) == 0)) {
       report.add_warnings(name + ": the cache no longer holds all minutes; raise --cache-budget");
     }
     if (!bus.has_start()) return report.add_warnings(name + ": nothing is stored for that range");
-    const TimeSpan covered{from_proto(bus.start()), from_proto(bus.end()) + Duration{1}};
-    const auto found = store.latest_events(name, covered, INT64_MAX, kMaxEventsPerAnswer);
+    const monitor::TimeSpan covered{report::from_proto(bus.start()),
+                                    report::from_proto(bus.end()) + Duration{1}};
+    const auto found = store.latest_events(name, covered, INT64_MAX, monitor::kMaxEventsPerAnswer);
     for (const v1::BusEvent& event : found | std::views::reverse) *bus.add_events() = event.event();
   });
   bus.set_name(name);
-  if (bus.has_start()) conclude(bus);
+  if (bus.has_start()) report::conclude(bus);
   return bus;
 }
 
@@ -197,10 +203,10 @@ v1::Report Fleet::report(const v1::GetReportRequest& request) {
   }
   for (const std::string& name : names) {
     v1::Bus bus = request.has_start() || request.has_end()
-                      ? range_of(name, span_of(request), report)
+                      ? range_of(name, monitor::span_of(request), report)
                       : total_of(name);
     if (brief) abridge(bus);
-    if (!request.histograms()) strip_histograms(bus);
+    if (!request.histograms()) report::strip_histograms(bus);
     if (names.size() > 1 && bus.events_size() > kEventsInOverview)
       bus.mutable_events()->DeleteSubrange(0, bus.events_size() - kEventsInOverview);
     // A copy, since a cleared field keeps its memory.
@@ -215,13 +221,13 @@ v1::Status Fleet::status() {
   const Ledger::Counts counts = ledger_.counts();
   v1::Status status;
   status.set_version(version_);
-  *status.mutable_started() = to_proto(started_);
+  *status.mutable_started() = report::to_proto(started_);
   status.set_last_event_id(counts.last_event_id);
   if (!state.problem.empty()) {
     status.add_problems(fmt::format("The stream is not being read: {}.", state.problem));
   } else if (!state.rebuilt || state.pending > kFarBehind) {
-    status.add_problems(
-        fmt::format("The stream is being read, with {} to go.", counted(state.pending, "message")));
+    status.add_problems(fmt::format("The stream is being read, with {} to go.",
+                                    report::counted(state.pending, "message")));
   }
   if (counts.no_room > 0)
     status.add_problems("Buses are left out. Raise --memory, or share the sites out with --site.");
@@ -246,13 +252,14 @@ v1::Status Fleet::status() {
 v1::EventBatch Fleet::events(const v1::ListEventsRequest& request) {
   check_rebuilt();
   if (!request.bus().empty()) find(request.bus());
-  if (request.limit() > kMaxEventsPerAnswer)
-    throw UserError(fmt::format("the limit is {} at most", kMaxEventsPerAnswer));
+  if (request.limit() > monitor::kMaxEventsPerAnswer)
+    throw UserError(fmt::format("the limit is {} at most", monitor::kMaxEventsPerAnswer));
   const std::size_t limit = request.limit() == 0 ? kEventsUnlessAsked : request.limit();
   const std::uint64_t last = ledger_.counts().last_event_id;
   if (!cache_->flush())
-    throw ApiError(ApiError::Code::kUnavailable, "the cache's disk fails: " + cache_->problem());
-  return cache_->read([&](HistoryStore& store) {
+    throw monitor::ApiError(monitor::ApiError::Code::kUnavailable,
+                            "the cache's disk fails: " + cache_->problem());
+  return cache_->read([&](monitor::HistoryStore& store) {
     return (request.has_after_id() ? next_in : latest_in)(store, request, limit, last);
   });
 }
@@ -261,15 +268,18 @@ v1::ListPeriodsResponse Fleet::periods(const v1::ListPeriodsRequest& request) {
   const auto names = find(request.bus());
   if (names.size() != 1) throw UserError("say which bus, as SITE/BUS");
   cache_->flush();
-  return list_periods({*cache_, names.front()}, request);
+  return monitor::list_periods({*cache_, names.front()}, request);
 }
 
 v1::ListFramesResponse Fleet::frames(const v1::ListFramesRequest& /*request*/) { refuse_frames(); }
 
-Feed<v1::StreamFramesResponse> Fleet::follow_frames(const v1::StreamFramesRequest& /*request*/) {
+monitor::Feed<v1::StreamFramesResponse> Fleet::follow_frames(
+    const v1::StreamFramesRequest& /*request*/) {
   refuse_frames();
 }
 
-Feed<std::string> Fleet::capture(const v1::DownloadCaptureRequest& /*request*/) { refuse_frames(); }
+monitor::Feed<std::string> Fleet::capture(const v1::DownloadCaptureRequest& /*request*/) {
+  refuse_frames();
+}
 
 }  // namespace fieldtap::fleet

@@ -12,14 +12,14 @@ namespace fieldtap::fleet {
 
 struct FleetOptions {
   ReaderOptions reader;
-  std::uint64_t memory = 256 * kMegabyte;  // for the totals
-  std::string cache_directory;             // TMPDIR, or else /var/tmp, unless set
-  std::uint64_t cache_budget = 2000 * kMegabyte;
+  std::uint64_t memory = 256 * monitor::kMegabyte;  // for the totals
+  std::string cache_directory;                      // TMPDIR, or else /var/tmp, unless set
+  std::uint64_t cache_budget = 2000 * monitor::kMegabyte;
 };
 
 // Answers for all the buses on the stream. Totals are in memory; single minutes and events are in a
 // file that lasts as long as the process.
-class Fleet final : public Backend {
+class Fleet final : public monitor::Backend {
  public:
   // Throws UserError. A server that cannot be reached is no error: it is tried again.
   Fleet(Servers& servers, const FleetOptions& options, std::string version);
@@ -31,8 +31,9 @@ class Fleet final : public Backend {
 
   // Frames stay with the daemons, so these three refuse.
   v1::ListFramesResponse frames(const v1::ListFramesRequest& request) override;
-  Feed<v1::StreamFramesResponse> follow_frames(const v1::StreamFramesRequest& request) override;
-  Feed<std::string> capture(const v1::DownloadCaptureRequest& request) override;
+  monitor::Feed<v1::StreamFramesResponse> follow_frames(
+      const v1::StreamFramesRequest& request) override;
+  monitor::Feed<std::string> capture(const v1::DownloadCaptureRequest& request) override;
 
  private:
   // That bus, or all for an empty name. Throws ApiError.
@@ -42,11 +43,11 @@ class Fleet final : public Backend {
   std::vector<std::string> caveats() const;
 
   v1::Bus total_of(const std::string& name) const;
-  v1::Bus range_of(const std::string& name, const TimeSpan& span, v1::Report& report);
+  v1::Bus range_of(const std::string& name, const monitor::TimeSpan& span, v1::Report& report);
 
   const std::string version_;
   const Time started_ = std::chrono::system_clock::now();
-  std::unique_ptr<History> cache_;
+  std::unique_ptr<monitor::History> cache_;
   Ledger ledger_;
   Reader reader_;
 };

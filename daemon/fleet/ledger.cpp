@@ -7,7 +7,7 @@
 #include "daemon/fleet/subjects.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/merge.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
 namespace {
@@ -104,7 +104,7 @@ void Ledger::add_minute(Entry& entry, v1::Bus minute) {
   v1::Bus sum;
   if (entry.account.total) {
     sum.ParseFromString(*entry.account.total);
-    merge(sum, minute);
+    report::merge(sum, minute);
     check_items(sum);
   }
   auto total =
@@ -134,17 +134,17 @@ void Ledger::add_heartbeat(const Delivery& delivery) {
     const std::scoped_lock lock(mutex_);
     if (entry->heartbeat && entry->heartbeat->process() != heartbeat.process()) {
       // A restart changes the process once. Two daemons change it back and forth.
-      if (entry->earlier_process == heartbeat.process()) entry->contested = steady_now();
+      if (entry->earlier_process == heartbeat.process()) entry->contested = base::steady_now();
       entry->earlier_process = entry->heartbeat->process();
     }
     entry->note(heartbeat.sender(), std::chrono::system_clock::now());
-    entry->expected_since = steady_now();
+    entry->expected_since = base::steady_now();
     entry->heartbeat = std::move(heartbeat);
     charge(*entry);
   } catch (const Unfit& unfit) {
     // It is no part of the totals, so it is not counted against them.
-    log_warning("fleet", fmt::format("a heartbeat on {} is left out: {}",
-                                     printable(delivery.subject), unfit.what()));
+    base::log_warning("fleet", fmt::format("a heartbeat on {} is left out: {}",
+                                           printable(delivery.subject), unfit.what()));
   }
 }
 
@@ -169,8 +169,8 @@ void Ledger::charge(Entry& entry) {
 }
 
 void Ledger::refuse(const Delivery& delivery, std::string_view why) {
-  log_warning("fleet", fmt::format("message {} of the stream, on {}, is left out: {}",
-                                   delivery.sequence, printable(delivery.subject), why));
+  base::log_warning("fleet", fmt::format("message {} of the stream, on {}, is left out: {}",
+                                         delivery.sequence, printable(delivery.subject), why));
   const std::scoped_lock lock(mutex_);
   ++counts_.unfit;
 }
@@ -203,7 +203,7 @@ Standing Ledger::standing(const std::string& name) const {
       kBeatsMissed * std::chrono::milliseconds{entry.sender.heartbeat_ms()} + kBeatMargin;
 
   Standing standing{.history = entry.worst_loss.history(), .dropped = dropped_by(entry.worst_loss)};
-  if (beat.stopping() || steady_now() - entry.expected_since > patience) {
+  if (beat.stopping() || base::steady_now() - entry.expected_since > patience) {
     standing.status.set_state(v1::SOURCE_STATE_WAITING);
     standing.status.set_frames(beat.status().frames());
     standing.status.set_error(fmt::format("its daemon {} {}",
@@ -216,21 +216,21 @@ Standing Ledger::standing(const std::string& name) const {
       standing.problems.push_back(printable(problem, kLongestSentence));
     if (beat.waiting_minutes() > 0) {
       standing.caveats.push_back(fmt::format("Its daemon is catching up, with {} still to send.",
-                                             counted(beat.waiting_minutes(), "minute")));
+                                             report::counted(beat.waiting_minutes(), "minute")));
     }
   }
   standing.status.set_name(name);
   standing.status.set_source(
       entry.heartbeat ? fmt::format("{}:{}", host, printable(beat.status().source())) : host);
-  if (entry.contested && steady_now() - *entry.contested < patience) {
+  if (entry.contested && base::steady_now() - *entry.contested < patience) {
     standing.problems.emplace_back(
         "Two daemons use this name, and their figures are mixed. Rename one bus or site.");
   }
   if (standing.dropped > 0) {
     standing.caveats.push_back(
         fmt::format("The totals may be short: up to {} and {} left its daemon's history unsent.",
-                    counted(entry.worst_loss.dropped_minutes(), "minute"),
-                    counted(entry.worst_loss.dropped_events(), "event")));
+                    report::counted(entry.worst_loss.dropped_minutes(), "minute"),
+                    report::counted(entry.worst_loss.dropped_events(), "event")));
   }
   return standing;
 }

@@ -7,12 +7,12 @@
 #include <vector>
 
 #include "daemon/fleet/link.h"
-#include "daemon/monitor/history.h"
+#include "daemon/monitor/history/history.h"
 #include "fieldtap/v1/fleet.pb.h"
 
 namespace fieldtap::fleet {
 
-inline constexpr std::size_t kMaxTotalBytes = 4 * kMegabyte;  // of one bus
+inline constexpr std::size_t kMaxTotalBytes = 4 * monitor::kMegabyte;  // of one bus
 inline constexpr int kMaxItemsOfBus = 8192;  // stations, ports, or kinds of event at a station
 inline constexpr std::size_t kMaxSmallMessageBytes = 16'384;  // an event, or a heartbeat
 inline constexpr std::size_t kEventsKeptOfBus = 50;
@@ -38,7 +38,7 @@ struct Account {
 class Ledger {
  public:
   // Rows that count are also handed to `cache`. `budget` is in bytes of memory.
-  Ledger(History& cache, std::uint64_t budget) : cache_(cache), budget_(budget) {}
+  Ledger(monitor::History& cache, std::uint64_t budget) : cache_(cache), budget_(budget) {}
 
   // A message that is unfit is counted and left out. An event gets the id `event_id`.
   void add_record(const Delivery& delivery, std::uint64_t event_id);
@@ -68,9 +68,10 @@ class Ledger {
     v1::FleetSender worst_loss;
     std::optional<v1::FleetHeartbeat> heartbeat;
     Time heard;
-    SteadyTime expected_since = steady_now();  // its last heartbeat, or when we learnt of it
+    base::SteadyTime expected_since =
+        base::steady_now();  // its last heartbeat, or when we learnt of it
     std::uint64_t earlier_process = 0;
-    std::optional<SteadyTime> contested;  // when two daemons last took turns
+    std::optional<base::SteadyTime> contested;  // when two daemons last took turns
     std::size_t bytes = 0;
 
     void note(const v1::FleetSender& latest, Time time);
@@ -83,7 +84,7 @@ class Ledger {
   void charge(Entry& entry);
   void refuse(const Delivery& delivery, std::string_view why);
 
-  History& cache_;
+  monitor::History& cache_;
   const std::uint64_t budget_;
   std::uint64_t used_ = 0;
 

@@ -8,11 +8,11 @@
 #include <fmt/format.h>
 #include <nats/nats.h>
 
+#include "daemon/base/log.h"
+#include "daemon/base/system.h"
 #include "daemon/fleet/subjects.h"
-#include "daemon/monitor/log.h"
-#include "daemon/monitor/system.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
 namespace {
@@ -61,7 +61,7 @@ std::string explain(natsStatus status) {
 
 std::string read_secret(const std::string& path) {
   if (path.empty()) return "";
-  std::string secret(trim(to_utf8(read_small_file(path, kMaxSecretBytes))));
+  std::string secret(trim(to_utf8(base::read_small_file(path, kMaxSecretBytes))));
   if (secret.empty()) throw UserError(path + ": it is empty; write the secret into it");
   return secret;
 }
@@ -95,15 +95,15 @@ Delivery contents_of(natsMsg* message) {
 
 struct Servers::Options {
   Owned<natsOptions, natsOptions_Destroy> handle;
-  std::vector<NatsServer> servers;
+  std::vector<monitor::NatsServer> servers;
   std::size_t next = 0;
   std::string user;
   std::string password;
   std::string token;
 
   // What a URL holds goes before what the files do.
-  const NatsServer& choose() {
-    const NatsServer& server = servers[next++ % servers.size()];
+  const monitor::NatsServer& choose() {
+    const monitor::NatsServer& server = servers[next++ % servers.size()];
     const bool own = !server.user.empty() || !server.token.empty();
     natsOptions_SetURL(handle.get(), ("nats://" + server.address.text()).c_str());
     natsOptions_SetUserInfo(handle.get(), or_null(own ? server.user : user),
@@ -112,7 +112,7 @@ struct Servers::Options {
     return server;
   }
 
-  void load_tls(const FleetConfig& config) const {
+  void load_tls(const monitor::FleetConfig& config) const {
     if (natsOptions_SetSecure(handle.get(), true) != NATS_OK)
       throw UserError("this libnats has no TLS; install one that has");
     if (!config.tls_authority.empty()) {
@@ -126,7 +126,7 @@ struct Servers::Options {
   }
 };
 
-Servers::Servers(const FleetConfig& config) : options_(std::make_unique<Options>()) {
+Servers::Servers(const monitor::FleetConfig& config) : options_(std::make_unique<Options>()) {
   if (config.tls_certificate.empty() != config.tls_key.empty())
     throw UserError("for NATS, a certificate and its key go together; give both");
   if (config.user.empty() != config.password_file.empty())
@@ -154,8 +154,8 @@ Servers::Servers(const FleetConfig& config) : options_(std::make_unique<Options>
     read_secret(config.credentials_file);
     natsOptions_SetUserCredentialsFromFiles(handle, config.credentials_file.c_str(), nullptr);
   }
-  if (std::ranges::any_of(config.servers, &NatsServer::tls) || !config.tls_authority.empty() ||
-      !config.tls_certificate.empty())
+  if (std::ranges::any_of(config.servers, &monitor::NatsServer::tls) ||
+      !config.tls_authority.empty() || !config.tls_certificate.empty())
     options_->load_tls(config);
 }
 
@@ -168,7 +168,7 @@ struct Link::Handles {
   Subscription stored;
   Subscription announced;
   std::uint64_t delivered = 0;
-  SteadyTime last_sign;
+  base::SteadyTime last_sign;
 
   [[noreturn]] void fail(std::string_view action, std::string_view cause) const {
     // A refused permission shows only here; the request itself times out.
@@ -316,17 +316,17 @@ void Link::follow(const std::string& subjects, std::uint64_t after, std::optiona
   handles_->check(
       js_AddConsumer(nullptr, handles_->jetstream.get(), kStreamName, &config, nullptr, nullptr),
       "read the stream");
-  handles_->last_sign = steady_now();
+  handles_->last_sign = base::steady_now();
 }
 
 std::optional<Delivery> Link::next_stored() {
   const Message message = handles_->next(handles_->stored, kPollFor);
   if (!message) {
-    if (steady_now() - handles_->last_sign > kLongestSilence)
+    if (base::steady_now() - handles_->last_sign > kLongestSilence)
       handles_->fail("read", "the stream no longer answers");
     return std::nullopt;
   }
-  handles_->last_sign = steady_now();
+  handles_->last_sign = base::steady_now();
   const char* const reply_to = natsMsg_GetReply(message.get());
   const std::string reply = reply_to != nullptr ? reply_to : "";
   if (!reply.starts_with("$JS.ACK.")) return handles_->take_control(message.get(), reply);

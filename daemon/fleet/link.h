@@ -6,7 +6,7 @@
 #include <stop_token>
 #include <string>
 
-#include "daemon/monitor/config.h"
+#include "daemon/monitor/config/config.h"
 
 namespace fieldtap::fleet {
 
@@ -20,7 +20,7 @@ class LinkError : public std::runtime_error {
 class Servers {
  public:
   // Reads the files that `config` names, and connects to nothing. Throws UserError.
-  explicit Servers(const FleetConfig& config);
+  explicit Servers(const monitor::FleetConfig& config);
   ~Servers();
 
  private:

@@ -10,7 +10,7 @@
 #include "daemon/fleet/subjects.h"
 #include "daemon/report/merge.h"
 #include "daemon/report/names.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
 namespace {
@@ -42,7 +42,7 @@ void add_problems(const v1::Status& status, v1::FleetHeartbeat& heartbeat) {
 
 }  // namespace
 
-Publisher::Publisher(Servers& servers, const FleetConfig& config, Daemon& daemon)
+Publisher::Publisher(Servers& servers, const monitor::FleetConfig& config, monitor::Daemon& daemon)
     : servers_(servers),
       daemon_(daemon),
       heartbeat_(config.heartbeat),
@@ -50,9 +50,10 @@ Publisher::Publisher(Servers& servers, const FleetConfig& config, Daemon& daemon
   sender_.set_host(host_name());
   sender_.set_heartbeat_ms(static_cast<std::uint32_t>(heartbeat_ / std::chrono::milliseconds{1}));
   if (!daemon.history().is_lasting()) {
-    log_warning("fleet",
-                "the history is in memory, so a restart loses what is not yet sent; give --history "
-                "or --record");
+    base::log_warning(
+        "fleet",
+        "the history is in memory, so a restart loses what is not yet sent; give --history "
+        "or --record");
   }
   thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
 }
@@ -75,23 +76,25 @@ bool Publisher::work(const std::stop_token& stop) {
   if (!link_) {
     link_.emplace(servers_);
     check_stream();
-    log_info("fleet", fmt::format("publishing to {} as site {}", link_->server(), site_));
+    base::log_info("fleet", fmt::format("publishing to {} as site {}", link_->server(), site_));
   }
-  const auto interrupted = [&] { return stop.stop_requested() || steady_now() >= next_beat_; };
-  const bool events = send_page(HistoryTable::kEvents, interrupted);
-  const bool minutes = send_page(HistoryTable::kMinutes, interrupted);
+  const auto interrupted = [&] {
+    return stop.stop_requested() || base::steady_now() >= next_beat_;
+  };
+  const bool events = send_page(monitor::HistoryTable::kEvents, interrupted);
+  const bool minutes = send_page(monitor::HistoryTable::kMinutes, interrupted);
   if (!problem_.empty()) {
     set_problem("");
     next_beat_ = {};
   }
-  if (steady_now() >= next_beat_ || (said_behind_ && !minutes)) beat(false);
+  if (base::steady_now() >= next_beat_ || (said_behind_ && !minutes)) beat(false);
   return events || minutes;
 }
 
 void Publisher::fail(const std::string& cause) {
   // Every try of a long outage ends alike.
   if (problem_.empty() || (link_ && cause != problem_))
-    log_warning("fleet", "not publishing, and trying again: " + cause);
+    base::log_warning("fleet", "not publishing, and trying again: " + cause);
   set_problem(cause);
   try {
     // A stream that refuses rows does not stop heartbeats, so the fleet learns why none come.
@@ -103,20 +106,22 @@ void Publisher::fail(const std::string& cause) {
 }
 
 void Publisher::take_leave() {
-  const auto late = [end = steady_now() + kLeaveWithin] { return steady_now() > end; };
+  const auto late = [end = base::steady_now() + kLeaveWithin] { return base::steady_now() > end; };
   try {
     if (!link_) throw LinkError(problem_.empty() ? "not connected yet" : problem_);
-    for (const HistoryTable table : {HistoryTable::kMinutes, HistoryTable::kEvents}) {
+    for (const monitor::HistoryTable table :
+         {monitor::HistoryTable::kMinutes, monitor::HistoryTable::kEvents}) {
       while (send_page(table, late)) {
         if (late()) throw LinkError("there was no time for the rest");
       }
     }
     beat(true);
   } catch (const std::exception& error) {
-    log_warning("fleet",
-                fmt::format("what is not sent {}: {}",
-                            daemon_.history().is_lasting() ? "waits for the next start" : "is lost",
-                            error.what()));
+    base::log_warning(
+        "fleet",
+        fmt::format("what is not sent {}: {}",
+                    daemon_.history().is_lasting() ? "waits for the next start" : "is lost",
+                    error.what()));
   }
   link_.reset();
 }
@@ -131,20 +136,22 @@ void Publisher::check_stream() {
   last_sequence_ = 0;
   if (!renewed) return;
   if (outbox_->minutes.sent > 0 || outbox_->events.sent > 0)
-    log_info("fleet", "the stream is a new one, so the whole history is sent again");
+    base::log_info("fleet", "the stream is a new one, so the whole history is sent again");
   outbox_->stream = stream->identity;
   outbox_->minutes.sent = outbox_->events.sent = 0;
   save_outbox();
 }
 
-bool Publisher::send_page(HistoryTable table, const std::function<bool()>& interrupted) {
-  Outbox::Progress& progress = table == HistoryTable::kMinutes ? outbox_->minutes : outbox_->events;
-  const auto rows = daemon_.history().read([&](HistoryStore& store) {
+bool Publisher::send_page(monitor::HistoryTable table, const std::function<bool()>& interrupted) {
+  monitor::Outbox::Progress& progress =
+      table == monitor::HistoryTable::kMinutes ? outbox_->minutes : outbox_->events;
+  const auto rows = daemon_.history().read([&](monitor::HistoryStore& store) {
     auto page = store.rows_after(table, progress.sent, kRowsPerPage);
-    if (table == HistoryTable::kMinutes) last_minute_ = page.empty() ? 0 : store.last_minute_id();
+    if (table == monitor::HistoryTable::kMinutes)
+      last_minute_ = page.empty() ? 0 : store.last_minute_id();
     return page;
   });
-  for (const OutboxRow& row : rows) {
+  for (const monitor::OutboxRow& row : rows) {
     if (!send(table, row)) ++progress.skipped;
     progress.sent = row.id;
     if (interrupted()) break;
@@ -153,24 +160,26 @@ bool Publisher::send_page(HistoryTable table, const std::function<bool()>& inter
   return !rows.empty();
 }
 
-bool Publisher::send(HistoryTable table, const OutboxRow& row) {
+bool Publisher::send(monitor::HistoryTable table, const monitor::OutboxRow& row) {
   v1::FleetRecord record;
   record.set_site(site_);
   record.set_bus(row.bus);
   record.set_origin(row.origin);
   record.set_id(row.id);
   *record.mutable_sender() = sender_;
-  const bool readable = table == HistoryTable::kMinutes
+  const bool readable = table == monitor::HistoryTable::kMinutes
                             ? record.mutable_minute()->ParseFromString(row.bytes)
                             : record.mutable_event()->ParseFromString(row.bytes);
-  if (record.has_minute()) apply_names(*daemon_.names_for(row.bus), *record.mutable_minute());
+  if (record.has_minute())
+    report::apply_names(*daemon_.names_for(row.bus), *record.mutable_minute());
   const auto fits = [&] { return record.ByteSizeLong() <= link_->largest_message(); };
   if (record.has_minute() && !fits()) {
-    log_warning("fleet", row.bus + ": a minute goes without histograms; raise NATS's max_payload");
-    strip_histograms(*record.mutable_minute());
+    base::log_warning("fleet",
+                      row.bus + ": a minute goes without histograms; raise NATS's max_payload");
+    report::strip_histograms(*record.mutable_minute());
   }
   if (!readable || !fits()) {
-    log_warning("fleet", row.bus + ": a row is left out, since it is damaged or too large");
+    base::log_warning("fleet", row.bus + ": a row is left out, since it is damaged or too large");
     return false;
   }
   const std::string subject = subject_of(record);
@@ -182,14 +191,16 @@ bool Publisher::send(HistoryTable table, const OutboxRow& row) {
 }
 
 void Publisher::read_outbox() {
-  const Outbox stored = daemon_.history().read([](HistoryStore& store) { return store.outbox(); });
+  const monitor::Outbox stored =
+      daemon_.history().read([](monitor::HistoryStore& store) { return store.outbox(); });
   if (!outbox_) outbox_ = stored;
   const std::uint64_t minutes = stored.minutes.expired + outbox_->minutes.skipped;
   const std::uint64_t events = stored.events.expired + outbox_->events.skipped;
   sender_.set_history(stored.id);
   if (minutes == sender_.dropped_minutes() && events == sender_.dropped_events()) return;
-  log_warning("fleet", fmt::format("so far, up to {} minutes and {} events left the history unsent",
-                                   minutes, events));
+  base::log_warning("fleet",
+                    fmt::format("so far, up to {} minutes and {} events left the history unsent",
+                                minutes, events));
   sender_.set_dropped_minutes(minutes);
   sender_.set_dropped_events(events);
   set_problem(problem_);
@@ -198,14 +209,14 @@ void Publisher::read_outbox() {
 // If this fails, a restart sends some rows again, and the fleet knows them for repeats.
 void Publisher::save_outbox() {
   try {
-    daemon_.history().read([&](HistoryStore& store) { store.save(*outbox_); });
-  } catch (const ApiError& error) {
-    log_warning("fleet", fmt::format("cannot note what was sent: {}", error.what()));
+    daemon_.history().read([&](monitor::HistoryStore& store) { store.save(*outbox_); });
+  } catch (const monitor::ApiError& error) {
+    base::log_warning("fleet", fmt::format("cannot note what was sent: {}", error.what()));
   }
 }
 
 void Publisher::beat(bool stopping) {
-  next_beat_ = steady_now() + heartbeat_;
+  next_beat_ = base::steady_now() + heartbeat_;
   const std::int64_t waiting = std::max<std::int64_t>(0, last_minute_ - outbox_->minutes.sent);
   said_behind_ = waiting > 0;
   const v1::Status status = daemon_.status();

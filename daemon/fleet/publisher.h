@@ -6,7 +6,7 @@
 
 #include "daemon/fleet/link.h"
 #include "daemon/monitor/daemon.h"
-#include "daemon/monitor/history.h"
+#include "daemon/monitor/history/history.h"
 #include "fieldtap/v1/fleet.pb.h"
 
 namespace fieldtap::fleet {
@@ -15,7 +15,7 @@ namespace fieldtap::fleet {
 // It only reads what is stored, so nothing in the daemon waits for it.
 class Publisher {
  public:
-  Publisher(Servers& servers, const FleetConfig& config, Daemon& daemon);
+  Publisher(Servers& servers, const monitor::FleetConfig& config, monitor::Daemon& daemon);
   // If the link is up, what is left gets a few seconds to go out.
   ~Publisher() = default;
 
@@ -27,28 +27,28 @@ class Publisher {
   void take_leave();
 
   void check_stream();
-  bool send_page(HistoryTable table, const std::function<bool()>& interrupted);
+  bool send_page(monitor::HistoryTable table, const std::function<bool()>& interrupted);
   // False for a row that can never be sent.
-  bool send(HistoryTable table, const OutboxRow& row);
+  bool send(monitor::HistoryTable table, const monitor::OutboxRow& row);
   void read_outbox();
   void save_outbox();
   void beat(bool stopping);
   void set_problem(const std::string& problem);
 
   Servers& servers_;
-  Daemon& daemon_;
+  monitor::Daemon& daemon_;
   const Duration heartbeat_;
   const std::uint64_t process_ = random_id();
   std::string site_;
   v1::FleetSender sender_;
 
   std::optional<Link> link_;
-  std::optional<Outbox> outbox_;  // ahead of the stored one while the disk fails
+  std::optional<monitor::Outbox> outbox_;  // ahead of the stored one while the disk fails
   std::uint64_t last_sequence_ = 0;
   std::int64_t last_minute_ = 0;
   bool said_behind_ = false;
   std::string problem_;
-  SteadyTime next_beat_;
+  base::SteadyTime next_beat_;
   std::jthread thread_;
 };
 

@@ -54,7 +54,7 @@ void Reader::run(const std::stop_token& stop) {
       }
     } catch (const std::exception& error) {
       if (failures == 0)
-        log_warning("fleet", fmt::format("not reading, and trying again: {}", error.what()));
+        base::log_warning("fleet", fmt::format("not reading, and trying again: {}", error.what()));
       std::unique_lock lock(mutex_);
       state_.problem = error.what();
       lock.unlock();
@@ -71,14 +71,14 @@ void Reader::attach(Link& link) {
     if (!stream) throw LinkError(link.server() + ": the new stream is not there yet");
   }
   if (identity_ && (stream->identity != *identity_ || stream->last < position_)) {
-    log_warning("fleet", "the stream is a new one, and is read from its start");
+    base::log_warning("fleet", "the stream is a new one, and is read from its start");
     id_offset_ += std::exchange(position_, 0);
   }
   identity_ = stream->identity;
   skip_to(std::max<std::uint64_t>(stream->first, 1) - 1);
   link.listen(heartbeat_subjects(only_site_));
   link.follow(record_subjects(only_site_), position_, since_);
-  log_info("fleet", fmt::format("reading the stream from {}", link.server()));
+  base::log_info("fleet", fmt::format("reading the stream from {}", link.server()));
   const std::scoped_lock lock(mutex_);
   state_.problem.clear();
 }
@@ -94,7 +94,7 @@ void Reader::take(const Delivery& delivery) {
   const std::scoped_lock lock(mutex_);
   state_.pending = delivery.pending;
   if (delivery.pending == 0 && !std::exchange(state_.rebuilt, true))
-    log_info("fleet", "up to date with the stream");
+    base::log_info("fleet", "up to date with the stream");
 }
 
 void Reader::skip_to(std::uint64_t sequence) {
@@ -103,7 +103,8 @@ void Reader::skip_to(std::uint64_t sequence) {
   const std::scoped_lock lock(mutex_);
   (state_.rebuilt ? state_.missed : state_.before_start) += count;
   if (state_.rebuilt)
-    log_warning("fleet", fmt::format("{} messages left the stream before they were read", count));
+    base::log_warning("fleet",
+                      fmt::format("{} messages left the stream before they were read", count));
 }
 
 bool Reader::wants(const Delivery& delivery) const {

@@ -1,2 +1,2 @@
-fieldtap_library(measure LINKS fieldtap_decoders Threads::Threads)
+fieldtap_library(measure LINKS fieldtap_base)
 target_compile_options(fieldtap_measure PRIVATE -fno-math-errno)

@@ -6,7 +6,7 @@
 
 #include "decoders/codec.h"
 
-namespace fieldtap {
+namespace fieldtap::measure {
 namespace {
 
 using namespace std::chrono_literals;
@@ -309,4 +309,4 @@ Measurements Analysis::open_window() const {
   return result;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::measure

@@ -5,10 +5,10 @@
 #include <optional>
 #include <span>
 
-#include "daemon/measure/dual_bus.h"
-#include "daemon/measure/tracker.h"
+#include "daemon/measure/dual/dual_bus.h"
+#include "daemon/measure/tracking/tracker.h"
 
-namespace fieldtap {
+namespace fieldtap::measure {
 
 struct AnalysisOptions {
   std::optional<TimeSpec> ttr;
@@ -86,4 +86,4 @@ class Analysis final : private DualBus::Output {
   Count steps_back_ = 0;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::measure

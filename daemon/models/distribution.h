@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "decoders/time.h"
+#include "decoders/base/time.h"
 
 namespace fieldtap::models {
 

@@ -27,7 +27,7 @@ std::vector<double> scale_linearly(std::vector<double> fitness) {
 
 // Whole copies are certain, and the fractions are chances. The result is shuffled.
 std::vector<Genome> select_parents(const std::vector<Genome>& population,
-                                   const std::vector<double>& copies, Random& random) {
+                                   const std::vector<double>& copies, base::Random& random) {
   std::vector<Genome> parents;
   for (std::size_t i = 0; i < population.size(); ++i) {
     parents.insert(parents.end(), static_cast<std::size_t>(copies[i]), population[i]);
@@ -43,7 +43,7 @@ std::vector<Genome> select_parents(const std::vector<Genome>& population,
 }
 
 // Children may lie a little outside their parents, or the population could only shrink.
-void cross(Genome& a, Genome& b, Random& random) {
+void cross(Genome& a, Genome& b, base::Random& random) {
   for (std::size_t i = 0; i < a.size(); ++i) {
     const double move = (1.5 * random.uniform() - 0.25) * (b[i] - a[i]);
     a[i] = std::clamp(a[i] + move, 0.0, 1.0);
@@ -52,7 +52,7 @@ void cross(Genome& a, Genome& b, Random& random) {
 }
 
 // Steps shrink as `progress` goes from 0 to 1.
-void mutate(Genome& genome, double progress, Random& random) {
+void mutate(Genome& genome, double progress, base::Random& random) {
   double& gene = genome[random.below(genome.size())];
   const double bound = random.chance(0.5) ? 1 : 0;
   gene += (bound - gene) * (1 - std::pow(random.uniform(), 1 - progress));
@@ -60,7 +60,7 @@ void mutate(Genome& genome, double progress, Random& random) {
 
 }  // namespace
 
-Genome evolve(std::vector<Genome> population, int generations, Random& random,
+Genome evolve(std::vector<Genome> population, int generations, base::Random& random,
               const std::function<double(const Genome&)>& fitness) {
   for (int generation = 0;; ++generation) {
     std::vector<double> scores(population.size());

@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "daemon/models/random.h"
+#include "daemon/base/random.h"
 
 namespace fieldtap::models {
 
@@ -13,7 +13,7 @@ using Genome = std::vector<double>;
 
 // The real-coded genetic algorithm of Kim, Lee and Lee: stochastic remainder selection on linearly
 // scaled fitness, elitism, arithmetic crossover and non-uniform mutation. Returns the fittest.
-Genome evolve(std::vector<Genome> population, int generations, Random& random,
+Genome evolve(std::vector<Genome> population, int generations, base::Random& random,
               const std::function<double(const Genome&)>& fitness);
 
 }  // namespace fieldtap::models

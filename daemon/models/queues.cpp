@@ -17,7 +17,7 @@ Queues::Queues(const Scenario& scenario, std::uint64_t seed) {
         const Arrivals& arrivals = queues[q].arrivals;
         const auto range = static_cast<double>((arrivals.longest - arrivals.shortest).count());
         Source source{.next = {s, q, streams + q, {}, queues[q].service},
-                      .random = Random(seed, streams + q),
+                      .random = base::Random(seed, streams + q),
                       .fixed_ns = static_cast<double>(arrivals.shortest.count()),
                       .random_ns = arrivals.rate ? 1e9 / *arrivals.rate : range,
                       .poisson = arrivals.is_poisson(),

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "daemon/models/random.h"
+#include "daemon/base/random.h"
 #include "daemon/models/scenario.h"
 
 namespace fieldtap::models {
@@ -72,7 +72,7 @@ class Queues {
  private:
   struct Source {
     Message next;
-    Random random;
+    base::Random random;
     double fixed_ns;   // a gap is this
     double random_ns;  // plus this times a draw
     bool poisson;

@@ -153,7 +153,7 @@ Observations nothing_observed(const Scenario& scenario) {
 Observations replicate(const Scenario& scenario, const SimulationOptions& options,
                        std::uint64_t replications, std::uint64_t steps) {
   Observations seen = nothing_observed(scenario);
-  Random seeds(options.seed);
+  base::Random seeds(options.seed);
   for (std::uint64_t i = 0; i < replications; ++i) {
     if (scenario.protocol == Protocol::kMvb) {
       MvbRun run(scenario, options, seeds.next());

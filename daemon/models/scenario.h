@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
+#include "decoders/base/time.h"
 #include "decoders/protocol.h"
-#include "decoders/time.h"
 
 namespace fieldtap::models {
 

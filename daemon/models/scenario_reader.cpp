@@ -4,15 +4,15 @@
 
 #include <fmt/format.h>
 
+#include "daemon/base/toml_file.h"
 #include "daemon/models/scenario_file.h"
 #include "daemon/models/toml_fields.h"
-#include "daemon/models/toml_file.h"
 
 namespace fieldtap::models {
 namespace {
 
 constexpr std::uint64_t kAnyAddress = (1ULL << 48) - 1;
-constexpr TomlLimits kScenarioLimits{.dots_in_line = 2000, .dots_before_brackets = 20'000};
+constexpr base::TomlLimits kScenarioLimits{.dots_in_line = 2000, .dots_before_brackets = 20'000};
 
 std::optional<Address> address_at(const Fields& fields, std::string_view key) {
   const auto value = fields.whole(key, 0, kAnyAddress);
@@ -200,11 +200,12 @@ Scenario read_top(const Fields& top) {
 Scenario read_scenario(std::string_view bytes, std::string_view source,
                        std::vector<std::string>* warnings) {
   if (bytes.size() > kMaxScenarioBytes) {
-    fail_in_file(source, 0, "this is over 4 MiB, so it is no scenario; give a TOML scenario file");
+    base::fail_in_file(source, 0,
+                       "this is over 4 MiB, so it is no scenario; give a TOML scenario file");
   }
   std::vector<std::string> unwanted;
   const toml::table table =
-      read_toml(bytes, source, kScenarioLimits, warnings ? *warnings : unwanted);
+      base::read_toml(bytes, source, kScenarioLimits, warnings ? *warnings : unwanted);
   KeyLines lines;
   try {
     Scenario scenario = read_top(Fields(table, 0, lines));
@@ -212,7 +213,7 @@ Scenario read_scenario(std::string_view bytes, std::string_view source,
     return scenario;
   } catch (const ScenarioError& error) {
     const auto found = lines.find({error.line, std::string(error.key)});
-    fail_in_file(source, found == lines.end() ? error.line : found->second, error.what());
+    base::fail_in_file(source, found == lines.end() ? error.line : found->second, error.what());
   }
 }
 

@@ -230,7 +230,7 @@ class Tuner {
   const TuneOptions& options_;
   TimerSpace space_;
   TuningGoal goal_;
-  Random random_;
+  base::Random random_;
 
   std::string_view stage_;
   SimulationOptions run_;

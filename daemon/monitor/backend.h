@@ -2,34 +2,12 @@
 
 #include <cstdint>
 #include <functional>
-#include <stdexcept>
 #include <string>
 
+#include "daemon/monitor/history/api_error.h"
 #include "fieldtap/v1/service.pb.h"
 
-namespace fieldtap {
-
-inline constexpr std::uint32_t kMaxEventsPerAnswer = 1000;
-
-// A request that cannot be answered. A UserError from a backend counts as kInvalid.
-class ApiError : public std::runtime_error {
- public:
-  enum class Code : std::uint8_t {
-    kInvalid,
-    kUnauthenticated,
-    kNotFound,
-    kOverLimit,
-    kUnavailable,
-    kUnsupported,
-    kInternal,
-  };
-
-  ApiError(Code code, const std::string& text) : std::runtime_error(text), code_(code) {}
-  Code code() const { return code_; }
-
- private:
-  Code code_;
-};
+namespace fieldtap::monitor {
 
 enum class Step : std::uint8_t {
   kMessage,  // the message is filled
@@ -59,4 +37,4 @@ class Backend {
   virtual Feed<std::string> capture(const v1::DownloadCaptureRequest& request) = 0;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

@@ -2,11 +2,11 @@
 
 #include <fmt/format.h>
 
+#include "daemon/base/system.h"
 #include "daemon/models/scenario_file.h"
-#include "daemon/monitor/system.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
 // Between windows, one bus takes at most this part of the worker's time.
@@ -17,7 +17,7 @@ constexpr int kRestPerWork = 20;
 std::optional<models::Scenario> load_design(const BusConfig& config,
                                             std::vector<std::string>* warnings) {
   if (config.scenario.empty()) return std::nullopt;
-  return models::read_scenario(read_small_file(config.scenario, models::kMaxScenarioBytes),
+  return models::read_scenario(base::read_small_file(config.scenario, models::kMaxScenarioBytes),
                                printable(config.scenario), warnings);
 }
 
@@ -25,41 +25,43 @@ BusModels::BusModels(const BusConfig& config) {
   try {
     std::vector<std::string> warnings;
     options_.design = load_design(config, &warnings);
-    for (const auto& warning : warnings) log_warning("models", warning);
+    for (const auto& warning : warnings) base::log_warning("models", warning);
   } catch (const UserError& error) {
-    log_warning("models", error.what());
+    base::log_warning("models", error.what());
   }
-  watch_ = DepartureWatch(options_);
+  watch_ = compare::DepartureWatch(options_);
 }
 
 // A port shows its kind of bus only once it has been heard.
-void BusModels::check_design(const Measurements& measurements) {
+void BusModels::check_design(const measure::Measurements& measurements) {
   if (!options_.design || options_.design->protocol == measurements.stream.protocol) return;
-  log_warning("models", fmt::format("the scenario is not of a {} bus, so it is not used",
-                                    title(measurements.stream.protocol)));
+  base::log_warning("models", fmt::format("the scenario is not of a {} bus, so it is not used",
+                                          title(measurements.stream.protocol)));
   options_.design.reset();
-  watch_ = DepartureWatch(options_);
+  watch_ = compare::DepartureWatch(options_);
 }
 
-std::vector<Event> BusModels::add_window(const Measurements& window) {
+std::vector<measure::Event> BusModels::add_window(const measure::Measurements& window) {
   check_design(window);
   due_ = {};
   return watch_.add_window(window);
 }
 
-Assessment BusModels::assess_minute(const Measurements& minute) {
+compare::Assessment BusModels::assess_minute(const measure::Measurements& minute) {
   check_design(minute);
   // A fit is of one span, and those of several minutes would not merge.
-  return {.comparisons = assess(minute, for_short_span(options_, minute)).comparisons};
+  return {.comparisons =
+              compare::assess(minute, compare::for_short_span(options_, minute)).comparisons};
 }
 
-std::optional<Assessment> BusModels::assess_total(const Measurements& total, bool final) {
-  const SteadyTime start = steady_now();
+std::optional<compare::Assessment> BusModels::assess_total(const measure::Measurements& total,
+                                                           bool final) {
+  const base::SteadyTime start = base::steady_now();
   if (!final && start < due_) return std::nullopt;
   check_design(total);
-  Assessment assessment = assess(total, options_);
-  due_ = steady_now() + (steady_now() - start) * kRestPerWork;
+  compare::Assessment assessment = compare::assess(total, options_);
+  due_ = base::steady_now() + (base::steady_now() - start) * kRestPerWork;
   return assessment;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

@@ -3,11 +3,11 @@
 #include <functional>
 #include <optional>
 
+#include "daemon/base/log.h"
 #include "daemon/compare/watch.h"
-#include "daemon/monitor/config.h"
-#include "daemon/monitor/log.h"
+#include "daemon/monitor/config/config.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 
 // What the models keep and do for one bus. Only the daemon's Worker calls it, so it may be slow and
 // needs no locks.
@@ -18,24 +18,24 @@ class BusModels {
 
   // Each window of the bus as it closes, in order. Returns the events that it gives rise to, which
   // go to the streams, the history and the triggers.
-  std::vector<Event> add_window(const Measurements& window);
+  std::vector<measure::Event> add_window(const measure::Measurements& window);
 
   // Of everything since the start. Empty if the last is recent enough, which a `final` one never
   // is.
-  std::optional<Assessment> assess_total(const Measurements& total, bool final);
+  std::optional<compare::Assessment> assess_total(const measure::Measurements& total, bool final);
   // Of one minute, for the history.
-  Assessment assess_minute(const Measurements& minute);
+  compare::Assessment assess_minute(const measure::Measurements& minute);
 
  private:
-  void check_design(const Measurements& measurements);
+  void check_design(const measure::Measurements& measurements);
 
-  AssessOptions options_;
-  DepartureWatch watch_;
-  SteadyTime due_;
+  compare::AssessOptions options_;
+  compare::DepartureWatch watch_;
+  base::SteadyTime due_;
 };
 
 // Empty where the bus has no scenario. Throws UserError.
 std::optional<models::Scenario> load_design(const BusConfig& config,
                                             std::vector<std::string>* warnings = nullptr);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

@@ -2,25 +2,25 @@
 
 #include <fmt/format.h>
 
-#include "daemon/monitor/past_reports.h"
+#include "daemon/monitor/history/past_reports.h"
 #include "daemon/monitor/sources.h"
 #include "daemon/report/build.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
-constexpr EventKind kSourceLost{"SOURCE_LOST", Severity::kFault};
-constexpr EventKind kSourceResumed{"SOURCE_RESUMED", Severity::kInfo};
-constexpr EventKind kRecordingStopped{"RECORDING_STOPPED", Severity::kWarning};
-constexpr EventKind kRecordingResumed{"RECORDING_RESUMED", Severity::kInfo};
+constexpr measure::EventKind kSourceLost{"SOURCE_LOST", measure::Severity::kFault};
+constexpr measure::EventKind kSourceResumed{"SOURCE_RESUMED", measure::Severity::kInfo};
+constexpr measure::EventKind kRecordingStopped{"RECORDING_STOPPED", measure::Severity::kWarning};
+constexpr measure::EventKind kRecordingResumed{"RECORDING_RESUMED", measure::Severity::kInfo};
 
 // Bounds both the age of a report and what `kill -9` loses.
 constexpr std::chrono::milliseconds kPublishEvery{100};
 constexpr std::chrono::seconds kFirstFrameWithin{3};
 
-bool triggers(const EventKind& kind) {
-  return kind.severity == Severity::kFault ||
-         (kind.severity == Severity::kWarning && kind.name.starts_with("DEPART"));
+bool triggers(const measure::EventKind& kind) {
+  return kind.severity == measure::Severity::kFault ||
+         (kind.severity == measure::Severity::kWarning && kind.name.starts_with("DEPART"));
 }
 
 bool measures_alike(const StreamInfo& a, const StreamInfo& b) {
@@ -30,7 +30,7 @@ bool measures_alike(const StreamInfo& a, const StreamInfo& b) {
 Time minute_of(Time time) { return std::chrono::floor<std::chrono::minutes>(time); }
 
 // The state is the later window's, and the statistics are those of both.
-void extend(std::optional<Measurements>& minute, Measurements window) {
+void extend(std::optional<measure::Measurements>& minute, measure::Measurements window) {
   if (minute) {
     // The clock may have stepped back.
     window.start = std::min(window.start, minute->start);
@@ -49,7 +49,7 @@ BusMonitor::BusMonitor(std::string name, const BusConfig& config, const Recordin
                        Services& services)
     : name_(std::move(name)),
       config_(config),
-      when_full_(is_live(config) ? WhenFull::kDrop : WhenFull::kWait),
+      when_full_(is_live(config) ? base::WhenFull::kDrop : base::WhenFull::kWait),
       services_(services),
       backlog_(config.backlog),
       recorder_(config.record && !recording.directory.empty() ? Recorder::start(recording, name_)
@@ -58,7 +58,7 @@ BusMonitor::BusMonitor(std::string name, const BusConfig& config, const Recordin
                  .name = name_,
                  .bit_rate = config.input.baud} {
   start_analysis();
-  view_ = {take_snapshot(), std::make_shared<Assessment>()};
+  view_ = {take_snapshot(), std::make_shared<compare::Assessment>()};
   status_.set_name(name_);
   status_.set_source(printable(config.source));
   set_state(is_live(config) ? v1::SOURCE_STATE_WAITING : v1::SOURCE_STATE_LISTENING,
@@ -69,16 +69,17 @@ void BusMonitor::start_analysis() {
   stream_ = announced_;
   sequences_.clear();
   chunk_.restart_numbers();
-  analysis_ = std::make_unique<Analysis>(
+  analysis_ = std::make_unique<measure::Analysis>(
       stream_,
-      AnalysisOptions{.ttr = config_.ttr,
-                      .on_event =
-                          [this](const Event& event) {
-                            if (when_full_ == WhenFull::kWait) services_.history.wait_for_room();
-                            sequences_[event.sequence] = raise(event, stream_.timing);
-                          },
-                      .on_window = [this](Measurements window) { on_window(std::move(window)); },
-                      .dual = config_.dual});
+      measure::AnalysisOptions{
+          .ttr = config_.ttr,
+          .on_event =
+              [this](const measure::Event& event) {
+                if (when_full_ == base::WhenFull::kWait) services_.history.wait_for_room();
+                sequences_[event.sequence] = raise(event, stream_.timing);
+              },
+          .on_window = [this](measure::Measurements window) { on_window(std::move(window)); },
+          .dual = config_.dual});
   changed_ = true;
 }
 
@@ -92,14 +93,15 @@ void BusMonitor::add(std::span<const Frame> frames) {
   if (frames.empty()) return;
   // A port may guess before its first frame, so only frames prove that the bus has changed.
   if (is_live(config_) && !measures_alike(announced_, stream_)) {
-    log_warning(name_, "the bus came back with another rate or kind, so its report starts anew");
+    base::log_warning(name_,
+                      "the bus came back with another rate or kind, so its report starts anew");
     seal();
     analysis_->finish();
     close_minute();
     start_analysis();
   }
   now_ = frames.front().time;
-  if (std::exchange(mute_, std::nullopt)) raise_own(kBusResumed, "There is traffic.");
+  if (std::exchange(mute_, std::nullopt)) raise_own(measure::kBusResumed, "There is traffic.");
   heard_ = true;
   mark_gap(now_);
   accept(frames);
@@ -132,7 +134,7 @@ void BusMonitor::heartbeat(Time now) {
   } else if (!waiting_since_ || now < *waiting_since_) {
     waiting_since_ = now;
   } else if (!mute_ && now - *waiting_since_ > kFirstFrameWithin) {
-    mute_ = raise_own(kBusSilent, "Nothing has been heard since the source was opened.");
+    mute_ = raise_own(measure::kBusSilent, "Nothing has been heard since the source was opened.");
   }
 }
 
@@ -163,8 +165,8 @@ void BusMonitor::seal() {
 }
 
 void BusMonitor::tick() {
-  if (steady_now() < next_tick_) return;
-  next_tick_ = steady_now() + kPublishEvery;
+  if (base::steady_now() < next_tick_) return;
+  next_tick_ = base::steady_now() + kPublishEvery;
   seal();
   if (recorder_) watch_recorder();
   if (std::exchange(changed_, false)) publish();
@@ -191,7 +193,7 @@ void BusMonitor::finish(bool stopped, const std::string& error) {
   close_minute();
   auto snapshot = std::make_shared<const Snapshot>(Snapshot{take_snapshot()->total});
   services_.models.post([self = shared_from_this(), snapshot] { self->run_models(snapshot, true); },
-                        WhenFull::kWait);
+                        base::WhenFull::kWait);
   while (!services_.models.flush(std::chrono::seconds{1})) continue;
   if (recorder_) {
     recorder_->close();
@@ -205,15 +207,15 @@ void BusMonitor::finish(bool stopped, const std::string& error) {
   status_.set_error(error);
 }
 
-void BusMonitor::on_window(Measurements window) {
+void BusMonitor::on_window(measure::Measurements window) {
   window.events.clear();
   const bool posted = services_.models.post(
       [self = shared_from_this(), window] {
-        for (const Event& event : self->models_.add_window(window))
+        for (const measure::Event& event : self->models_.add_window(window))
           self->raise(event, window.stream.timing);
       },
       when_full_);
-  if (!posted) log_warning("models", "too slow to keep up, so a window was left out");
+  if (!posted) base::log_warning("models", "too slow to keep up, so a window was left out");
   if (!window.start) return;
   if (minute_ && minute_of(*minute_->start) != minute_of(*window.start)) close_minute();
   extend(minute_, std::move(window));
@@ -226,7 +228,7 @@ void BusMonitor::close_minute() {
     self->services_.history.add(minute_report(minute, self->models_.assess_minute(minute)));
     --self->minutes_under_way_;
   };
-  if (when_full_ == WhenFull::kWait) services_.history.wait_for_room();
+  if (when_full_ == base::WhenFull::kWait) services_.history.wait_for_room();
   ++minutes_under_way_;
   if (services_.models.post(store, when_full_)) return;
   --minutes_under_way_;
@@ -234,12 +236,12 @@ void BusMonitor::close_minute() {
 }
 
 std::shared_ptr<const BusMonitor::Snapshot> BusMonitor::take_snapshot() {
-  Measurements window = analysis_->open_window();
+  measure::Measurements window = analysis_->open_window();
   if (minute_ && window.start && minute_of(*minute_->start) != minute_of(*window.start))
     close_minute();
   Snapshot snapshot{analysis_->snapshot(), minute_};
   std::map<std::uint64_t, std::uint64_t> still_shown;
-  for (Event& event : snapshot.total.events) {
+  for (measure::Event& event : snapshot.total.events) {
     // An analysis that is still finding the rate shows events that it has not raised yet.
     auto known = sequences_.extract(event.sequence);
     if (!known) continue;
@@ -270,31 +272,33 @@ void BusMonitor::publish() {
     self->assessing_ = false;
     self->run_models(snapshot, false);
   };
-  if (!services_.models.post(task, WhenFull::kDrop)) assessing_ = false;
+  if (!services_.models.post(task, base::WhenFull::kDrop)) assessing_ = false;
 }
 
 void BusMonitor::run_models(const std::shared_ptr<const Snapshot>& snapshot, bool final) {
   auto assessment = models_.assess_total(snapshot->total, final);
   if (!assessment) return;
-  auto shared = std::make_shared<const Assessment>(std::move(*assessment));
+  auto shared = std::make_shared<const compare::Assessment>(std::move(*assessment));
   const std::scoped_lock lock(mutex_);
   view_.assessment = std::move(shared);
 }
 
-std::uint64_t BusMonitor::raise(const Event& event, Timing timing) {
+std::uint64_t BusMonitor::raise(const measure::Event& event, Timing timing) {
   if (recorder_ && timing != Timing::kNone && triggers(event.kind)) recorder_->trigger(event.time);
   // A topic of their own, so that a storm of them hides nothing else about the bus.
-  (event.kind.severity == Severity::kInfo ? log_info : log_warning)(name_ + " event", event.text);
-  return services_.events.add(name_, to_proto(event, timing));
+  (event.kind.severity == measure::Severity::kInfo ? base::log_info : base::log_warning)(
+      name_ + " event", event.text);
+  return services_.events.add(name_, report::to_proto(event, timing));
 }
 
-Event BusMonitor::raise_own(const EventKind& kind, std::string text) {
-  Event event{.kind = kind,
-              .time = is_live(config_) ? std::chrono::system_clock::now() : now_,
-              .text = std::move(text)};
-  (kind.severity == Severity::kInfo ? log_info : log_warning)(name_, event.text);
+measure::Event BusMonitor::raise_own(const measure::EventKind& kind, std::string text) {
+  measure::Event event{.kind = kind,
+                       .time = is_live(config_) ? std::chrono::system_clock::now() : now_,
+                       .text = std::move(text)};
+  (kind.severity == measure::Severity::kInfo ? base::log_info : base::log_warning)(name_,
+                                                                                   event.text);
   event.sequence = services_.events.add(
-      name_, to_proto(event, is_live(config_) ? Timing::kBatched : stream_.timing));
+      name_, report::to_proto(event, is_live(config_) ? Timing::kBatched : stream_.timing));
   return event;
 }
 
@@ -312,4 +316,4 @@ v1::BusStatus BusMonitor::status() const {
   return status;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

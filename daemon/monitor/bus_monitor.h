@@ -7,10 +7,10 @@
 
 #include "daemon/measure/analysis.h"
 #include "daemon/monitor/bus_models.h"
-#include "daemon/monitor/event_log.h"
-#include "daemon/monitor/recorder.h"
+#include "daemon/monitor/history/event_log.h"
+#include "daemon/monitor/recording/recorder.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 
 // What all buses share. It outlives them.
 struct Services {
@@ -18,7 +18,7 @@ struct Services {
 
   History history;
   EventLog events{history};
-  Worker models;
+  base::Worker models;
 };
 
 // One bus: its analysis, its backlog and its recorder. The capture thread feeds it, and publishes
@@ -26,12 +26,13 @@ struct Services {
 class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
  public:
   struct Snapshot {
-    Measurements total;
-    std::optional<Measurements> open_minute;  // what the history does not have yet
+    measure::Measurements total;
+    std::optional<measure::Measurements> open_minute;  // what the history does not have yet
   };
   struct View {
     std::shared_ptr<const Snapshot> snapshot;
-    std::shared_ptr<const Assessment> assessment;  // of a slightly earlier snapshot, until the end
+    std::shared_ptr<const compare::Assessment>
+        assessment;  // of a slightly earlier snapshot, until the end
   };
 
   BusMonitor(std::string name, const BusConfig& config, const RecordingConfig& recording,
@@ -69,7 +70,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   void accept(std::span<const Frame> frames);
   void mark_gap(Time now);
   void seal();
-  void on_window(Measurements window);
+  void on_window(measure::Measurements window);
   void close_minute();
   void watch_recorder();
   void set_state(v1::SourceState state, const std::string& error);
@@ -79,13 +80,13 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   void run_models(const std::shared_ptr<const Snapshot>& snapshot, bool final);
 
   // An event of the bus, which may also trigger. Returns its sequence.
-  std::uint64_t raise(const Event& event, Timing timing);
+  std::uint64_t raise(const measure::Event& event, Timing timing);
   // One that the frames do not show, and that is therefore not in the report.
-  Event raise_own(const EventKind& kind, std::string text);
+  measure::Event raise_own(const measure::EventKind& kind, std::string text);
 
   const std::string name_;
   const BusConfig config_;
-  const WhenFull when_full_;
+  const base::WhenFull when_full_;
   Services& services_;
   FrameBacklog backlog_;
   const std::shared_ptr<Recorder> recorder_;
@@ -93,20 +94,20 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   // The capture thread's.
   StreamInfo stream_;
   StreamInfo announced_;
-  std::unique_ptr<Analysis> analysis_;
+  std::unique_ptr<measure::Analysis> analysis_;
   ChunkBuilder chunk_;
-  std::optional<Measurements> minute_;
+  std::optional<measure::Measurements> minute_;
   std::map<std::uint64_t, std::uint64_t> sequences_;  // the log's, by the analysis's
   Time now_;
   Count counted_ = 0;
   bool heard_ = false;
-  std::optional<Time> waiting_since_;  // for the first frame
-  std::optional<Event> mute_;          // raised when that took too long
+  std::optional<Time> waiting_since_;   // for the first frame
+  std::optional<measure::Event> mute_;  // raised when that took too long
   bool away_ = false;
   bool gap_due_ = false;
   bool recording_stopped_ = false;
   bool changed_ = false;
-  SteadyTime next_tick_;
+  base::SteadyTime next_tick_;
 
   // The worker's.
   BusModels models_{config_};
@@ -119,4 +120,4 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   v1::BusStatus status_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

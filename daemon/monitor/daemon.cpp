@@ -5,18 +5,18 @@
 
 #include <fmt/format.h>
 
+#include "daemon/base/system.h"
 #include "daemon/monitor/bus_models.h"
 #include "daemon/monitor/frame_queries.h"
-#include "daemon/monitor/past_reports.h"
+#include "daemon/monitor/history/past_reports.h"
 #include "daemon/monitor/sources.h"
-#include "daemon/monitor/system.h"
 #include "daemon/monitor/tap.h"
 #include "daemon/report/build.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/merge.h"
 #include "daemon/report/names.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
 // So that the first answer says whether the ports could be opened.
@@ -41,7 +41,7 @@ void check_folder(const std::filesystem::path& folder) {
   }
   if (access(existing.c_str(), W_OK | X_OK) != 0) {
     throw UserError(fmt::format("{}: {}; name a folder that this user may write to",
-                                existing.string(), describe_errno(errno)));
+                                existing.string(), base::describe_errno(errno)));
   }
 }
 
@@ -73,15 +73,15 @@ std::optional<std::string> recording_problem(const v1::BusStatus& bus) {
 bool hears_only_noise(const BusMonitor& bus) {
   constexpr Count kNoiseBytes = 1000;
   const auto snapshot = bus.view().snapshot;
-  const BusStats& heard = snapshot->total.statistics.bus;
+  const measure::BusStats& heard = snapshot->total.statistics.bus;
   return heard.frames == 0 && heard.junk_bytes + heard.damaged_bytes > kNoiseBytes;
 }
 
-v1::Bus present_report(const BusMonitor& monitor, const Names& names, bool histograms) {
+v1::Bus present_report(const BusMonitor& monitor, const report::Names& names, bool histograms) {
   const BusMonitor::View view = monitor.view();
   v1::Bus bus =
-      build_bus_report(view.snapshot->total, *view.assessment, {.histograms = histograms});
-  apply_names(names, bus);
+      report::build_bus_report(view.snapshot->total, *view.assessment, {.histograms = histograms});
+  report::apply_names(names, bus);
   const v1::BusStatus status = monitor.status();
   put_first(bus, v1::SEVERITY_WARNING, recording_problem(status));
   put_first(bus, v1::SEVERITY_FAULT, source_problem(status));
@@ -98,7 +98,7 @@ void stop_all(const std::vector<std::shared_ptr<Tap>>& taps) {
 // A report that has stopped growing must not look healthy.
 void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text) {
   if (!text) return;
-  add_finding(bus, severity, std::nullopt, *text);
+  report::add_finding(bus, severity, std::nullopt, *text);
   for (int i = bus.findings_size() - 1; i > 0 && bus.findings(i - 1).severity() <= severity; --i) {
     bus.mutable_findings()->SwapElements(i, i - 1);
   }
@@ -106,7 +106,7 @@ void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::str
 }
 
 void check_config(const Config& config) {
-  if (!config.user.empty()) check_user(config.user);
+  if (!config.user.empty()) base::check_user(config.user);
   examine(config);
 }
 
@@ -135,15 +135,15 @@ void Daemon::set_fleet_status(std::string problem, std::uint64_t dropped) {
 void Daemon::reload(const Config& config) {
   start_buses(config, examine(config));
   if (history_of(config) != history_)
-    log_warning("history", "its settings change only at a restart");
+    base::log_warning("history", "its settings change only at a restart");
 }
 
 void Daemon::start_buses(Config config, const std::vector<std::string>& names) {
-  std::map<std::string, std::shared_ptr<const Names>> labels;
+  std::map<std::string, std::shared_ptr<const report::Names>> labels;
   for (std::size_t i = 0; i < names.size(); ++i) {
     const auto taken = std::exchange(config.buses[i].names, nullptr);
     if (!taken) continue;
-    for (const auto& warning : taken->warnings) log_warning(names[i], warning);
+    for (const auto& warning : taken->warnings) base::log_warning(names[i], warning);
     labels[names[i]] = taken;
   }
   auto leaving = taps();
@@ -162,8 +162,8 @@ void Daemon::start_buses(Config config, const std::vector<std::string>& names) {
     if (!next[i])
       next[i] = std::make_shared<Tap>(names[i], config.buses[i], config.recording, *services_);
   }
-  const SteadyTime deadline = steady_now() + kWaitForPorts;
-  while (!std::ranges::all_of(next, &Tap::was_tried) && steady_now() < deadline) {
+  const base::SteadyTime deadline = base::steady_now() + kWaitForPorts;
+  while (!std::ranges::all_of(next, &Tap::was_tried) && base::steady_now() < deadline) {
     std::this_thread::sleep_for(std::chrono::milliseconds{5});
   }
   const std::scoped_lock lock(mutex_);
@@ -171,10 +171,10 @@ void Daemon::start_buses(Config config, const std::vector<std::string>& names) {
   names_ = std::move(labels);
 }
 
-std::shared_ptr<const Names> Daemon::names_for(const std::string& bus) const {
+std::shared_ptr<const report::Names> Daemon::names_for(const std::string& bus) const {
   const std::scoped_lock lock(mutex_);
   const auto found = names_.find(bus);
-  return found == names_.end() ? std::make_shared<const Names>() : found->second;
+  return found == names_.end() ? std::make_shared<const report::Names>() : found->second;
 }
 
 std::vector<std::shared_ptr<Tap>> Daemon::taps() const {
@@ -259,19 +259,19 @@ void Daemon::add_past_report(const std::string& bus, const v1::GetReportRequest&
   within.set_bus(bus);
   within.set_limit(kMaxEventsPerAnswer);
   *within.mutable_start() = merged->start();
-  *within.mutable_end() = to_proto(from_proto(merged->end()) + Duration{1});
+  *within.mutable_end() = report::to_proto(report::from_proto(merged->end()) + Duration{1});
   const v1::EventBatch batch = services_->events.list(within);
   for (const auto& event : batch.events()) *merged->add_events() = event.event();
-  conclude(*merged);
-  apply_names(*names_for(bus), *merged);
-  if (!request.histograms()) strip_histograms(*merged);
+  report::conclude(*merged);
+  report::apply_names(*names_for(bus), *merged);
+  if (!request.histograms()) report::strip_histograms(*merged);
   *report.add_buses() = std::move(*merged);
 }
 
 v1::Status Daemon::status() {
   v1::Status status;
   status.set_version(version_);
-  *status.mutable_started() = to_proto(started_);
+  *status.mutable_started() = report::to_proto(started_);
   status.set_last_event_id(services_->events.last_id());
   for (const auto& tap : taps()) {
     for (const auto& monitor : tap->buses()) {
@@ -320,11 +320,11 @@ v1::ListFramesResponse Daemon::frames(const v1::ListFramesRequest& request) {
 
 Feed<v1::StreamFramesResponse> Daemon::follow_frames(const v1::StreamFramesRequest& request) {
   const auto bus = only(request.bus());
-  return fieldtap::follow_frames(bus, names_for(bus->name()), request);
+  return monitor::follow_frames(bus, names_for(bus->name()), request);
 }
 
 Feed<std::string> Daemon::capture(const v1::DownloadCaptureRequest& request) {
-  return fieldtap::capture(only(request.bus()), request);
+  return monitor::capture(only(request.bus()), request);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

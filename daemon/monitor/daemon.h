@@ -6,14 +6,13 @@
 #include <vector>
 
 #include "daemon/monitor/backend.h"
-#include "daemon/monitor/config.h"
+#include "daemon/monitor/config/config.h"
+#include "daemon/monitor/history/past_reports.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 
 class BusMonitor;
-class History;
 class Tap;
-struct Minutes;
 struct Services;
 
 // Checks what can be checked without starting, and changes nothing. Throws UserError.
@@ -50,7 +49,7 @@ class Daemon final : public Backend {
   Feed<std::string> capture(const v1::DownloadCaptureRequest& request) override;
 
   // What the config calls the things on that bus. Never null.
-  std::shared_ptr<const Names> names_for(const std::string& bus) const;
+  std::shared_ptr<const report::Names> names_for(const std::string& bus) const;
 
  private:
   using Buses = std::vector<std::shared_ptr<BusMonitor>>;
@@ -75,9 +74,9 @@ class Daemon final : public Backend {
 
   mutable std::mutex mutex_;
   std::vector<std::shared_ptr<Tap>> taps_;
-  std::map<std::string, std::shared_ptr<const Names>> names_;
+  std::map<std::string, std::shared_ptr<const report::Names>> names_;
   std::string fleet_problem_;
   std::uint64_t fleet_dropped_ = 0;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

@@ -4,7 +4,7 @@
 
 #include "daemon/report/frame_view.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
 constexpr std::uint32_t kDefaultFrames = 200;
@@ -19,9 +19,9 @@ constexpr std::chrono::seconds kAround{5};
 constexpr std::chrono::milliseconds kContext{200};
 
 // Describes and filters the frames of a bus whose rate or kind may change.
-class Sieve {
+class FrameSelector {
  public:
-  Sieve(const v1::FrameFilter& filter, std::shared_ptr<const Names> names)
+  FrameSelector(const v1::FrameFilter& filter, std::shared_ptr<const report::Names> names)
       : names_(std::move(names)) {
     if (filter.stations_size() + filter.kinds_size() > kMaxFilterTerms) {
       throw UserError(
@@ -50,10 +50,10 @@ class Sieve {
   void forget() { view_.reset(); }
 
  private:
-  std::shared_ptr<const Names> names_;
-  FrameFilter filter_;
+  std::shared_ptr<const report::Names> names_;
+  report::FrameFilter filter_;
   StreamInfo stream_;
-  std::optional<FrameView> view_;
+  std::optional<report::FrameView> view_;
 };
 
 // Makes excerpts that hold the same frames each time, as far as they come from memory.
@@ -84,7 +84,7 @@ bool read_on(const Excerpt& excerpt, const FrameVisitor& visit) {
   try {
     return excerpt(visit);
   } catch (const UserError& error) {
-    log_warning("recording", error.what());
+    base::log_warning("recording", error.what());
     throw ApiError(ApiError::Code::kUnavailable,
                    "a file of the recording was removed or cannot be read; ask again");
   }
@@ -93,7 +93,7 @@ bool read_on(const Excerpt& excerpt, const FrameVisitor& visit) {
 // Answers one ListFrames. Describing a frame in full is slow, so a first pass only counts.
 class FrameSearch {
  public:
-  FrameSearch(const BusMonitor& bus, std::shared_ptr<const Names> names,
+  FrameSearch(const BusMonitor& bus, std::shared_ptr<const report::Names> names,
               const v1::ListFramesRequest& request)
       : request_(request),
         limit_(request.limit() == 0 ? kDefaultFrames : request.limit()),
@@ -101,7 +101,7 @@ class FrameSearch {
         focus_(focus_of(request)),
         past_(bus, {span_.start == Time::min() ? span_.start : span_.start - kContext, span_.end},
               focus_),
-        sieve_(request.filter(), std::move(names)) {
+        selector_(request.filter(), std::move(names)) {
     if (limit_ > kMaxFrames) throw UserError(fmt::format("the limit is {} at most", kMaxFrames));
   }
 
@@ -113,7 +113,7 @@ class FrameSearch {
     const bool whole = scan([&](const Frame& /*frame*/, Count number) {
       if (seen++ < skip) return true;
       if (seen > skip + limit_ || bytes > kMaxFramesBytes) return false;
-      bytes += (*response.add_frames() = sieve_.shown(number)).ByteSizeLong();
+      bytes += (*response.add_frames() = selector_.shown(number)).ByteSizeLong();
       return true;
     });
     response.set_more(!whole);
@@ -124,14 +124,14 @@ class FrameSearch {
   static TimeSpan span_wanted(const v1::ListFramesRequest& request) {
     TimeSpan span = span_of(request);
     if (request.has_around() && !request.has_end())
-      span.end = from_proto(request.around()) + kAround;
+      span.end = report::from_proto(request.around()) + kAround;
     if (!request.has_start() && (request.has_around() || request.has_end()))
       span.start = focus_of(request) - kAround;
     return span;
   }
 
   static Time focus_of(const v1::ListFramesRequest& request) {
-    if (request.has_around()) return from_proto(request.around());
+    if (request.has_around()) return report::from_proto(request.around());
     if (request.has_around_number()) return Time::max();
     return request.has_start() ? span_of(request).start : span_of(request).end;
   }
@@ -157,10 +157,10 @@ class FrameSearch {
     bool going = true;
     const FrameVisitor visit = [&](const StreamInfo& stream, const Frame& frame, Count number) {
       going = going && ++searched <= kMaxFramesSearched;
-      if (going && sieve_.passes(stream, frame) && span_.contains(frame.time))
+      if (going && selector_.passes(stream, frame) && span_.contains(frame.time))
         going = take(frame, number);
     };
-    sieve_.forget();
+    selector_.forget();
     for (const Excerpt excerpt = past_.excerpt(); going && read_on(excerpt, visit);) continue;
     return going;
   }
@@ -170,7 +170,7 @@ class FrameSearch {
   TimeSpan span_;
   Time focus_;
   Past past_;
-  Sieve sieve_;
+  FrameSelector selector_;
 };
 
 Step end_of_frames(const BusMonitor& bus) {
@@ -239,7 +239,7 @@ class Download {
   TimeSpan span_;
   Excerpt past_;
   FrameBacklog::Place place_;
-  PcapngEncoder encoder_;
+  capture::PcapngEncoder encoder_;
   std::size_t sent_ = 0;
   bool empty_ = true;
   bool ended_ = false;
@@ -247,25 +247,27 @@ class Download {
 
 }  // namespace
 
-v1::ListFramesResponse list_frames(const BusMonitor& bus, std::shared_ptr<const Names> names,
+v1::ListFramesResponse list_frames(const BusMonitor& bus,
+                                   std::shared_ptr<const report::Names> names,
                                    const v1::ListFramesRequest& request) {
   return FrameSearch(bus, std::move(names), request).run();
 }
 
 Feed<v1::StreamFramesResponse> follow_frames(std::shared_ptr<const BusMonitor> bus,
-                                             std::shared_ptr<const Names> names,
+                                             std::shared_ptr<const report::Names> names,
                                              const v1::StreamFramesRequest& request) {
   FrameBacklog::Place place = bus->backlog().present();
-  return [bus = std::move(bus), sieve = std::make_shared<Sieve>(request.filter(), std::move(names)),
-          place, first = true](v1::StreamFramesResponse& out) mutable {
+  return [bus = std::move(bus),
+          selector = std::make_shared<FrameSelector>(request.filter(), std::move(names)), place,
+          first = true](v1::StreamFramesResponse& out) mutable {
     if (std::exchange(first, false)) return Step::kMessage;
     while (out.frames().empty() && out.missed() == 0) {
       const FrameBacklog::Next next = bus->backlog().read(place);
       if (!next.chunk) return next.ended ? end_of_frames(*bus) : Step::kIdle;
-      if (next.skipped) sieve->forget();
+      if (next.skipped) selector->forget();
       out.set_missed(next.missed);
       visit_chunk(*next.chunk, {}, [&](const StreamInfo& stream, const Frame& frame, Count number) {
-        if (sieve->passes(stream, frame)) *out.add_frames() = sieve->shown(number);
+        if (selector->passes(stream, frame)) *out.add_frames() = selector->shown(number);
       });
     }
     return Step::kMessage;
@@ -279,4 +281,4 @@ Feed<std::string> capture(std::shared_ptr<const BusMonitor> bus,
   };
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

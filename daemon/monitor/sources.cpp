@@ -10,10 +10,10 @@
 #include "daemon/capture/live/replay.h"
 #include "daemon/capture/live/serial.h"
 #include "daemon/capture/open.h"
-#include "daemon/measure/tracker.h"
-#include "decoders/text.h"
+#include "daemon/measure/tracking/tracker.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
 // It can be read only once, and its writer sets the pace.
@@ -32,33 +32,35 @@ BusConfig side_of(BusConfig bus, Line line) {
 
 bool has_two_sources(const BusConfig& bus) { return !bus.side_b.empty() || bus.channel_b; }
 
-std::unique_ptr<Source> open_recording(const BusConfig& bus) {
-  auto source = open_files({bus.source}, bus.input);
+std::unique_ptr<capture::Source> open_recording(const BusConfig& bus) {
+  auto source = capture::open_files({bus.source}, bus.input);
   if (!bus.dual.kind) return source;
   const BusConfig b = side_of(bus, Line::kB);
-  return join_sides(std::move(source),
-                    has_two_sources(bus) ? open_files({b.source}, b.input) : nullptr);
+  return capture::join_sides(
+      std::move(source), has_two_sources(bus) ? capture::open_files({b.source}, b.input) : nullptr);
 }
 
-std::unique_ptr<Source> open_live_sides(const BusConfig& bus) {
+std::unique_ptr<capture::Source> open_live_sides(const BusConfig& bus) {
   const auto opener = [&bus](Line line) {
     return [side = side_of(bus, line)] { return open_source(side); };
   };
-  return has_two_sources(bus) ? join_live_sides(opener(Line::kA), opener(Line::kB))
-                              : join_sides(opener(Line::kA)());
+  return has_two_sources(bus) ? capture::join_live_sides(opener(Line::kA), opener(Line::kB))
+                              : capture::join_sides(opener(Line::kA)());
 }
 
-std::unique_ptr<Source> open_replay(const BusConfig& bus) {
+std::unique_ptr<capture::Source> open_replay(const BusConfig& bus) {
   auto source = open_recording(bus);
   const bool unpaced = bus.speed ? std::isinf(*bus.speed) : is_pipe(bus.source);
-  return unpaced ? std::move(source) : paced(std::move(source), bus.speed.value_or(1));
+  return unpaced ? std::move(source) : capture::paced(std::move(source), bus.speed.value_or(1));
 }
 
-struct FirstStream final : FrameSink {
-  void on_stream(StreamId stream, const StreamInfo& announced) override {
+struct FirstStream final : capture::FrameSink {
+  void on_stream(capture::StreamId stream, const StreamInfo& announced) override {
     if (stream == 0) info = announced;
   }
-  void on_frames(StreamId /*stream*/, std::span<const Frame> /*frames*/) override { heard = true; }
+  void on_frames(capture::StreamId /*stream*/, std::span<const Frame> /*frames*/) override {
+    heard = true;
+  }
 
   StreamInfo info;
   bool heard = false;
@@ -66,15 +68,15 @@ struct FirstStream final : FrameSink {
 
 }  // namespace
 
-std::unique_ptr<Source> open_source(const BusConfig& bus) {
+std::unique_ptr<capture::Source> open_source(const BusConfig& bus) {
   if (bus.dual.kind && is_live(bus)) return open_live_sides(bus);
   switch (bus.kind) {
     case SourceKind::kSerial:
-      return open_serial(bus.source, bus.input);
+      return capture::open_serial(bus.source, bus.input);
     case SourceKind::kInterface:
-      return open_interface(bus.source, bus.input);
+      return capture::open_interface(bus.source, bus.input);
     case SourceKind::kIo4edge:
-      return open_io4edge(bus.source, bus.input);
+      return capture::open_io4edge(bus.source, bus.input);
     case SourceKind::kReplay:
       return open_replay(bus);
     case SourceKind::kNone:
@@ -84,7 +86,7 @@ std::unique_ptr<Source> open_source(const BusConfig& bus) {
 }
 
 std::string examine_source(const BusConfig& bus) {
-  if (bus.input.bus) tracker_type(*bus.input.bus);
+  if (bus.input.bus) measure::tracker_type(*bus.input.bus);
   std::string name = bus.source == "-" ? "standard input" : bus.source;
   if (!is_live(bus) && !is_pipe(bus.source) && !is_pipe(bus.side_b)) {
     FirstStream first;
@@ -96,4 +98,4 @@ std::string examine_source(const BusConfig& bus) {
   return bus.name.empty() ? printable(name) : bus.name;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

@@ -3,12 +3,12 @@
 #include <memory>
 #include <string>
 
-#include "daemon/monitor/config.h"
+#include "daemon/monitor/config/config.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 
 // Throws UserError.
-std::unique_ptr<Source> open_source(const BusConfig& bus);
+std::unique_ptr<capture::Source> open_source(const BusConfig& bus);
 
 // A live source is opened again when it fails. A replay ends.
 inline bool is_live(const BusConfig& bus) { return bus.kind != SourceKind::kReplay; }
@@ -16,4 +16,4 @@ inline bool is_live(const BusConfig& bus) { return bus.kind != SourceKind::kRepl
 // Checks what can be checked without listening, and returns what to call the bus. Throws UserError.
 std::string examine_source(const BusConfig& bus);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

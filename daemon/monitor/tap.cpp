@@ -6,7 +6,7 @@
 
 #include "daemon/monitor/sources.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
 constexpr std::chrono::milliseconds kReopenEvery{250};
@@ -45,9 +45,9 @@ void Tap::run(const std::stop_token& stop) {
   for (const auto& bus : buses_) bus->finish(stop.stop_requested(), error);
   tried_ = true;
   if (!error.empty()) {
-    log_warning(name_, error);
+    base::log_warning(name_, error);
   } else if (!stop.stop_requested()) {
-    log_info(name_, "the replay has ended, and its report stays");
+    base::log_info(name_, "the replay has ended, and its report stays");
   }
 }
 
@@ -66,10 +66,10 @@ void Tap::listen(const std::stop_token& stop) {
 void Tap::note_working() {
   if (std::exchange(working_, true)) return;
   for (const auto& bus : buses_) bus->source_opened();
-  if (!tried_.exchange(true)) log_info(name_, "listening");
+  if (!tried_.exchange(true)) base::log_info(name_, "listening");
 }
 
-void Tap::on_frames(StreamId stream, std::span<const Frame> frames) {
+void Tap::on_frames(capture::StreamId stream, std::span<const Frame> frames) {
   note_working();
   bus(stream).add(frames);
 }
@@ -87,10 +87,10 @@ bool Tap::take_over(const BusConfig& config, const RecordingConfig& recording) {
 
 void Tap::tick() {
   for (const auto& bus : buses_) bus->tick();
-  last_turn_ = steady_now();
+  last_turn_ = base::steady_now();
 }
 
-void Tap::on_stream(StreamId stream, const StreamInfo& info) {
+void Tap::on_stream(capture::StreamId stream, const StreamInfo& info) {
   if (stream >= kMaxBusesPerSource) {
     throw UserError(
         fmt::format("{}: it holds over {} buses; split it", config_.source, kMaxBusesPerSource));
@@ -108,13 +108,13 @@ void Tap::on_stream(StreamId stream, const StreamInfo& info) {
   bus(stream).announce(info);
 }
 
-void Tap::on_heartbeat(StreamId stream, Time now) {
+void Tap::on_heartbeat(capture::StreamId stream, Time now) {
   note_working();
   if (stream < buses_.size()) bus(stream).heartbeat(now);
 }
 
 void Tap::on_warning(const std::string& text) {
-  log_warning(name_, text);
+  base::log_warning(name_, text);
   // A port's warning would stay in the report long after its cause.
   if (is_live(config_) || warnings_.size() > kMaxWarnings) return;
   const std::scoped_lock lock(mutex_);
@@ -133,7 +133,7 @@ std::vector<std::string> Tap::warnings() const {
 }
 
 bool Tap::is_stuck() const {
-  return is_live(config_) && steady_now() - last_turn_.load() > kStuckAfter;
+  return is_live(config_) && base::steady_now() - last_turn_.load() > kStuckAfter;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

@@ -8,11 +8,11 @@
 
 #include "daemon/monitor/bus_monitor.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 
 // One source and the thread that reads it. A live source is opened again whenever it fails. Most
 // sources carry one bus; a capture may hold several.
-class Tap final : private FrameSink {
+class Tap final : private capture::FrameSink {
  public:
   // `name` is that of the first bus.
   Tap(std::string name, BusConfig config, RecordingConfig recording, Services& services);
@@ -37,11 +37,11 @@ class Tap final : private FrameSink {
   void listen(const std::stop_token& stop);
   void note_working();
   void tick();
-  BusMonitor& bus(StreamId stream) const { return *buses_.at(stream); }
+  BusMonitor& bus(capture::StreamId stream) const { return *buses_.at(stream); }
 
-  void on_stream(StreamId stream, const StreamInfo& info) override;
-  void on_frames(StreamId stream, std::span<const Frame> frames) override;
-  void on_heartbeat(StreamId stream, Time now) override;
+  void on_stream(capture::StreamId stream, const StreamInfo& info) override;
+  void on_frames(capture::StreamId stream, std::span<const Frame> frames) override;
+  void on_heartbeat(capture::StreamId stream, Time now) override;
   void on_warning(const std::string& text) override;
 
   const std::string name_;
@@ -49,7 +49,7 @@ class Tap final : private FrameSink {
   Services& services_;
   bool working_ = false;
   std::atomic<bool> tried_ = false;
-  std::atomic<SteadyTime> last_turn_ = steady_now();
+  std::atomic<base::SteadyTime> last_turn_ = base::steady_now();
 
   mutable std::mutex mutex_;  // the thread reads the two lists without it
   RecordingConfig recording_;
@@ -58,4 +58,4 @@ class Tap final : private FrameSink {
   std::jthread thread_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

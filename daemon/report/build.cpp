@@ -7,11 +7,11 @@
 #include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
 #include "daemon/report/timeline.h"
+#include "decoders/base/text.h"
 #include "decoders/codec.h"
 #include "decoders/line/line_code.h"
-#include "decoders/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 v1::EventKind event_kind_named(std::string_view name) {
@@ -22,7 +22,7 @@ v1::EventKind event_kind_named(std::string_view name) {
   return kind;
 }
 
-void fill_header(const Measurements& measurements, v1::Bus& bus) {
+void fill_header(const measure::Measurements& measurements, v1::Bus& bus) {
   const StreamInfo& stream = measurements.stream;
   bus.set_name(printable(stream.name));
   bus.set_protocol(static_cast<v1::Protocol>(stream.protocol));
@@ -39,15 +39,16 @@ void fill_header(const Measurements& measurements, v1::Bus& bus) {
   bus.set_silent(measurements.silent);
 }
 
-void fill_stations(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
+void fill_stations(const measure::Measurements& measurements, const Exporter& exporter,
+                   v1::Bus& bus) {
   for (const auto& [address, state] : measurements.stations) {
     v1::Station& station = *bus.add_stations();
     station.set_address(to_proto(address));
-    if (is_long(address)) station.set_long_address(address_text(address));
+    if (measure::is_long(address)) station.set_long_address(measure::address_text(address));
     station.set_role(static_cast<v1::Role>(state.role));
     station.set_present(state.present);
     if (state.ident) station.set_ident(*state.ident);
-    if (exporter.supports(Needs::kAnyStamps)) {
+    if (exporter.supports(measure::Needs::kAnyStamps)) {
       *station.mutable_first_seen() = to_proto(state.first_seen);
       *station.mutable_last_seen() = to_proto(state.last_seen);
     }
@@ -57,8 +58,8 @@ void fill_stations(const Measurements& measurements, const Exporter& exporter, v
   for (const Address address : measurements.ring) bus.add_ring(to_proto(address));
 }
 
-void fill_events(const Measurements& measurements, v1::Bus& bus) {
-  for (const Event& event : measurements.events)
+void fill_events(const measure::Measurements& measurements, v1::Bus& bus) {
+  for (const measure::Event& event : measurements.events)
     *bus.add_events() = to_proto(event, measurements.stream.timing);
   for (const auto& [key, count] : measurements.statistics.events) {
     v1::EventCount& entry = *bus.add_event_counts();
@@ -69,11 +70,12 @@ void fill_events(const Measurements& measurements, v1::Bus& bus) {
 }
 
 // Names what was observed but cannot be timed well enough to show.
-void explain_absences(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
+void explain_absences(const measure::Measurements& measurements, const Exporter& exporter,
+                      v1::Bus& bus) {
   if (measurements.stream.timing == Timing::kExact) return;
   const std::string& reason = measurements.timing_note;
-  for_each_metric<StationStats>([&](const auto& metric) {
-    if (metric.field.empty() || metric.needs == Needs::kNothing) return;
+  measure::for_each_metric<measure::StationStats>([&](const auto& metric) {
+    if (metric.field.empty() || metric.needs == measure::Needs::kNothing) return;
     const std::string field(metric.field);
     if (!exporter.supports(metric.needs)) return add_absence(bus, field, reason);
     add_absence(bus, field, "only the mean is given, since " + reason);
@@ -92,7 +94,7 @@ void add_absence(v1::Bus& bus, std::string figure, std::string reason) {
   absence.set_reason(std::move(reason));
 }
 
-v1::Event to_proto(const Event& event, Timing timing) {
+v1::Event to_proto(const measure::Event& event, Timing timing) {
   v1::Event result;
   result.set_sequence(event.sequence);
   result.set_kind(event_kind_named(event.kind.name));
@@ -104,8 +106,8 @@ v1::Event to_proto(const Event& event, Timing timing) {
   return result;
 }
 
-v1::Bus build_bus_report(const Measurements& measurements, const Assessment& assessment,
-                         const ReportOptions& options) {
+v1::Bus build_bus_report(const measure::Measurements& measurements,
+                         const compare::Assessment& assessment, const ReportOptions& options) {
   const Exporter exporter(measurements.stream.timing, options.histograms);
   v1::Bus bus;
   fill_header(measurements, bus);
@@ -121,4 +123,4 @@ v1::Bus build_bus_report(const Measurements& measurements, const Assessment& ass
   return bus;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

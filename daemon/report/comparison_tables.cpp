@@ -11,7 +11,7 @@
 #include "daemon/report/findings.h"
 #include "daemon/report/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 // Of one quantity and verdict, more rows than this are shown as one. Departures never are.
@@ -68,7 +68,7 @@ std::string place_text(const v1::Bus& bus, const v1::Comparison& comparison) {
 std::vector<std::string> comparison_row(const v1::Bus& bus, const v1::Comparison& comparison,
                                         int alike) {
   const auto value = [&](bool present, double figure) {
-    return present && alike == 1 ? value_text(figure, comparison.unit()) : "";
+    return present && alike == 1 ? compare::value_text(figure, comparison.unit()) : "";
   };
   std::string quantity = comparison.quantity();
   std::ranges::replace(quantity, '_', ' ');
@@ -120,4 +120,4 @@ std::string verdicts_text(const v1::Bus& bus) {
 
 std::string assessment_text(const v1::Bus& bus) { return queues_text(bus) + verdicts_text(bus); }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -11,20 +11,20 @@
 #include "daemon/report/findings.h"
 #include "daemon/report/prediction/build.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 // More departures of one quantity than this have one cause, and would bury the other findings.
 constexpr int kDeparturesShown = 4;
 
-v1::Range range_to_proto(Range range) {
+v1::Range range_to_proto(compare::Range range) {
   v1::Range result;
   result.set_low(range.low);
   result.set_high(range.high);
   return result;
 }
 
-v1::Comparison comparison_to_proto(const Comparison& comparison) {
+v1::Comparison comparison_to_proto(const compare::Comparison& comparison) {
   v1::Comparison result;
   result.set_quantity(comparison.quantity);
   if (comparison.station) result.set_station(to_proto(*comparison.station));
@@ -44,9 +44,9 @@ v1::Comparison comparison_to_proto(const Comparison& comparison) {
   return result;
 }
 
-void fill_waits(const QueueStats& waits, const Exporter& exporter, v1::Queue& queue) {
+void fill_waits(const measure::QueueStats& waits, const Exporter& exporter, v1::Queue& queue) {
   v1::Summary& wait = *queue.mutable_wait() = exporter.summary(waits.drawn_wait);
-  wait.set_mean_us(total_of(waits.expected_wait).mean_us());
+  wait.set_mean_us(compare::total_of(waits.expected_wait).mean_us());
   // The extremes of one possible history say nothing of the real one.
   wait.clear_min_us();
   wait.clear_max_us();
@@ -56,7 +56,7 @@ void fill_waits(const QueueStats& waits, const Exporter& exporter, v1::Queue& qu
   queue.set_longest_wait_upper_us(to_microseconds(waits.most_wait.max()));
 }
 
-void fill_queue(const QueueSummary& summary, const Exporter& exporter, v1::Queue& queue) {
+void fill_queue(const compare::QueueSummary& summary, const Exporter& exporter, v1::Queue& queue) {
   queue.set_priority(summary.priority);
   queue.set_messages(summary.messages);
   queue.set_cyclic_messages(summary.cyclic_messages);
@@ -64,19 +64,20 @@ void fill_queue(const QueueSummary& summary, const Exporter& exporter, v1::Queue
   queue.set_arrivals(static_cast<v1::ArrivalPattern>(summary.arrivals));
   queue.set_note(summary.note);
   if (summary.waits != nullptr) fill_waits(*summary.waits, exporter, queue);
-  if (!summary.update_interval.empty() && exporter.supports(Needs::kAnyStamps)) {
+  if (!summary.update_interval.empty() && exporter.supports(measure::Needs::kAnyStamps)) {
     *queue.mutable_update_interval() = exporter.summary(summary.update_interval);
   }
-  if (exporter.supports(Needs::kExactStamps))
+  if (exporter.supports(measure::Needs::kExactStamps))
     *queue.mutable_service() = exporter.summary(summary.service);
-  if (summary.state == QueueState::kSaturated)
+  if (summary.state == compare::QueueState::kSaturated)
     queue.set_backlog_us(to_microseconds(summary.backlog_age));
 }
 
-void fill_queues(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
+void fill_queues(const measure::Measurements& measurements, const Exporter& exporter,
+                 v1::Bus& bus) {
   std::map<std::uint64_t, v1::Station*> stations;
   for (v1::Station& station : *bus.mutable_stations()) stations[station.address()] = &station;
-  for (const QueueSummary& summary : summarise_queues(measurements)) {
+  for (const compare::QueueSummary& summary : compare::summarise_queues(measurements)) {
     const auto station = stations.find(to_proto(summary.station));
     if (station != stations.end()) fill_queue(summary, exporter, *station->second->add_queues());
   }
@@ -84,11 +85,11 @@ void fill_queues(const Measurements& measurements, const Exporter& exporter, v1:
 
 }  // namespace
 
-v1::Fit fit_to_proto(const Assessment& assessment, bool distributions) {
+v1::Fit fit_to_proto(const compare::Assessment& assessment, bool distributions) {
   v1::Fit fit;
   for (const std::string& note : assessment.fit.notes) fit.add_notes(note);
   if (const auto& scenario = assessment.fit.scenario) {
-    fit.set_scenario(to_toml(assessment.fit));
+    fit.set_scenario(compare::to_toml(assessment.fit));
     fit.set_load(scenario->load());
     if (scenario->protocol != Protocol::kMvb)
       fit.set_idle_rotation_us(to_microseconds(scenario->idle_rotation()));
@@ -102,10 +103,10 @@ v1::Fit fit_to_proto(const Assessment& assessment, bool distributions) {
   return fit;
 }
 
-void fill_assessment(const Measurements& measurements, const Assessment& assessment,
-                     bool histograms, v1::Bus& bus) {
+void fill_assessment(const measure::Measurements& measurements,
+                     const compare::Assessment& assessment, bool histograms, v1::Bus& bus) {
   fill_queues(measurements, Exporter(measurements.stream.timing, histograms), bus);
-  for (const Comparison& comparison : assessment.comparisons)
+  for (const compare::Comparison& comparison : assessment.comparisons)
     *bus.add_comparisons() = comparison_to_proto(comparison);
   if (assessment.fit.scenario || !assessment.fit.notes.empty())
     *bus.mutable_fit() = fit_to_proto(assessment, histograms);
@@ -151,4 +152,4 @@ void add_model_findings(v1::Bus& bus) {
                                             us_text(interval.high()))));
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

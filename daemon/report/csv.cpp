@@ -9,10 +9,10 @@
 
 #include "daemon/report/reflect.h"
 #include "daemon/report/table.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 using google::protobuf::Descriptor;
@@ -117,4 +117,4 @@ std::string to_csv(const v1::Report& report, std::string_view table) {
   });
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

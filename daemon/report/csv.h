@@ -5,7 +5,7 @@
 
 #include "fieldtap/v1/report.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // Gives back "buses", "findings", "stations", "queues", "ports", "events" or "comparisons". Throws
 // UserError for any other name.
@@ -15,4 +15,4 @@ std::string parse_table_name(std::string_view name);
 // and are the same whatever the report holds.
 std::string to_csv(const v1::Report& report, std::string_view table);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 using google::protobuf::FieldDescriptor;
@@ -45,12 +45,12 @@ Time from_proto(const google::protobuf::Timestamp& timestamp) {
 
 std::string us_text(double microseconds) { return to_string(from_seconds(microseconds / 1e6)); }
 
-bool Exporter::supports(Needs needs) const {
-  if (needs == Needs::kExactStamps) return timing_ == Timing::kExact;
-  return needs == Needs::kNothing || timing_ != Timing::kNone;
+bool Exporter::supports(measure::Needs needs) const {
+  if (needs == measure::Needs::kExactStamps) return timing_ == Timing::kExact;
+  return needs == measure::Needs::kNothing || timing_ != Timing::kNone;
 }
 
-v1::Summary Exporter::summary(const Moments& moments) const {
+v1::Summary Exporter::summary(const measure::Moments& moments) const {
   v1::Summary summary;
   summary.set_count(moments.count());
   summary.set_mean_us(moments.mean_us());
@@ -61,8 +61,8 @@ v1::Summary Exporter::summary(const Moments& moments) const {
   return summary;
 }
 
-v1::Summary Exporter::summary(const Distribution& distribution) const {
-  v1::Summary result = summary(static_cast<const Moments&>(distribution));
+v1::Summary Exporter::summary(const measure::Distribution& distribution) const {
+  v1::Summary result = summary(static_cast<const measure::Moments&>(distribution));
   if (timing_ != Timing::kExact) return result;
   result.set_p50_us(to_microseconds(distribution.quantile(0.5)));
   result.set_p99_us(to_microseconds(distribution.quantile(0.99)));
@@ -87,12 +87,14 @@ void Exporter::write(Duration value, std::string_view field, Message& message) {
   owner->GetReflection()->SetDouble(owner, descriptor, to_microseconds(value));
 }
 
-void Exporter::write(const Moments& value, std::string_view field, Message& message) const {
+void Exporter::write(const measure::Moments& value, std::string_view field,
+                     Message& message) const {
   if (!value.empty()) set_summary(summary(value), field, message);
 }
 
-void Exporter::write(const Distribution& value, std::string_view field, Message& message) const {
+void Exporter::write(const measure::Distribution& value, std::string_view field,
+                     Message& message) const {
   if (!value.empty()) set_summary(summary(value), field, message);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

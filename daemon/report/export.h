@@ -5,20 +5,20 @@
 #include <google/protobuf/message.h>
 #include <google/protobuf/timestamp.pb.h>
 
-#include "daemon/measure/distribution.h"
-#include "daemon/measure/metric.h"
-#include "daemon/measure/queue_statistics.h"
-#include "daemon/measure/station_number.h"
+#include "daemon/measure/statistics/distribution.h"
+#include "daemon/measure/statistics/metric.h"
+#include "daemon/measure/statistics/queue_statistics.h"
+#include "daemon/measure/statistics/station_number.h"
 #include "decoders/frame.h"
 #include "fieldtap/v1/common.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 google::protobuf::Timestamp to_proto(Time time);
 Time from_proto(const google::protobuf::Timestamp& timestamp);
 
 // An address as the report holds it.
-constexpr std::uint32_t to_proto(Address address) { return station_number(address); }
+constexpr std::uint32_t to_proto(Address address) { return measure::station_number(address); }
 
 // "6.030 ms" for a report's microseconds.
 std::string us_text(double microseconds);
@@ -30,30 +30,30 @@ class Exporter {
 
   template <typename Stats>
   void write_all(const Stats& stats, google::protobuf::Message& message) const {
-    for_each_metric<Stats>([&](const auto& metric) {
+    measure::for_each_metric<Stats>([&](const auto& metric) {
       // A trend serves the comparisons, and has no field in any report.
-      if constexpr (!std::is_same_v<decltype(stats.*metric.member), const Trend&>) {
+      if constexpr (!std::is_same_v<decltype(stats.*metric.member), const measure::Trend&>) {
         if (!metric.field.empty() && supports(metric.needs))
           write(stats.*metric.member, metric.field, message);
       }
     });
   }
 
-  bool supports(Needs needs) const;
+  bool supports(measure::Needs needs) const;
   // With batched stamps, only the count and the mean.
-  v1::Summary summary(const Moments& moments) const;
-  v1::Summary summary(const Distribution& distribution) const;
+  v1::Summary summary(const measure::Moments& moments) const;
+  v1::Summary summary(const measure::Distribution& distribution) const;
 
  private:
   static void write(Count value, std::string_view field, google::protobuf::Message& message);
   static void write(Duration value, std::string_view field, google::protobuf::Message& message);
-  void write(const Moments& value, std::string_view field,
+  void write(const measure::Moments& value, std::string_view field,
              google::protobuf::Message& message) const;
-  void write(const Distribution& value, std::string_view field,
+  void write(const measure::Distribution& value, std::string_view field,
              google::protobuf::Message& message) const;
 
   Timing timing_;
   bool histograms_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -8,9 +8,9 @@
 #include "daemon/report/comparisons.h"
 #include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 std::string times_text(std::uint64_t count) {
@@ -193,4 +193,4 @@ void conclude(v1::Bus& bus) {
   bus.set_health(findings.empty() ? v1::SEVERITY_INFO : findings[0].severity());
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -5,7 +5,7 @@
 
 #include "fieldtap/v1/report.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // Rewrites `load`, `findings` and `health` from the rest of the report, so that it also serves a
 // report that was merged from others.
@@ -25,4 +25,4 @@ std::string station_name(const v1::Bus& bus, std::uint32_t address);
 // "1 frame", "3 frames".
 std::string counted(std::uint64_t count, std::string_view noun);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -12,11 +12,11 @@
 
 #include "daemon/report/export.h"
 #include "daemon/report/names.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 #include "decoders/line/line_code.h"
-#include "decoders/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 constexpr std::string_view kDamagedKind = "damaged";
@@ -208,13 +208,12 @@ void FrameView::append_time(std::string& out) const {
 v1::Frame FrameView::to_proto() const {
   v1::Frame result;
   if (is_numbered(frame_, description_)) result.set_number(valid_frames_);
-  if (stream_.timing != Timing::kNone) *result.mutable_time() = fieldtap::to_proto(frame_.time);
+  if (stream_.timing != Timing::kNone) *result.mutable_time() = report::to_proto(frame_.time);
   result.set_bus(printable(stream_.name));
   result.set_kind(std::string(description_.kind));
   result.set_service(std::string(description_.service));
-  if (description_.source) result.set_source(fieldtap::to_proto(*description_.source));
-  if (description_.destination)
-    result.set_destination(fieldtap::to_proto(*description_.destination));
+  if (description_.source) result.set_source(report::to_proto(*description_.source));
+  if (description_.destination) result.set_destination(report::to_proto(*description_.destination));
   if (frame_.line != Line::kUnknown) result.set_line(frame_.line == Line::kA ? "A" : "B");
   result.set_hex(to_hex(frame_.bytes));
   auto& fields = *result.mutable_fields()->mutable_fields();
@@ -224,4 +223,4 @@ v1::Frame FrameView::to_proto() const {
   return result;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

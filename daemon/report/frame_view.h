@@ -8,7 +8,7 @@
 #include "decoders/codec.h"
 #include "fieldtap/v1/frame.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 struct Names;
 
@@ -50,4 +50,4 @@ class FrameView {
   mutable std::string second_text_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -6,7 +6,7 @@
 
 #include "fieldtap/v1/report.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 // protobuf builds a tree of a whole message first, which takes some 15 times the text's size.
@@ -47,4 +47,4 @@ std::string to_json(const google::protobuf::Message& message, JsonStyle style) {
   return json;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

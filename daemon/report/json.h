@@ -4,7 +4,7 @@
 
 #include <google/protobuf/message.h>
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 enum class JsonStyle : std::uint8_t { kIndented, kOneLine };
 
@@ -12,4 +12,4 @@ enum class JsonStyle : std::uint8_t { kIndented, kOneLine };
 std::string to_json(const google::protobuf::Message& message,
                     JsonStyle style = JsonStyle::kIndented);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -8,10 +8,10 @@
 
 #include <google/protobuf/reflection.h>
 
-#include "daemon/measure/distribution.h"
+#include "daemon/measure/statistics/distribution.h"
 #include "daemon/report/export.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace merging {
 namespace {
 
@@ -58,12 +58,13 @@ void add_histogram(v1::Histogram& into, const v1::Histogram& later) {
 }
 
 void read_quantiles(v1::Summary& summary) {
-  Histogram histogram;
+  measure::Histogram histogram;
   const v1::Histogram& bins = summary.histogram();
   // The far end first, so that the histogram grows once.
-  if (!bins.bins().empty()) histogram.add(Histogram::Bin{bins.bins(bins.bins_size() - 1), 0});
+  if (!bins.bins().empty())
+    histogram.add(measure::Histogram::Bin{bins.bins(bins.bins_size() - 1), 0});
   for (int i = 0; i < bins.bins_size(); ++i) {
-    histogram.add(Histogram::Bin{bins.bins(i), bins.counts(i)});
+    histogram.add(measure::Histogram::Bin{bins.bins(i), bins.counts(i)});
   }
   const auto quantile = [&](double share) {
     const double middle = to_microseconds(histogram.quantile(share));
@@ -315,4 +316,4 @@ void merge(v1::Bus& into, const v1::Bus& later) {
 
 void strip_histograms(v1::Bus& bus) { merging::strip(bus); }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

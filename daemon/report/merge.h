@@ -2,7 +2,7 @@
 
 #include "fieldtap/v1/report.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // Adds the report of a later span of the same bus to `into`, which may be empty. Call conclude()
 // after the last. Quantiles survive only if every part has its histograms.
@@ -18,4 +18,4 @@ void merge(v1::Bus& into, const v1::Bus& later);
 
 void strip_histograms(v1::Bus& bus);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -7,10 +7,10 @@
 
 #include "daemon/report/findings.h"
 #include "daemon/report/text.h"
+#include "decoders/base/text.h"
 #include "decoders/profibus/gsd_lookup.h"
-#include "decoders/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 template <typename Map>
@@ -163,4 +163,4 @@ void apply_names(const Names& names, Description& description) {
   }
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

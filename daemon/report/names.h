@@ -9,11 +9,11 @@
 #include "decoders/mvb/variable.h"
 #include "decoders/profibus/gsd.h"
 
-namespace fieldtap {
-
-namespace v1 {
+namespace fieldtap::v1 {
 class Bus;
 }
+
+namespace fieldtap::report {
 
 // What the user and the vendors call the things on one bus.
 struct Names {
@@ -39,4 +39,4 @@ std::string names_text(const v1::Bus& bus);
 // Adds names and values to a frame's fields. They borrow from `names`.
 void apply_names(const Names& names, Description& description);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

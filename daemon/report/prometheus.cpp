@@ -8,13 +8,13 @@
 
 #include <fmt/format.h>
 
-#include "daemon/measure/distribution.h"
+#include "daemon/measure/statistics/distribution.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/prometheus_names.h"
 #include "daemon/report/reflect.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap::prometheus {
+namespace fieldtap::report::prometheus {
 namespace {
 
 using google::protobuf::Message;
@@ -103,8 +103,8 @@ void for_each_value(Visit visit) {
 
 // One sample for each value of an enum, so that no series comes and goes.
 template <typename Enum, typename Items, typename Item>
-void add_tally(Family& family, const Labels& labels, std::string_view label, const Items& items,
-               Enum (Item::*value_of)() const) {
+void add_counts(Family& family, const Labels& labels, std::string_view label, const Items& items,
+                Enum (Item::*value_of)() const) {
   for_each_value<Enum>([&](Enum value) {
     const auto count = std::ranges::count(items, value, value_of);
     family.add(labels.with(label, label_of(value)), static_cast<double>(count));
@@ -139,10 +139,10 @@ void add_histogram(Exposition& out, const v1::Bus& bus, const FieldMetric& timin
   Family& family = out.family(fmt::format("{}_seconds", timing.name), "histogram", timing.help);
   Count below = 0;
   auto bin = bins.begin();
-  for (auto end = Histogram::index_of(kFirstBound); end <= Histogram::index_of(kLastBound);
-       end += kBinsPerBucket) {
+  for (auto end = measure::Histogram::index_of(kFirstBound);
+       end <= measure::Histogram::index_of(kLastBound); end += kBinsPerBucket) {
     for (; bin != bins.end() && bin->first < end; ++bin) below += bin->second;
-    const double bound = to_seconds(Histogram::lower_edge(end) - Duration{1});
+    const double bound = to_seconds(measure::Histogram::lower_edge(end) - Duration{1});
     family.add(labels.with("le", fmt::to_string(bound)), static_cast<double>(below), "_bucket");
   }
   family.add(labels.with("le", "+Inf"), static_cast<double>(count), "_bucket");
@@ -209,8 +209,8 @@ void add_mvb(Exposition& out, const v1::Bus& bus, const Labels& labels) {
                              "Damaged frames by line, where the source names it.");
   lines.add(labels.with("line", "A"), static_cast<double>(bus.mvb().line_a_damaged()));
   lines.add(labels.with("line", "B"), static_cast<double>(bus.mvb().line_b_damaged()));
-  add_tally(out.family("ports", "gauge", "MVB ports, by state."), labels, "state", bus.ports(),
-            &v1::Port::state);
+  add_counts(out.family("ports", "gauge", "MVB ports, by state."), labels, "state", bus.ports(),
+             &v1::Port::state);
   for (int i = 0; i < std::min(bus.ports_size(), kMostPortsExported); ++i) {
     const v1::Port& port = bus.ports(i);
     const Labels own = labels.with("port", fmt::format("0x{:03X}", port.address()));
@@ -237,10 +237,10 @@ bool about_the_daemon(v1::EventKind kind) {
 }
 
 void add_verdicts(Exposition& out, const v1::Bus& bus, const Labels& labels) {
-  add_tally(out.family("findings", "gauge", "Findings in the report since the start."), labels,
-            "severity", bus.findings(), &v1::Finding::severity);
-  add_tally(out.family("comparisons", "gauge", "Comparisons with the models since the start."),
-            labels, "verdict", bus.comparisons(), &v1::Comparison::verdict);
+  add_counts(out.family("findings", "gauge", "Findings in the report since the start."), labels,
+             "severity", bus.findings(), &v1::Finding::severity);
+  add_counts(out.family("comparisons", "gauge", "Comparisons with the models since the start."),
+             labels, "verdict", bus.comparisons(), &v1::Comparison::verdict);
   const auto bound = std::ranges::find_if(bus.comparisons(), [](const v1::Comparison& each) {
     return each.quantity() == "max_rotation" && each.has_predicted();
   });
@@ -294,9 +294,9 @@ void add_status(Exposition& out, const v1::Status& status) {
 }
 
 }  // namespace
-}  // namespace fieldtap::prometheus
+}  // namespace fieldtap::report::prometheus
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 std::string to_prometheus(const v1::Report& report, const v1::Status& status) {
   prometheus::Exposition out;
@@ -305,4 +305,4 @@ std::string to_prometheus(const v1::Report& report, const v1::Status& status) {
   return out.text();
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

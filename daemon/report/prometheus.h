@@ -6,7 +6,7 @@
 #include "fieldtap/v1/report.pb.h"
 #include "fieldtap/v1/service.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 inline constexpr std::string_view kPrometheusType = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -17,4 +17,4 @@ inline constexpr int kMostPortsExported = 512;
 // Prometheus's text format. The report must cover the time since the start, with histograms.
 std::string to_prometheus(const v1::Report& report, const v1::Status& status);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

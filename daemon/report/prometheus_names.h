@@ -5,7 +5,7 @@
 #include <array>
 #include <string_view>
 
-namespace fieldtap::prometheus {
+namespace fieldtap::report::prometheus {
 
 // A name that ends in "_total" is a counter, and any other a gauge. Microseconds become seconds.
 // An absent field gives no sample.
@@ -90,4 +90,4 @@ inline constexpr auto kRecordingMetrics = std::to_array<FieldMetric>({
 });
 // clang-format on
 
-}  // namespace fieldtap::prometheus
+}  // namespace fieldtap::report::prometheus

@@ -10,7 +10,7 @@
 #include "daemon/report/reliability.h"
 #include "daemon/report/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace redundancy {
 namespace {
 
@@ -164,11 +164,12 @@ std::string estimates_text(const v1::Redundancy& dual) {
 }  // namespace
 }  // namespace redundancy
 
-void fill_redundancy(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
+void fill_redundancy(const measure::Measurements& measurements, const Exporter& exporter,
+                     v1::Bus& bus) {
   using redundancy::kLines;
   if (!measurements.dual) return;
-  const DualState& state = *measurements.dual;
-  const DualStats& stats = measurements.statistics.dual;
+  const measure::DualState& state = *measurements.dual;
+  const measure::DualStats& stats = measurements.statistics.dual;
   v1::Redundancy& dual = *bus.mutable_redundancy();
   dual.set_kind(static_cast<v1::DualKind>(state.kind));
   dual.set_in_use(kLines[state.in_use]);
@@ -184,7 +185,7 @@ void fill_redundancy(const Measurements& measurements, const Exporter& exporter,
     for (const Address address : state.missing[index]) side.add_missing(to_proto(address));
     exporter.write_all(stats.sides[index], side);
   }
-  for (const Switchover& switchover : state.switchovers) {
+  for (const measure::Switchover& switchover : state.switchovers) {
     v1::Switchover& entry = *dual.add_switchovers();
     *entry.mutable_time() = to_proto(switchover.time);
     entry.set_to(kLines[switchover.to]);
@@ -207,4 +208,4 @@ std::string redundancy_text(const v1::Bus& bus) {
          redundancy::estimates_text(dual);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -4,15 +4,16 @@
 
 #include <string>
 
-#include "daemon/measure/measurements.h"
+#include "daemon/measure/statistics/measurements.h"
 #include "daemon/report/export.h"
 #include "fieldtap/v1/report.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
-void fill_redundancy(const Measurements& measurements, const Exporter& exporter, v1::Bus& bus);
+void fill_redundancy(const measure::Measurements& measurements, const Exporter& exporter,
+                     v1::Bus& bus);
 // Estimates the rates and adds the findings, from the report alone.
 void conclude_redundancy(v1::Bus& bus);
 std::string redundancy_text(const v1::Bus& bus);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

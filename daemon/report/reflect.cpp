@@ -2,9 +2,9 @@
 
 #include <stdexcept>
 
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 using google::protobuf::FieldDescriptor;
@@ -55,4 +55,4 @@ std::string enum_word(const google::protobuf::EnumDescriptor& type, int value) {
   return to_lower(found->name().substr(type.value(0)->name().rfind('_') + 1));
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

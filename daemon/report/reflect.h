@@ -8,7 +8,7 @@
 
 #include <google/protobuf/message.h>
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // A path has dots for nested messages. Both give nothing where a part of it is absent.
 std::optional<double> number_at(const google::protobuf::Message& message, std::string_view path);
@@ -18,4 +18,4 @@ const google::protobuf::Message* message_at(const google::protobuf::Message& mes
 // "token_lost" for EVENT_KIND_TOKEN_LOST; nothing for the unspecified value.
 std::string enum_word(const google::protobuf::EnumDescriptor& type, int value);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -9,7 +9,7 @@
 #include "daemon/models/reliability.h"
 #include "daemon/report/table.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 constexpr double kHoursInAYear = 365 * 24;
@@ -126,4 +126,4 @@ std::string to_text(const v1::Reliability& reliability) {
   return table.to_text();
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -6,7 +6,7 @@
 
 #include "fieldtap/v1/redundancy.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // All times are in hours. Without `times`, R(t) is given from a day to ten years.
 v1::Reliability build_reliability(double mttf, double mttr,
@@ -21,4 +21,4 @@ std::string to_text(const v1::Reliability& reliability);
 // "36 h", "5.17 years".
 std::string hours_text(double hours);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -2,12 +2,12 @@
 
 #include <array>
 
-#include "daemon/report/h1_section.h"
-#include "daemon/report/mvb_section.h"
-#include "daemon/report/profibus_section.h"
-#include "daemon/report/token_bus_section.h"
+#include "daemon/report/h1/section.h"
+#include "daemon/report/mvb/section.h"
+#include "daemon/report/profibus/section.h"
+#include "daemon/report/token_bus/section.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 const BusSection& section_for(v1::Protocol protocol) {
   static const std::array sections{
@@ -23,4 +23,4 @@ const BusSection& section_for(v1::Protocol protocol) {
   return none;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <charconv>
 
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 constexpr std::size_t kLineWidth = 100;
@@ -105,4 +105,4 @@ std::string Table::to_csv() const {
   return text;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -4,7 +4,7 @@
 #include <string_view>
 #include <vector>
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // Breaks `text` into lines of at most 100 columns. The first starts with `lead`; the rest align.
 std::string wrap(std::string_view lead, std::string_view text);
@@ -29,4 +29,4 @@ class Table {
   std::vector<std::vector<std::string>> rows_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -11,9 +11,9 @@
 #include "daemon/report/names.h"
 #include "daemon/report/redundancy.h"
 #include "daemon/report/section.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 constexpr int kFirstEventsShown = 15;
@@ -155,4 +155,4 @@ std::string to_text(const v1::Report& report) {
   return text;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

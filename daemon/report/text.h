@@ -5,7 +5,7 @@
 #include "daemon/report/table.h"
 #include "fieldtap/v1/report.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // The report for a terminal: findings first, then aligned tables.
 std::string to_text(const v1::Report& report);
@@ -25,4 +25,4 @@ std::string count_text(std::uint64_t count);
 // Rotation and hold time of every station that took the token.
 Table token_table(const v1::Bus& bus);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -1,13 +1,14 @@
 #pragma once
 
-#include "daemon/measure/timeline.h"
+#include "daemon/measure/statistics/timeline.h"
 #include "daemon/report/export.h"
 #include "fieldtap/v1/report.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
-inline void fill_timeline(const Timeline& rotations, const Exporter& exporter, v1::Bus& bus) {
-  if (rotations.slots().empty() || !exporter.supports(Needs::kAnyStamps)) return;
+inline void fill_timeline(const measure::Timeline& rotations, const Exporter& exporter,
+                          v1::Bus& bus) {
+  if (rotations.slots().empty() || !exporter.supports(measure::Needs::kAnyStamps)) return;
   v1::RotationTimeline& timeline = *bus.mutable_rotation_timeline();
   timeline.set_step_us(to_microseconds(rotations.step()));
   for (const auto& [start, values] : rotations.slots()) {
@@ -17,4 +18,4 @@ inline void fill_timeline(const Timeline& rotations, const Exporter& exporter, v
   }
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

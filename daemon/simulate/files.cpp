@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::simulate {
 namespace {
@@ -65,7 +65,7 @@ void SampleFile::write_until(Time time) {
   }
 }
 
-void SampleFile::on_frames(StreamId /*stream*/, std::span<const Frame> frames) {
+void SampleFile::on_frames(capture::StreamId /*stream*/, std::span<const Frame> frames) {
   for (const Frame& frame : frames) {
     write_until(frame.time - tail_);
     writer_.add(frame, samples_);

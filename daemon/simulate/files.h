@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "daemon/capture/output_file.h"
+#include "daemon/capture/io/output_file.h"
 #include "daemon/simulate/traffic.h"
 #include "decoders/line/render.h"
 
@@ -18,12 +18,12 @@ class TruthFile {
   void close();
 
  private:
-  OutputFile file_;
+  capture::OutputFile file_;
   std::string rows_;
 };
 
 // Raw logic samples from time zero on: a byte each, with the line in bit 0.
-class SampleFile final : public FrameSink {
+class SampleFile final : public capture::FrameSink {
  public:
   static constexpr double kMaxSamples = 20e9;
 
@@ -34,15 +34,15 @@ class SampleFile final : public FrameSink {
 
   SampleFile(const std::string& path, const models::Scenario& scenario, double sample_rate);
 
-  void on_stream(StreamId /*stream*/, const StreamInfo& /*info*/) override {}
-  void on_frames(StreamId stream, std::span<const Frame> frames) override;
-  void on_heartbeat(StreamId /*stream*/, Time now) override { write_until(now - tail_); }
+  void on_stream(capture::StreamId /*stream*/, const StreamInfo& /*info*/) override {}
+  void on_frames(capture::StreamId stream, std::span<const Frame> frames) override;
+  void on_heartbeat(capture::StreamId /*stream*/, Time now) override { write_until(now - tail_); }
   void close();
 
  private:
   void write_until(Time time);
 
-  OutputFile file_;
+  capture::OutputFile file_;
   line::SampleWriter writer_;
   BitRate rate_;
   Duration tail_;

@@ -33,7 +33,7 @@ class Wire {
   // True once for each `token-lost` fault, when its time has come.
   bool loses_token(Duration now);
   // For payloads and jitter. The queues have their own numbers.
-  models::Random& random() { return random_; }
+  base::Random& random() { return random_; }
 
   FrameBatch& batch() { return batch_; }
   std::vector<std::string>& warnings() { return warnings_; }
@@ -41,7 +41,7 @@ class Wire {
  private:
   const models::Scenario& scenario_;
   const TrafficOptions& options_;
-  models::Random random_;
+  base::Random random_;
   std::vector<Duration> token_losses_;  // the next one last
   FrameBatch batch_;
   ByteVector damaged_;

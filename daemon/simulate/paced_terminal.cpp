@@ -12,9 +12,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 #include "decoders/profibus/timing.h"
-#include "decoders/text.h"
 
 namespace fieldtap::simulate {
 namespace {
@@ -28,11 +28,11 @@ constexpr int kPatienceMs = 2000;  // with a listener that has fallen behind
 void require_terminal(bool worked) {
   if (worked) return;
   throw UserError(fmt::format("cannot make a pseudo-terminal: {}; write a file with -o instead",
-                              describe_errno(errno)));
+                              base::describe_errno(errno)));
 }
 
-Descriptor open_listener_side(const std::filesystem::path& device) {
-  return Descriptor(::open(device.c_str(), O_RDONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC));
+base::Descriptor open_listener_side(const std::filesystem::path& device) {
+  return base::Descriptor(::open(device.c_str(), O_RDONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC));
 }
 
 }  // namespace
@@ -81,12 +81,12 @@ bool PacedTerminal::has_listener() const {
   return poll(&state, 1, 0) <= 0 || (state.revents & POLLHUP) == 0;
 }
 
-void PacedTerminal::on_stream(StreamId /*stream*/, const StreamInfo& info) {
+void PacedTerminal::on_stream(capture::StreamId /*stream*/, const StreamInfo& info) {
   began_ = std::chrono::steady_clock::now();
   if (format_ == Format::kSniffer) encoder_.emplace(info, static_cast<std::uint8_t>(getpid()));
 }
 
-void PacedTerminal::on_frames(StreamId /*stream*/, std::span<const Frame> frames) {
+void PacedTerminal::on_frames(capture::StreamId /*stream*/, std::span<const Frame> frames) {
   for (const Frame& frame : frames) {
     pass_time(frame.time);
     if (encoder_) {

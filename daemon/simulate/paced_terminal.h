@@ -5,15 +5,15 @@
 #include <functional>
 #include <optional>
 
-#include "daemon/capture/descriptor.h"
-#include "daemon/capture/source.h"
+#include "daemon/base/descriptor.h"
+#include "daemon/capture/io/source.h"
 #include "decoders/sniffer/protocol.h"
 
 namespace fieldtap::simulate {
 
 // A pseudo-terminal that delivers frames in real time. Like a bus, it does not wait for a
 // listener: what nobody reads is lost. Frames must count from time zero.
-class PacedTerminal final : public FrameSink {
+class PacedTerminal final : public capture::FrameSink {
  public:
   enum class Format : std::uint8_t {
     kSniffer,  // the sniffer protocol, with exact stamps
@@ -28,9 +28,9 @@ class PacedTerminal final : public FrameSink {
   PacedTerminal(const PacedTerminal&) = delete;
   PacedTerminal& operator=(const PacedTerminal&) = delete;
 
-  void on_stream(StreamId stream, const StreamInfo& info) override;
-  void on_frames(StreamId stream, std::span<const Frame> frames) override;
-  void on_heartbeat(StreamId /*stream*/, Time now) override { pass_time(now); }
+  void on_stream(capture::StreamId stream, const StreamInfo& info) override;
+  void on_frames(capture::StreamId stream, std::span<const Frame> frames) override;
+  void on_heartbeat(capture::StreamId /*stream*/, Time now) override { pass_time(now); }
 
   // Delivers the rest, and gives the listener time to read it: closing throws unread bytes away.
   void finish();
@@ -45,7 +45,7 @@ class PacedTerminal final : public FrameSink {
   BitRate rate_;
   Format format_;
   std::function<bool()> stopping_;
-  Descriptor master_;
+  base::Descriptor master_;
   std::filesystem::path device_;
   std::optional<sniffer::Encoder> encoder_;
   std::chrono::steady_clock::time_point began_;

@@ -46,7 +46,7 @@ void check_faults(const models::Scenario& scenario, const GeneratorType& type) {
   }
 }
 
-class TrafficSource final : public Source {
+class TrafficSource final : public capture::Source {
  public:
   TrafficSource(models::Scenario scenario, TrafficOptions options)
       : scenario_(std::move(scenario)), options_(std::move(options)), wire_(scenario_, options_) {
@@ -65,7 +65,7 @@ class TrafficSource final : public Source {
     }
   }
 
-  bool pump(FrameSink& sink) override {
+  bool pump(capture::FrameSink& sink) override {
     if (!std::exchange(announced_, true)) {
       for (const std::string& warning : wire_.warnings()) sink.on_warning(warning);
       sink.on_stream(0, {.protocol = scenario_.protocol,
@@ -100,12 +100,12 @@ class TrafficSource final : public Source {
 
 }  // namespace
 
-std::unique_ptr<Source> open_traffic(models::Scenario scenario, TrafficOptions options) {
+std::unique_ptr<capture::Source> open_traffic(models::Scenario scenario, TrafficOptions options) {
   return std::make_unique<TrafficSource>(std::move(scenario), std::move(options));
 }
 
 void generate_traffic(const models::Scenario& scenario, const TrafficOptions& options,
-                      FrameSink& sink) {
+                      capture::FrameSink& sink) {
   TrafficSource source(scenario, options);
   while (source.pump(sink)) {
   }

@@ -11,7 +11,7 @@
 #include "daemon/models/scenario_file.h"
 #include "daemon/report/export.h"
 #include "daemon/report/prediction/build.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
 namespace fieldtap::web {
 namespace {
@@ -37,7 +37,7 @@ Excerpt::Excerpt(const v1::Bus& bus) : stamped_(bus.timing() != v1::TIMING_NONE)
   std::ranges::stable_sort(events, std::greater{}, &v1::Event::severity);
   events.resize(std::min(events.size(), kMostEvents));
   for (const v1::Event* event : events) {
-    marks_.push_back(stamped_ ? from_proto(event->time()).time_since_epoch().count()
+    marks_.push_back(stamped_ ? report::from_proto(event->time()).time_since_epoch().count()
                               : static_cast<std::int64_t>(event->frame()));
   }
   std::ranges::sort(marks_, std::greater{});
@@ -83,7 +83,7 @@ v1::Sweep sweep_ttr(const v1::Bus& bus) {
   options.simulation.max_steps = kStepsPerTtr;
   try {
     const auto scenario = models::read_scenario(bus.fit().scenario(), "the fitted scenario");
-    return to_proto(
+    return report::to_proto(
         models::sweep(scenario, fmt::format("ttr={}us", fmt::join(values, "us,")), options));
   } catch (const UserError&) {
     // A TTR outside the bus's range must not cost the user the rest of the report.

@@ -42,7 +42,7 @@ class Excerpt {
   std::array<Held, kFramesEachWay> held_;
   std::size_t added_ = 0;
   std::size_t keep_until_ = 0;
-  std::optional<FrameView> view_;
+  std::optional<report::FrameView> view_;
   std::vector<v1::Frame> frames_;
 };
 

@@ -7,7 +7,7 @@
 #include "daemon/report/json.h"
 #include "daemon/report/prediction/text.h"
 #include "daemon/report/text.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::web {
 namespace {
@@ -36,7 +36,7 @@ std::string replaced(std::string_view text, char from, std::string_view to) {
 }
 
 std::string json_of(const google::protobuf::Message& message) {
-  return to_json(message, JsonStyle::kOneLine);
+  return report::to_json(message, report::JsonStyle::kOneLine);
 }
 
 // `members` go into the object that the views read. `text` is for a viewer that runs no scripts.
@@ -81,15 +81,16 @@ std::string to_html(std::string_view subject, const v1::Report& report,
   return self_contained(
       subject,
       fmt::format(R"("report":{},"extras":[{}])", json_of(report), fmt::join(objects, ",")),
-      to_text(report));
+      report::to_text(report));
 }
 
 std::string to_html(std::string_view subject, const v1::Forecast& forecast) {
-  return self_contained(subject, "\"forecast\":" + json_of(forecast), to_text(forecast, false));
+  return self_contained(subject, "\"forecast\":" + json_of(forecast),
+                        report::to_text(forecast, false));
 }
 
 std::string to_html(std::string_view subject, const v1::Sweep& sweep) {
-  return self_contained(subject, "\"sweep\":" + json_of(sweep), to_text(sweep));
+  return self_contained(subject, "\"sweep\":" + json_of(sweep), report::to_text(sweep));
 }
 
 }  // namespace fieldtap::web

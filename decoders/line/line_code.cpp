@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 #include "decoders/line/mbp_line.h"
 #include "decoders/line/mvb_line.h"
 #include "decoders/line/profibus_line.h"

@@ -6,9 +6,9 @@
 
 #include <fmt/format.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 #include "decoders/mvb/telegram.h"
-#include "decoders/text.h"
 
 namespace fieldtap::mvb {
 namespace {

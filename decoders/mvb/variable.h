@@ -6,7 +6,7 @@
 #include <string_view>
 #include <variant>
 
-#include "decoders/bytes.h"
+#include "decoders/base/bytes.h"
 
 namespace fieldtap::mvb {
 

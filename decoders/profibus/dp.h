@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "decoders/base/time.h"
 #include "decoders/profibus/telegram.h"
-#include "decoders/time.h"
 
 namespace fieldtap::profibus {
 

@@ -6,10 +6,10 @@
 
 #include <fmt/format.h>
 
-#include "decoders/code_page.h"
-#include "decoders/error.h"
+#include "decoders/base/code_page.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 #include "decoders/profibus/telegram.h"
-#include "decoders/text.h"
 
 namespace fieldtap::profibus {
 namespace {

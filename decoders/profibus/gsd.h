@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "decoders/bytes.h"
+#include "decoders/base/bytes.h"
 
 namespace fieldtap::profibus {
 

@@ -3,8 +3,8 @@
 // PROFIBUS PA sends the same telegrams on the Manchester line of H1, with that line's CRC in place
 // of the checksum and the end delimiter. Frames hold them in the RS-485 form.
 
-#include "decoders/bytes.h"
-#include "decoders/time.h"
+#include "decoders/base/bytes.h"
+#include "decoders/base/time.h"
 
 namespace fieldtap::profibus {
 

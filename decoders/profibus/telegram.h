@@ -7,7 +7,7 @@
 #include <optional>
 #include <string_view>
 
-#include "decoders/bytes.h"
+#include "decoders/base/bytes.h"
 #include "decoders/protocol.h"
 
 namespace fieldtap::profibus {

@@ -3,7 +3,7 @@
 #include <array>
 #include <cstddef>
 
-#include "decoders/time.h"
+#include "decoders/base/time.h"
 
 namespace fieldtap::profibus {
 

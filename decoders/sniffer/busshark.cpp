@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "decoders/base/text.h"
 #include "decoders/sniffer/telegram_frames.h"
-#include "decoders/text.h"
 
 namespace fieldtap::sniffer {
 namespace {

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "decoders/bytes.h"
+#include "decoders/base/bytes.h"
 
 namespace fieldtap::sniffer {
 

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "decoders/time.h"
+#include "decoders/base/time.h"
 
 namespace fieldtap::sniffer {
 

@@ -7,7 +7,7 @@
 
 #include <fmt/format.h>
 
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::sniffer {
 namespace {

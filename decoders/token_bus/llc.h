@@ -4,7 +4,7 @@
 #include <optional>
 #include <string_view>
 
-#include "decoders/bytes.h"
+#include "decoders/base/bytes.h"
 
 namespace fieldtap::token_bus {
 

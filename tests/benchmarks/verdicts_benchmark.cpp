@@ -7,32 +7,32 @@
 #include "daemon/compare/queue_summary.h"
 #include "tests/daemon/compare/traces.h"
 
-namespace fieldtap::test {
+namespace fieldtap::compare {
 namespace {
 
-struct Tally {
+struct Timings {
   int alarms = 0;
   int comparisons = 0;
   int agreements = 0;
   int broken_bounds = 0;
   std::array<double, 2> worst_error{};  // of a priority's mean wait in one trace
 
-  void add_verdicts(const Assessment& assessment) {
+  void add_verdicts(const compare::Assessment& assessment) {
     const std::string departures = departures_in(assessment);
     fmt::print(stderr, "{}", departures);
     alarms += departures.empty() ? 0 : 1;
     comparisons += static_cast<int>(assessment.comparisons.size());
-    agreements += static_cast<int>(
-        std::ranges::count(assessment.comparisons, Verdict::kAgrees, &Comparison::verdict));
+    agreements += static_cast<int>(std::ranges::count(
+        assessment.comparisons, compare::Verdict::kAgrees, &compare::Comparison::verdict));
   }
 
   void add_waits(const Trace& trace) {
-    std::array<Moments, 2> inferred;
-    std::array<Moments, 2> truth;
-    for (const QueueSummary& queue : summarise_queues(trace.measurements)) {
+    std::array<measure::Moments, 2> inferred;
+    std::array<measure::Moments, 2> truth;
+    for (const compare::QueueSummary& queue : compare::summarise_queues(trace.measurements)) {
       if (queue.waits == nullptr) continue;
-      const Moments& own = trace.true_waits.at({queue.station, queue.priority});
-      inferred.at(std::min(queue.priority, 1)) += total_of(queue.waits->expected_wait);
+      const measure::Moments& own = trace.true_waits.at({queue.station, queue.priority});
+      inferred.at(std::min(queue.priority, 1)) += compare::total_of(queue.waits->expected_wait);
       truth.at(std::min(queue.priority, 1)) += own;
       if (own.mean_us() < queue.waits->least_wait.mean_us() ||
           own.mean_us() > queue.waits->most_wait.mean_us())
@@ -48,13 +48,14 @@ struct Tally {
 
 void run_kind(std::string_view name, const models::Scenario& scenario, TraceOptions options,
               int traces) {
-  Tally alone;
-  Tally designed;
+  Timings alone;
+  Timings designed;
   for (int i = 0; i < traces; ++i, ++options.seed) {
     const Trace trace = trace_of(scenario, options);
     alone.add_waits(trace);
-    alone.add_verdicts(assess(trace.measurements, {.advise = false}));
-    designed.add_verdicts(assess(trace.measurements, {.design = scenario, .advise = false}));
+    alone.add_verdicts(compare::assess(trace.measurements, {.advise = false}));
+    designed.add_verdicts(
+        compare::assess(trace.measurements, {.design = scenario, .advise = false}));
   }
   fmt::print(
       "{:<22} {:>6} {:>9} {:>7.0f} % {:>+8.1f} % {:>+7.1f} % {:>7}\n", name, alone.alarms,
@@ -64,10 +65,10 @@ void run_kind(std::string_view name, const models::Scenario& scenario, TraceOpti
 }
 
 }  // namespace
-}  // namespace fieldtap::test
+}  // namespace fieldtap::compare
 
 int main(int count, char** arguments) try {
-  using namespace fieldtap::test;
+  using namespace fieldtap::compare;
   const int traces =
       count > 1 ? std::max(1, static_cast<int>(std::strtol(arguments[1], nullptr, 10))) : 100;
   const std::chrono::seconds brief{20};

@@ -1,6 +1,6 @@
 #include <gmock/gmock.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 #include "decoders/profibus/gsd_lookup.h"
 #include "tests/support/fixtures.h"
 

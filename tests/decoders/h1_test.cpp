@@ -2,12 +2,12 @@
 
 #include <gmock/gmock.h>
 
+#include "decoders/base/text.h"
 #include "decoders/codec.h"
 #include "decoders/h1/dlpdu.h"
 #include "decoders/line/mbp_line.h"
 #include "decoders/line/render.h"
 #include "decoders/profibus/pa.h"
-#include "decoders/text.h"
 #include "tests/support/fixtures.h"
 
 namespace fieldtap::h1 {

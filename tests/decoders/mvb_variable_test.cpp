@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 #include "decoders/mvb/variable.h"
 #include "tests/support/fixtures.h"
 

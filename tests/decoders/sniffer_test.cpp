@@ -2,10 +2,10 @@
 
 #include <gmock/gmock.h>
 
+#include "decoders/base/text.h"
 #include "decoders/sniffer/io4edge.h"
 #include "decoders/sniffer/process_data.h"
 #include "decoders/sniffer/protocol.h"
-#include "decoders/text.h"
 #include "tests/support/fixtures.h"
 
 namespace fieldtap::sniffer {

@@ -1,4 +1,4 @@
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
 #include <gtest/gtest.h>
 

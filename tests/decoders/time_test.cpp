@@ -1,8 +1,8 @@
-#include "decoders/time.h"
+#include "decoders/base/time.h"
 
 #include <gmock/gmock.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
 namespace fieldtap {
 namespace {

@@ -22,13 +22,11 @@ if(NOT FIELDTAP_FUZZ)
 endif()
 
 # Of the daemon, only its two parsers are needed, and gRPC is not.
-find_package(tomlplusplus CONFIG REQUIRED)
-set(parsers api/query monitor/config monitor/fleet_settings monitor/name_settings monitor/ring
-  monitor/settings monitor/system)
-list(TRANSFORM parsers REPLACE ".+" ${PROJECT_SOURCE_DIR}/daemon/\\0.cpp)
+file(GLOB parsers ${PROJECT_SOURCE_DIR}/daemon/monitor/config/*.cpp
+  ${PROJECT_SOURCE_DIR}/daemon/api/query.cpp)
 add_library(fuzzed_parsers STATIC ${parsers})
 set_target_properties(fuzzed_parsers PROPERTIES UNITY_BUILD ON)
-target_link_libraries(fuzzed_parsers PUBLIC fieldtap_capture fieldtap_report tomlplusplus::tomlplusplus)
+target_link_libraries(fuzzed_parsers PUBLIC fieldtap_capture fieldtap_report)
 target_link_libraries(fuzzer PRIVATE fuzzed_parsers)
 target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)
 
@@ -37,7 +35,7 @@ foreach(library IN ITEMS fieldtap_decoders fieldtap_capture fieldtap_measure)
   target_compile_options(${library} PRIVATE -O1 -fsanitize=fuzzer-no-link)
 endforeach()
 target_compile_options(fieldtap_measure PRIVATE -fno-sanitize-coverage=trace-cmp)
-foreach(library IN ITEMS fieldtap_models fieldtap_compare fieldtap_report fuzzed_parsers)
+foreach(library IN ITEMS fieldtap_base fieldtap_models fieldtap_compare fieldtap_report fuzzed_parsers)
   target_compile_options(${library} PRIVATE -fsanitize=fuzzer-no-link -fno-sanitize-coverage=trace-cmp)
 endforeach()
 target_compile_options(fieldtap_proto PRIVATE -fno-sanitize=all -g0)

@@ -9,7 +9,7 @@
 #include <boost/crc.hpp>
 
 #include "daemon/capture/open.h"
-#include "daemon/capture/pcapng_writer.h"
+#include "daemon/capture/pcap/pcapng_writer.h"
 #include "decoders/codec.h"
 #include "decoders/h1/dlpdu.h"
 #include "decoders/mvb/telegram.h"
@@ -183,18 +183,19 @@ class Script {
 
 void record_and_read(const StreamInfo& info, std::span<const Frame> frames) {
   if (std::ranges::any_of(frames, [](const Frame& frame) { return frame.time < Time{}; })) return;
-  PcapngEncoder encoder;
+  capture::PcapngEncoder encoder;
   encoder.on_stream(0, info);
   encoder.on_frames(0, frames);
   Heard heard;
-  if (!read_all(*open_memory("recording", encoder.bytes(), {}), heard)) return;
+  if (!read_all(*capture::open_memory("recording", encoder.bytes(), {}), heard)) return;
   require(same_frames(heard.streams.at(0).frames.frames(), frames),
           "a recording gives back its frames");
 }
 
 // As the daemon does: with heartbeats, and with readers who look in between.
-void listen(const StreamInfo& info, std::span<const Frame> frames, const AnalysisOptions& options) {
-  Analysis analysis(info, options);
+void listen(const StreamInfo& info, std::span<const Frame> frames,
+            const measure::AnalysisOptions& options) {
+  measure::Analysis analysis(info, options);
   for (std::size_t i = 0; i < frames.size(); ++i) {
     if (i % 3 == 0) analysis.heartbeat(frames[i].time);
     analysis.add(frames.subspan(i, 1));
@@ -219,12 +220,13 @@ void run_bus(Bytes bytes) {
                                   : Timing::kNone;
   info.resolution = std::array<Duration, 4>{1ns, 1us, 1ms, 4s}[stamps / 8 % 4];
 
-  AnalysisOptions options;
+  measure::AnalysisOptions options;
   const auto ttr = input.one_of(std::array<Duration, 6>{0ms, 40ms, 2ms, 1ns, 1h, 876000h});
   if (ttr > Duration{}) options.ttr = TimeSpec(ttr);
   const int layout = input.byte();
   if (layout % 4 >= 2)
-    options.dual.kind = layout % 4 == 2 ? DualKind::kMirrored : DualKind::kStandby;
+    options.dual.kind =
+        layout % 4 == 2 ? measure::DualKind::kMirrored : measure::DualKind::kStandby;
   options.window = layout / 4 % 2 == 0 ? 10s : 20ms;
   const int work = input.byte() % 8;
 

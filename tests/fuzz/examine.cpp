@@ -38,7 +38,7 @@ void describe(const StreamInfo& info, std::span<const Frame> frames) {
 }
 
 void show(const StreamInfo& info, std::span<const Frame> frames) {
-  FrameView view(info);
+  report::FrameView view(info);
   for (const Frame& frame : frames.first(std::min(frames.size(), kFramesShown))) {
     view.show(frame);
     std::string line;
@@ -51,52 +51,52 @@ void show(const StreamInfo& info, std::span<const Frame> frames) {
 void render(v1::Bus bus) {
   v1::Report report;
   *report.add_buses() = std::move(bus);
-  const std::string json = to_json(report, JsonStyle::kOneLine);
+  const std::string json = report::to_json(report, report::JsonStyle::kOneLine);
   require(json.find("\"NaN\"") == std::string::npos && json.find("Infinity\"") == std::string::npos,
           "every figure is a number");
-  require(!to_text(report).empty() && !to_csv(report, "stations").empty() &&
-              !to_prometheus(report, {}).empty(),
+  require(!report::to_text(report).empty() && !report::to_csv(report, "stations").empty() &&
+              !report::to_prometheus(report, {}).empty(),
           "a report has every form");
 }
 
-void report_windows(std::span<const Measurements> windows) {
-  DepartureWatch watch({.steps = 0});
+void report_windows(std::span<const measure::Measurements> windows) {
+  compare::DepartureWatch watch({.steps = 0});
   v1::Bus merged;
   Count frames = 0;
-  for (const Measurements& window : windows) {
+  for (const measure::Measurements& window : windows) {
     watch.add_window(window);
-    merge(merged, build_bus_report(window, {}, {.histograms = true}));
+    report::merge(merged, report::build_bus_report(window, {}, {.histograms = true}));
     frames += window.statistics.bus.frames;
   }
-  conclude(merged);
+  report::conclude(merged);
   require(merged.frames() == frames, "merged reports count every frame");
 }
 
 }  // namespace
 
 void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
-             const AnalysisOptions& options) {
+             const measure::AnalysisOptions& options) {
   describe(info, frames);
 
-  Analysis whole(info, options);
+  measure::Analysis whole(info, options);
   whole.add(frames);
   whole.finish();
-  const Measurements measured = whole.snapshot();
-  const BusStats& bus = measured.statistics.bus;
+  const measure::Measurements measured = whole.snapshot();
+  const measure::BusStats& bus = measured.statistics.bus;
   require(
       options.dual.kind || bus.frame_bytes + bus.damaged_bytes + bus.junk_bytes == bytes_in(frames),
       "every byte is counted once");
   require(bus.listened >= Duration{} && bus.busy >= Duration{}, "no total time is negative");
 
-  Statistics sum;
-  std::vector<Measurements> windows;
-  AnalysisOptions windowed = options;
+  measure::Statistics sum;
+  std::vector<measure::Measurements> windows;
+  measure::AnalysisOptions windowed = options;
   windowed.second_thread = !in_a_hurry;
-  windowed.on_window = [&](Measurements window) {
+  windowed.on_window = [&](measure::Measurements window) {
     sum += window.statistics;
     if (windows.size() < kWindowsReported) windows.push_back(std::move(window));
   };
-  Analysis in_windows(info, windowed);
+  measure::Analysis in_windows(info, windowed);
   for (const Frame& frame : frames) in_windows.add({&frame, 1});
   in_windows.finish();
   require(sum == measured.statistics, "merged windows equal the whole");
@@ -104,7 +104,7 @@ void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
   if (depth == Depth::kTracker || in_a_hurry) return;
   show(info, frames);
   const std::uint64_t steps = depth == Depth::kModels ? 2000 : 0;
-  render(build_bus_report(measured, assess(measured, {.steps = steps})));
+  render(report::build_bus_report(measured, compare::assess(measured, {.steps = steps})));
   if (depth == Depth::kModels) report_windows(windows);
 }
 

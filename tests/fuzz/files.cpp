@@ -8,29 +8,29 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "daemon/capture/container.h"
-#include "daemon/capture/descriptor.h"
-#include "daemon/capture/format.h"
+#include "daemon/base/descriptor.h"
+#include "daemon/capture/formats.h"
 #include "daemon/capture/open.h"
-#include "daemon/capture/pcapng.h"
-#include "daemon/capture/pcapng_writer.h"
-#include "decoders/text.h"
+#include "daemon/capture/pcap/container.h"
+#include "daemon/capture/pcap/pcapng.h"
+#include "daemon/capture/pcap/pcapng_writer.h"
+#include "decoders/base/text.h"
 
 namespace fieldtap::fuzz {
 namespace {
 
 // Gives a format's reader one more piece of the file before each pump.
-class PipedFile final : public Source {
+class PipedFile final : public capture::Source {
  public:
-  PipedFile(const Format& format, const FileHeader& header, Bytes content)
+  PipedFile(const capture::Format& format, const FileHeader& header, Bytes content)
       : format_(format),
         reads_(cut(content, header.read_sizes)),
         input_(open_pipe()),
         file_{input_, header.options} {}
 
-  bool pump(FrameSink& sink) override {
+  bool pump(capture::FrameSink& sink) override {
     if (next_ == reads_.size()) {
-      writer_ = Descriptor();
+      writer_ = base::Descriptor();
     } else {
       Bytes& read = reads_[next_];
       read = read.subspan(std::max<ssize_t>(0, ::write(writer_.get(), read.data(), read.size())));
@@ -44,19 +44,19 @@ class PipedFile final : public Source {
   std::string open_pipe() {
     std::array<int, 2> ends{};
     require(::pipe2(ends.data(), O_NONBLOCK) == 0, "a pipe can be made");
-    reader_ = Descriptor(ends[0]);
-    writer_ = Descriptor(ends[1]);
+    reader_ = base::Descriptor(ends[0]);
+    writer_ = base::Descriptor(ends[1]);
     return fmt::format("/dev/fd/{}", ends[0]);
   }
 
-  const Format& format_;
+  const capture::Format& format_;
   std::vector<Bytes> reads_;
   std::size_t next_ = 0;
-  Descriptor reader_;
-  Descriptor writer_;
-  ByteInput input_;
-  OpenFile file_;
-  std::unique_ptr<Source> source_;
+  base::Descriptor reader_;
+  base::Descriptor writer_;
+  capture::ByteInput input_;
+  capture::OpenFile file_;
+  std::unique_ptr<capture::Source> source_;
 };
 
 ByteVector classic_pcap(std::uint32_t link_type, std::span<const Frame> frames) {
@@ -69,8 +69,8 @@ ByteVector classic_pcap(std::uint32_t link_type, std::span<const Frame> frames) 
   std::uint64_t number = 0;
   for (const Frame& frame : frames) {
     ByteVector packet = joined({}, frame.bytes);
-    if (link_type == pcapng::kLinkUpperPdu)
-      packet = joined(pcapng::upper_pdu_header(Protocol::kMvb), frame.bytes);
+    if (link_type == capture::pcapng::kLinkUpperPdu)
+      packet = joined(capture::pcapng::upper_pdu_header(Protocol::kMvb), frame.bytes);
     if (link_type == 1) {
       packet =
           joined({2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 2, 0xC0, 1}, busshark_payload(frame, ++number));
@@ -91,12 +91,12 @@ ByteVector foreign_pcapng() {
     for (const std::uint32_t word : body) append_little_endian(file, word);
     append_little_endian(file, size);
   };
-  block(pcapng::kSectionBlock, {pcapng::kByteOrderMagic, 1, 0, 0});
-  block(pcapng::kInterfaceBlock, {257, 0, 0x10009, 6, 0x8000E, 5, 0, 0x80008, 500'000, 0});
-  block(pcapng::kPacketBlock, {0, 0, 100, 3, 3, 0x0101DC, 0x40002, 0, 0x80004, 2, 0});
-  block(pcapng::kObsoletePacketBlock, {0, 0, 900, 3, 3, 0x0101DC});
-  block(pcapng::kSimplePacketBlock, {3, 0x0101DC});
-  block(pcapng::kStatisticsBlock, {0, 0, 0, 0x80005, 9, 0});
+  block(capture::pcapng::kSectionBlock, {capture::pcapng::kByteOrderMagic, 1, 0, 0});
+  block(capture::pcapng::kInterfaceBlock, {257, 0, 0x10009, 6, 0x8000E, 5, 0, 0x80008, 500'000, 0});
+  block(capture::pcapng::kPacketBlock, {0, 0, 100, 3, 3, 0x0101DC, 0x40002, 0, 0x80004, 2, 0});
+  block(capture::pcapng::kObsoletePacketBlock, {0, 0, 900, 3, 3, 0x0101DC});
+  block(capture::pcapng::kSimplePacketBlock, {3, 0x0101DC});
+  block(capture::pcapng::kStatisticsBlock, {0, 0, 0, 0x80005, 9, 0});
   return file;
 }
 
@@ -110,7 +110,7 @@ Seeds capture_seeds() {
   for (const Protocol bus : kBuses) {
     const auto samples = sample_traffic(bus, 10);
     const auto frames = samples.at(0).frames.frames();
-    PcapngEncoder encoder;
+    capture::PcapngEncoder encoder;
     encoder.on_stream(0, samples[0].info);
     encoder.on_frames(0, frames);
     encoder.start_next_file();
@@ -182,22 +182,23 @@ ByteVector file_seed(Bytes content, bool with_sample_rate) {
 
 void read_file(const FileHeader& header, Bytes content) {
   Heard whole;
-  const bool complete = read_all(*open_memory("file", joined({}, content), header.options), whole);
+  const bool complete =
+      read_all(*capture::open_memory("file", joined({}, content), header.options), whole);
   examine(whole, header.depth);
   if (!complete) return;
 
-  ByteInput unpacked("file", joined({}, content));
-  const Bytes head = unpacked.peek(Format::kHeadSize);
-  const auto formats = all_formats();
+  capture::ByteInput unpacked("file", joined({}, content));
+  const Bytes head = unpacked.peek(capture::Format::kHeadSize);
+  const auto formats = capture::all_formats();
   const auto format = std::ranges::find_if(
-      formats, [&](const Format& one) { return one.recognises(head, header.options); });
+      formats, [&](const capture::Format& one) { return one.recognises(head, header.options); });
   Heard piped;
   PipedFile file(*format, header, content);
   if (!read_all(file, piped)) return;
 
   // What a pipe has shown so far decides the bus of packets that name none, and the content of raw
   // bytes. The target for streams cuts those.
-  const bool packets = starts_pcap(head) || starts_pcapng(head);
+  const bool packets = capture::starts_pcap(head) || capture::starts_pcapng(head);
   const bool gzipped = text_of(content).starts_with("\x1F\x8B");
   const bool open = packets && (gzipped || !header.options.bus);
   if (format + 1 == formats.end() || open || piped.streams.size() != 1) return;

@@ -8,7 +8,7 @@ namespace fieldtap::fuzz {
 struct FileHeader {
   explicit FileHeader(Input& input);
 
-  InputOptions options;
+  capture::InputOptions options;
   Depth depth;
   Bytes read_sizes;
 };

@@ -7,7 +7,7 @@
 
 #include "daemon/models/scenario_file.h"
 #include "daemon/simulate/traffic.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
 namespace fieldtap::fuzz {
 
@@ -56,14 +56,14 @@ std::vector<Bytes> cut(Bytes bytes, Bytes sizes) {
   return reads;
 }
 
-void Heard::on_stream(StreamId stream, const StreamInfo& info) {
+void Heard::on_stream(capture::StreamId stream, const StreamInfo& info) {
   require(stream <= streams.size(), "streams are numbered in order");
   if (stream == streams.size()) streams.emplace_back();
   // As in the product, a stream's first frame settles what is known of it.
   if (streams[stream].frames.empty()) streams[stream].info = info;
 }
 
-void Heard::on_frames(StreamId stream, std::span<const Frame> frames) {
+void Heard::on_frames(capture::StreamId stream, std::span<const Frame> frames) {
   constexpr std::size_t kEnough = 200'000;
   require(stream < streams.size(), "a stream is announced before its frames");
   for (const Frame& frame : frames) {
@@ -77,7 +77,7 @@ void Heard::on_warning(const std::string& text) {
   require(text.find_first_of("\n\r\x1B") == std::string::npos, "a message is one plain line");
 }
 
-bool read_all(Source& source, Heard& heard) {
+bool read_all(capture::Source& source, Heard& heard) {
   try {
     while (source.pump(heard)) {
     }

@@ -9,10 +9,10 @@
 #include <string_view>
 #include <vector>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 #include "daemon/measure/analysis.h"
-#include "daemon/measure/dual_stats.h"
-#include "decoders/bytes.h"
+#include "daemon/measure/statistics/dual_stats.h"
+#include "decoders/base/bytes.h"
 #include "decoders/frame.h"
 
 namespace fieldtap::fuzz {
@@ -69,7 +69,7 @@ ByteVector joined(ByteVector first, Bytes second);
 std::vector<Bytes> cut(Bytes bytes, Bytes sizes);
 
 // Keeps what a source gives.
-class Heard : public FrameSink {
+class Heard : public capture::FrameSink {
  public:
   // Thrown where a small input unpacks to more than is worth looking at.
   struct Enough : std::exception {};
@@ -79,8 +79,8 @@ class Heard : public FrameSink {
     FrameBatch frames;
   };
 
-  void on_stream(StreamId stream, const StreamInfo& info) override;
-  void on_frames(StreamId stream, std::span<const Frame> frames) override;
+  void on_stream(capture::StreamId stream, const StreamInfo& info) override;
+  void on_frames(capture::StreamId stream, std::span<const Frame> frames) override;
   void on_warning(const std::string& text) override;
 
   std::vector<Stream> streams;
@@ -90,7 +90,7 @@ class Heard : public FrameSink {
 };
 
 // Returns false where the input was refused, or there was enough of it.
-bool read_all(Source& source, Heard& heard);
+bool read_all(capture::Source& source, Heard& heard);
 
 bool same_frames(std::span<const Frame> a, std::span<const Frame> b);
 std::size_t bytes_in(std::span<const Frame> frames);
@@ -104,7 +104,7 @@ inline bool in_a_hurry = false;
 
 // Takes frames through the describer, the tracker and the report.
 void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
-             const AnalysisOptions& options = {});
+             const measure::AnalysisOptions& options = {});
 void examine(const Heard& heard, Depth depth);
 
 // A file of this project.

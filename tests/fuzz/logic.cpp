@@ -6,8 +6,8 @@
 #include <boost/crc.hpp>
 #include <fmt/format.h>
 
+#include "decoders/base/text.h"
 #include "decoders/line/render.h"
-#include "decoders/text.h"
 #include "tests/fuzz/files.h"
 
 namespace fieldtap::fuzz {

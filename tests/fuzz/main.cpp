@@ -11,7 +11,7 @@
 #include <fstream>
 #include <map>
 
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 #include "tests/fuzz/harness.h"
 
 namespace fieldtap::fuzz {

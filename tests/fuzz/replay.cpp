@@ -6,7 +6,7 @@
 
 #include <gtest/gtest.h>
 
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 #include "tests/fuzz/harness.h"
 
 namespace fieldtap::fuzz {

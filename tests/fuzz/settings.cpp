@@ -3,12 +3,12 @@
 #include "daemon/api/query.h"
 #include "daemon/models/predict.h"
 #include "daemon/models/scenario_file.h"
-#include "daemon/monitor/config.h"
+#include "daemon/monitor/config/config.h"
 #include "daemon/report/names.h"
 #include "daemon/simulate/traffic.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 #include "decoders/profibus/gsd_lookup.h"
-#include "decoders/text.h"
 #include "fieldtap/v1/service.pb.h"
 #include "tests/fuzz/harness.h"
 
@@ -56,7 +56,7 @@ void run_config(Input& input) {
   for (const std::string_view word : {"gsd", "\\u", "\\x"}) {
     if (lower.find(word) != std::string::npos) return;
   }
-  for (const BusConfig& bus : parse_config(text_of(bytes), "file").buses) {
+  for (const monitor::BusConfig& bus : monitor::parse_config(text_of(bytes), "file").buses) {
     if (!bus.names) continue;
     for (const auto& [address, port] : bus.names->ports) {
       for (const mvb::Variable& variable : port.variables)

@@ -3,12 +3,12 @@
 
 #include <algorithm>
 
-#include "daemon/capture/byte_stream.h"
+#include "daemon/capture/stream/byte_stream.h"
+#include "decoders/base/text.h"
 #include "decoders/sniffer/busshark.h"
 #include "decoders/sniffer/io4edge.h"
 #include "decoders/sniffer/process_data.h"
 #include "decoders/sniffer/protocol.h"
-#include "decoders/text.h"
 #include "tests/fuzz/files.h"
 
 namespace fieldtap::fuzz {
@@ -63,13 +63,14 @@ void count_records(Bytes wire, std::uint8_t delimiter) {
           "every byte is in a record, or counted as unreadable");
 }
 
-Heard hear_port(StreamContent content, Bytes wire, std::span<const Bytes> reads, bool live) {
+Heard hear_port(capture::StreamContent content, Bytes wire, std::span<const Bytes> reads,
+                bool live) {
   Heard heard;
-  Outlet outlet;
-  outlet.attach(heard);
-  StreamSlot slot(outlet);
+  capture::FrameBatcher batcher;
+  batcher.attach(heard);
+  capture::StreamSlot slot(batcher);
   const auto decoder =
-      make_stream_decoder(content, wire, {.baud = BitRate{500'000}, .live = live}, slot);
+      capture::make_stream_decoder(content, wire, {.baud = BitRate{500'000}, .live = live}, slot);
   Time now = kToday;
   for (const Bytes read : reads) {
     // Live, a read's bytes also say how long it took and what went wrong before it.
@@ -83,11 +84,11 @@ Heard hear_port(StreamContent content, Bytes wire, std::span<const Bytes> reads,
                    .arrival = live ? std::optional(now) : std::nullopt});
   }
   decoder->finish();
-  outlet.flush();
+  batcher.flush();
   return heard;
 }
 
-void run_port(StreamContent content, const FileHeader& header, Bytes wire) {
+void run_port(capture::StreamContent content, const FileHeader& header, Bytes wire) {
   const auto reads = cut(wire, header.read_sizes);
   const Heard whole = hear_port(content, wire, {&wire, 1}, false);
   const Heard pieces = hear_port(content, wire, reads, false);
@@ -98,7 +99,7 @@ void run_port(StreamContent content, const FileHeader& header, Bytes wire) {
           "how a port's bytes are cut changes no frame");
   const Heard live = hear_port(content, wire, reads, true);
   examine(live, header.depth);
-  if (content == StreamContent::kProfibus) {
+  if (content == capture::StreamContent::kProfibus) {
     for (const Heard* heard : {&whole, &live}) {
       ByteVector again;
       for (const Frame& frame : heard->streams.at(0).frames.frames()) append(again, frame.bytes);
@@ -144,16 +145,17 @@ void run_streams(Bytes bytes) {
   Input input(bytes);
   const FileHeader header(input);
   const Device device = input.one_of(kDevices);
-  if (device == Device::kUart) return run_port(StreamContent::kProfibus, header, input.rest());
+  if (device == Device::kUart)
+    return run_port(capture::StreamContent::kProfibus, header, input.rest());
   if (device == Device::kIo4edge) return run_io4edge(header, input.rest());
   if (device == Device::kBusShark) return run_busshark(header, input);
   const ByteVector wire = wire_of(device, input);
   if (device == Device::kSniffer) {
     count_records<sniffer::Decoder>(wire, 0);
-    run_port(StreamContent::kSniffer, header, wire);
+    run_port(capture::StreamContent::kSniffer, header, wire);
   } else {
     count_records<sniffer::ProcessDataDecoder>(wire, 0x7E);
-    run_port(StreamContent::kProcessData, header, wire);
+    run_port(capture::StreamContent::kProcessData, header, wire);
   }
 }
 

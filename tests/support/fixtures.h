@@ -6,7 +6,7 @@
 
 #include <gtest/gtest.h>
 
-#include "decoders/bytes.h"
+#include "decoders/base/bytes.h"
 
 namespace fieldtap::test {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 Reading ErrorMarks::undo(Bytes marked) {
   const Bytes plain = marked.first(std::min(unmarked_, marked.size()));
@@ -34,4 +34,4 @@ Reading ErrorMarks::undo(Bytes marked) {
   return {.bytes = bytes_, .errors = errors_};
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

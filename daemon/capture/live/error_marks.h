@@ -3,9 +3,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "daemon/capture/byte_stream.h"
+#include "daemon/capture/stream/byte_stream.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 // Undoes PARMRK, however the reads are cut: FF 00 X is a bad character X, and FF FF a good FF.
 class ErrorMarks {
@@ -25,4 +25,4 @@ class ErrorMarks {
   ByteVector errors_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

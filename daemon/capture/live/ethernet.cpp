@@ -7,12 +7,12 @@
 #include <pcap/pcap.h>
 #include <poll.h>
 
-#include "daemon/capture/busshark_link.h"
 #include "daemon/capture/live/host_clock.h"
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "daemon/capture/pcap/busshark_link.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 namespace {
 
 // The longest BusShark frame has 140 bytes, and small slots let the ring hold more.
@@ -39,9 +39,9 @@ class InterfaceSource : public Source {
   }
 
   bool pump(FrameSink& sink) override {
-    outlet_.attach(sink);
+    batcher_.attach(sink);
     if (!link_)
-      link_ = make_busshark_link(link_type_, name_, true, {options_, outlet_, passed_over_});
+      link_ = make_busshark_link(link_type_, name_, true, {options_, batcher_, passed_over_});
     pollfd waiting{.fd = pcap_get_selectable_fd(pcap_.get()), .events = POLLIN};
     ::poll(&waiting, 1, 50);
     if (clock_.follow_step()) link_->add(gap_at(clock_.now(), GapCause::kClockStep));
@@ -58,8 +58,8 @@ class InterfaceSource : public Source {
                   .kind = header->caplen < header->len ? FrameKind::kDamaged : FrameKind::kValid});
     }
     if (packets == 1 || result < 0) link_->pause();
-    if (packets == 1 && result == 0) outlet_.heartbeat(0, clock_.now());
-    outlet_.flush();
+    if (packets == 1 && result == 0) batcher_.heartbeat(0, clock_.now());
+    batcher_.flush();
     if (result < 0) fail("has gone");
     return true;
   }
@@ -112,7 +112,7 @@ class InterfaceSource : public Source {
   std::unique_ptr<pcap_t, decltype(&pcap_close)> pcap_{nullptr, pcap_close};
   std::uint16_t link_type_ = 0;
   HostClock clock_;
-  Outlet outlet_;
+  FrameBatcher batcher_;
   std::map<std::string, std::uint64_t> passed_over_;
   std::unique_ptr<Link> link_;
 };
@@ -123,4 +123,4 @@ std::unique_ptr<Source> open_interface(const std::string& name, const InputOptio
   return std::make_unique<InterfaceSource>(name, options);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -2,9 +2,9 @@
 
 #include <chrono>
 
-#include "decoders/time.h"
+#include "decoders/base/time.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 // The wall clock as it was at the start, run on by the monotonic clock.
 class HostClock {
@@ -35,4 +35,4 @@ class HostClock {
   Duration offset_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -8,14 +8,14 @@
 #include <boost/asio/write.hpp>
 #include <fmt/format.h>
 
+#include "daemon/capture/io/frame_batcher.h"
 #include "daemon/capture/live/host_clock.h"
 #include "daemon/capture/live/timed_reader.h"
-#include "daemon/capture/outlet.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 #include "decoders/sniffer/io4edge.h"
-#include "decoders/text.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 namespace {
 
 constexpr std::chrono::seconds kConnectWithin{2};
@@ -31,22 +31,22 @@ class Io4edgeSource : public Source {
 
   bool pump(FrameSink& sink) override {
     if (!fault_.empty()) fail(fault_);
-    outlet_.attach(sink);
+    batcher_.attach(sink);
     if (!std::exchange(announced_, true)) {
-      outlet_.announce({.protocol = Protocol::kMvb,
-                        .name = name_,
-                        .bit_rate = mvb::kBitRate,
-                        .timing = Timing::kExact,
-                        .resolution = std::chrono::microseconds{1}});
+      batcher_.announce({.protocol = Protocol::kMvb,
+                         .name = name_,
+                         .bit_rate = mvb::kBitRate,
+                         .timing = Timing::kExact,
+                         .resolution = std::chrono::microseconds{1}});
     }
     const Bytes bytes = reader_->read();
     if (clock_.follow_step()) decoder_.reset_clock();
     const auto now = std::chrono::steady_clock::now();
-    FrameBatch& frames = outlet_.frames(0);
+    FrameBatch& frames = batcher_.frames(0);
     decoder_.feed(bytes, clock_.now(), frames);
     if (!bytes.empty()) last_heard_ = now;
-    if (!bytes.empty() && frames.empty()) outlet_.heartbeat(0, clock_.now());
-    outlet_.flush();
+    if (!bytes.empty() && frames.empty()) batcher_.heartbeat(0, clock_.now());
+    batcher_.flush();
 
     if (now - last_heard_ > kDeadAfter)
       fault_ = fmt::format("has sent nothing for {} s", kDeadAfter.count());
@@ -85,7 +85,7 @@ class Io4edgeSource : public Source {
   sniffer::Io4edgeDecoder decoder_;
   HostClock clock_;
   std::chrono::steady_clock::time_point last_heard_ = std::chrono::steady_clock::now();
-  Outlet outlet_;
+  FrameBatcher batcher_;
   bool announced_ = false;
   std::string fault_;
 };
@@ -119,4 +119,4 @@ std::unique_ptr<Source> open_io4edge(const std::string& address, const InputOpti
   return std::make_unique<Io4edgeSource>(address);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -5,9 +5,9 @@
 #include <string>
 #include <string_view>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 struct Io4edgeAddress {
   std::string host;
@@ -21,4 +21,4 @@ struct Io4edgeAddress {
 // seconds. So does pump() once the connection is lost or dead; open it again then.
 std::unique_ptr<Source> open_io4edge(const std::string& address, const InputOptions& options);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -7,7 +7,7 @@
 
 #include "decoders/profibus/timing.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 namespace {
 
 using namespace std::chrono_literals;
@@ -27,8 +27,8 @@ constexpr std::size_t kWarnAfterBytes = 8;
 
 }  // namespace
 
-PortListener::PortListener(StreamOrigin origin, bool guessing, Outlet& outlet)
-    : origin_(std::move(origin)), guessing_(guessing), slot_(outlet) {
+PortListener::PortListener(StreamOrigin origin, bool guessing, FrameBatcher& batcher)
+    : origin_(std::move(origin)), guessing_(guessing), slot_(batcher) {
   const Protocol bus = origin_.bus.value_or(Protocol::kProfibus);
   slot_.describe({.protocol = bus,
                   .name = origin_.name,
@@ -163,4 +163,4 @@ void PortListener::set_rate(BitRate rate) {
   rate_failed_ = false;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -5,9 +5,9 @@
 #include <optional>
 #include <vector>
 
-#include "daemon/capture/byte_stream.h"
+#include "daemon/capture/stream/byte_stream.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 // Makes sense of a serial port's bytes: what they are, and whether the rate is right. It does no
 // I/O and reads no clock.
@@ -15,7 +15,7 @@ class PortListener {
  public:
   // `origin.baud` is the port's rate now. Where that is a guess, bytes that make no sense are not
   // the bus's, and another rate is asked for.
-  PortListener(StreamOrigin origin, bool guessing, Outlet& outlet);
+  PortListener(StreamOrigin origin, bool guessing, FrameBatcher& batcher);
 
   void feed(const Reading& reading);
   // Nothing has come for a while.
@@ -64,4 +64,4 @@ class PortListener {
   bool warned_ = false;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -8,7 +8,7 @@
 
 #include "decoders/profibus/timing.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 namespace {
 
 class PacedSource : public Source, private FrameSink {
@@ -136,4 +136,4 @@ std::unique_ptr<Source> paced(std::unique_ptr<Source> source, double speed) {
   return std::make_unique<PacedSource>(std::move(source), speed);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

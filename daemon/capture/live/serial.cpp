@@ -11,10 +11,10 @@
 #include "daemon/capture/live/port_listener.h"
 #include "daemon/capture/live/timed_reader.h"
 #include "daemon/capture/live/tty.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 #include "decoders/profibus/timing.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 namespace {
 
 // PROFIBUS's ten, the commonest first, and the usual rate of 7E 21 gateways.
@@ -51,10 +51,10 @@ class SerialSource : public Source {
     if (gone_) {
       throw UserError(fmt::format("{} was unplugged or closed; connect it again", tty_.name()));
     }
-    outlet_.attach(sink);
+    batcher_.attach(sink);
     if (!listener_) {
       listener_.emplace(StreamOrigin{tty_.name(), tty_.name(), rate_, options_.bus, true},
-                        !options_.baud, outlet_);
+                        !options_.baud, batcher_);
     }
     if (!listen(TimedReader::kLongestWait)) {
       listener_->wait(now_);
@@ -70,7 +70,7 @@ class SerialSource : public Source {
       try_next_rate();
       listener_->set_rate(rate_);
     }
-    outlet_.flush();
+    batcher_.flush();
     return true;
   }
 
@@ -142,7 +142,7 @@ class SerialSource : public Source {
   Time now_;  // of the latest read
   Time rate_set_at_;
   std::size_t next_rate_ = 0;
-  Outlet outlet_;
+  FrameBatcher batcher_;
   std::optional<PortListener> listener_;
   bool gone_ = false;
 };
@@ -153,4 +153,4 @@ std::unique_ptr<Source> open_serial(const std::string& path, const InputOptions&
   return std::make_unique<SerialSource>(path, options);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

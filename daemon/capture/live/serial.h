@@ -3,9 +3,9 @@
 #include <memory>
 #include <string>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 // Listens on a serial port, to PROFIBUS itself or to a sniffer, whichever the bytes show. Without
 // `options.baud` it tries each rate. The stream is announced at once, and again before its first
@@ -15,4 +15,4 @@ namespace fieldtap {
 // So does pump() once the port has gone.
 std::unique_ptr<Source> open_serial(const std::string& path, const InputOptions& options);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -8,13 +8,13 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 TimedReader::TimedReader(int descriptor)
     : file_(::fcntl(descriptor, F_DUPFD_CLOEXEC, 0)), buffer_(std::size_t{64} * 1024) {
-  if (!file_) throw UserError(describe_errno(errno) + "; raise the limit with 'ulimit -n'");
+  if (!file_) throw UserError(base::describe_errno(errno) + "; raise the limit with 'ulimit -n'");
   ::fcntl(file_.get(), F_SETFL, ::fcntl(file_.get(), F_GETFL) | O_NONBLOCK);
 }
 
@@ -41,4 +41,4 @@ Bytes TimedReader::read(std::chrono::nanoseconds wait) {
   return Bytes(buffer_).first(size);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

@@ -5,10 +5,10 @@
 
 #include <boost/system/error_code.hpp>
 
-#include "daemon/capture/descriptor.h"
-#include "decoders/bytes.h"
+#include "daemon/base/descriptor.h"
+#include "decoders/base/bytes.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 // Reads a port or a socket, and waits only so long.
 class TimedReader {
@@ -24,9 +24,9 @@ class TimedReader {
   const boost::system::error_code& error() const { return error_; }
 
  private:
-  Descriptor file_;
+  base::Descriptor file_;
   ByteVector buffer_;
   boost::system::error_code error_;
 };
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

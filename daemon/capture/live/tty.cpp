@@ -12,9 +12,9 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 namespace {
 
 // A bad character arrives as FF 00 and itself, and a good FF twice.
@@ -36,7 +36,7 @@ constexpr tcflag_t kMarkErrors = INPCK | PARMRK;
   }
   throw UserError(
       fmt::format("{}: {}; plug the adapter in, and look for its name in /dev/serial/by-id", name,
-                  describe_errno(error)));
+                  base::describe_errno(error)));
 }
 
 void put_rate(termios2& settings, BitRate rate) {
@@ -141,4 +141,4 @@ void set_terminal_rate(int descriptor, BitRate rate) {
   ::ioctl(descriptor, TCSETS2, &settings);
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

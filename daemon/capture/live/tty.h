@@ -5,10 +5,10 @@
 #include <optional>
 #include <string>
 
-#include "daemon/capture/descriptor.h"
-#include "decoders/time.h"
+#include "daemon/base/descriptor.h"
+#include "decoders/base/time.h"
 
-namespace fieldtap {
+namespace fieldtap::capture::inline live {
 
 // A serial port, open for reading only and to nobody else. It has a source file of its own because
 // termios2, which sets any rate, cannot be declared beside the termios that Asio uses.
@@ -37,7 +37,7 @@ class Tty {
   void claim(bool left_by_us);
 
   std::string name_;
-  Descriptor file_;
+  base::Descriptor file_;
   bool pseudo_ = false;
   std::uint32_t first_rate_ = 0;
   std::size_t unmarked_bytes_ = 0;
@@ -46,4 +46,4 @@ class Tty {
 // For the program on the other end of a pseudo-terminal, to tell a listener its rate.
 void set_terminal_rate(int descriptor, BitRate rate);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::capture::inline live

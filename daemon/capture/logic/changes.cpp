@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 bool ChangeSource::pump(FrameSink& sink) {
   reader_.fill();
@@ -69,4 +69,4 @@ void ChangeSource::skip(std::string_view text) {
   first_skipped_ = fmt::format("{}: '{}'", reader_.place(), printable(text, 40));
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -3,11 +3,11 @@
 #include <string>
 #include <vector>
 
-#include "daemon/capture/format.h"
+#include "daemon/capture/io/format.h"
 #include "daemon/capture/logic/receiver.h"
-#include "daemon/capture/text_reader.h"
+#include "daemon/capture/text/text_reader.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 // What the text exports share: levels that are set at rising times, and entries that are skipped.
 class ChangeSource : public Source {
@@ -51,4 +51,4 @@ class ChangeSource : public Source {
   std::string first_skipped_;
 };
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

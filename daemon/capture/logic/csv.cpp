@@ -7,9 +7,9 @@
 #include "daemon/capture/logic/changes.h"
 #include "daemon/capture/logic/csv_preamble.h"
 #include "daemon/capture/logic/formats.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 namespace {
 
 // Comments, titles and the header must end within so many lines, where CR and LF each end one.
@@ -190,4 +190,4 @@ Format csv_format() {
           }};
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -6,10 +6,10 @@
 
 #include "daemon/capture/logic/receiver.h"
 #include "daemon/capture/logic/words.h"
-#include "daemon/capture/text_stamp.h"
-#include "decoders/text.h"
+#include "daemon/capture/text/text_stamp.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 std::string_view plain_row(std::string_view text) {
   while (!text.empty() && (text.back() == ';' || is_space(text.back()))) text.remove_suffix(1);
@@ -70,4 +70,4 @@ std::optional<line::Tick> parse_time(std::string_view cell, double unit_ns) {
          std::llround(whole_number<double>(cell.substr(point)).value_or(0) * 1e9);
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

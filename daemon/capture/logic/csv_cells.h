@@ -6,7 +6,7 @@
 
 #include "daemon/capture/logic/trial.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 using Row = std::vector<std::string_view>;
 
@@ -21,4 +21,4 @@ std::optional<bool> level_of(std::string_view cell);
 // A decimal number of units, in nanoseconds. The whole units stay exact, however many they are.
 std::optional<line::Tick> parse_time(std::string_view cell, double unit_ns);
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

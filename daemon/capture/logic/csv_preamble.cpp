@@ -5,10 +5,10 @@
 #include <fmt/format.h>
 
 #include "daemon/capture/logic/words.h"
-#include "daemon/capture/text_stamp.h"
-#include "decoders/text.h"
+#include "daemon/capture/text/text_stamp.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 namespace {
 
 constexpr std::string_view kSeparators = ";\t|,";
@@ -194,4 +194,4 @@ void Preamble::read_comment(std::string_view text) {
   }
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -8,7 +8,7 @@
 #include "daemon/capture/logic/csv_cells.h"
 #include "daemon/capture/logic/receiver.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 // Where the rows hold what.
 struct Layout {
@@ -53,4 +53,4 @@ class Preamble {
   std::vector<std::string> listed_;
 };
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -11,7 +11,7 @@
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace fieldtap::logic::HWY_NAMESPACE {
+namespace fieldtap::capture::logic::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
 // One bit for each of 64 samples.
@@ -45,11 +45,11 @@ std::size_t scan_words(const std::uint8_t* samples, std::size_t size, std::uint8
   return next - out;
 }
 
-}  // namespace fieldtap::logic::HWY_NAMESPACE
+}  // namespace fieldtap::capture::logic::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 HWY_EXPORT(scan_words);
 
@@ -80,5 +80,5 @@ void find_edges_scalar(Bytes samples, int bit, line::Tick first, bool& high,
   }
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic
 #endif

@@ -4,7 +4,7 @@
 
 #include "decoders/line/line_code.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 // Appends where bit `bit` of the samples changes, counting the first sample as tick `first`.
 // `high` is the level before them, and becomes the level of the last.
@@ -13,4 +13,4 @@ void find_edges(Bytes samples, int bit, line::Tick first, bool& high, std::vecto
 void find_edges_scalar(Bytes samples, int bit, line::Tick first, bool& high,
                        std::vector<line::Tick>& out);
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

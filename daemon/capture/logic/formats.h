@@ -1,9 +1,9 @@
 #pragma once
 
-#include "daemon/capture/format.h"
+#include "daemon/capture/io/format.h"
 
 // The files of logic analyzers. docs/logic-samples.md describes them.
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 Format sigrok_format();
 Format vcd_format();
@@ -11,4 +11,4 @@ Format csv_format();
 // Takes anything for which the user gave a sample rate.
 Format raw_format();
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -6,10 +6,10 @@
 
 #include <fmt/format.h>
 
-#include "decoders/error.h"
-#include "decoders/text.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 namespace {
 
 using namespace std::chrono_literals;
@@ -259,4 +259,4 @@ std::string Receiver::nothing_found() const {
       to_string(from_seconds(seconds)), megahertz(signal_.clock.sample_rate));
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -8,7 +8,7 @@
 
 #include "daemon/capture/logic/trial.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 struct Channel {
   std::string name;
@@ -78,4 +78,4 @@ class Receiver {
   std::optional<Time> last_frame_;
 };
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

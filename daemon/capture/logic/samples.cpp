@@ -5,7 +5,7 @@
 #include "daemon/capture/logic/edges.h"
 #include "daemon/capture/logic/formats.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 SampleReceiver::SampleReceiver(Signal signal, std::size_t unit_size, InputOptions options)
     : receiver_(std::move(signal), std::move(options)), unit_size_(unit_size) {}
@@ -71,4 +71,4 @@ Format raw_format() {
           }};
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

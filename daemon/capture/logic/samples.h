@@ -2,7 +2,7 @@
 
 #include "daemon/capture/logic/receiver.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 // Takes samples of `unit_size` bytes each, in which a channel's number is its bit.
 class SampleReceiver {
@@ -23,4 +23,4 @@ class SampleReceiver {
   ByteVector lane_;
 };
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -8,9 +8,9 @@
 #include "daemon/capture/logic/formats.h"
 #include "daemon/capture/logic/samples.h"
 #include "daemon/capture/logic/words.h"
-#include "decoders/text.h"
+#include "decoders/base/text.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 namespace {
 
 // A zip archive is read from its end, so one that comes through a pipe or gzip is held in memory.
@@ -198,4 +198,4 @@ Format sigrok_format() {
       }};
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

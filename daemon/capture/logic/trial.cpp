@@ -4,7 +4,7 @@
 #include <cmath>
 #include <vector>
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 namespace {
 
 // Every line code has plenty of pulses that are one cell wide.
@@ -99,4 +99,4 @@ std::optional<double> find_sample_step(line::Edges edges, double rounding) {
   return std::nullopt;
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

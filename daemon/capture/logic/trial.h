@@ -2,10 +2,10 @@
 
 #include <optional>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 #include "decoders/line/line_code.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 // A stretch of one channel.
 struct Excerpt {
@@ -36,4 +36,4 @@ std::optional<Reading> stated_reading(const InputOptions& options);
 // `rounding` is the step of its times, in ticks. Returns the ticks between samples.
 std::optional<double> find_sample_step(line::Edges edges, double rounding);
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

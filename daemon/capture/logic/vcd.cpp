@@ -10,7 +10,7 @@
 #include "daemon/capture/logic/formats.h"
 #include "daemon/capture/logic/words.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 namespace {
 
 // Later words of a $ section, such as a long comment, are not looked at.
@@ -208,4 +208,4 @@ Format vcd_format() {
           }};
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

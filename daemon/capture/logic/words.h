@@ -4,10 +4,10 @@
 #include <optional>
 #include <string_view>
 
-#include "decoders/error.h"
-#include "decoders/time.h"
+#include "decoders/base/error.h"
+#include "decoders/base/time.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 
 // Empty unless all of `text` is the number.
 template <typename Number>
@@ -27,4 +27,4 @@ inline std::optional<double> stated_rate(std::string_view text) {
   }
 }
 
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 namespace {
 
 // The scheduler takes a node off the list after so many unanswered PTs.
@@ -116,4 +116,4 @@ void LiveList::describe(Detail& detail) const {
   detail.ttr_at_most = ttr_at_most_;
 }
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

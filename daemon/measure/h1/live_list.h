@@ -5,7 +5,7 @@
 
 #include "daemon/measure/h1/tracker.h"
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 
 // Follows the token round the live list: who is on it, and each rotation's length and priority.
 class LiveList {
@@ -63,4 +63,4 @@ class LiveList {
   std::optional<Duration> ttr_at_most_;
 };
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

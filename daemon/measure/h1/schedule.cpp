@@ -1,6 +1,6 @@
 #include "daemon/measure/h1/schedule.h"
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 namespace {
 
 // A mean of fewer would add its own error to the jitter.
@@ -49,4 +49,4 @@ void Schedule::add_period(Duration period, Buffer& buffer, BufferStats& stats) {
   ++buffer.periods;
 }
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

@@ -1,9 +1,10 @@
 #pragma once
 
-#include "daemon/measure/collector.h"
+#include "daemon/measure/h1/stats.h"
+#include "daemon/measure/tracking/collector.h"
 #include "decoders/h1/dlpdu.h"
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 
 // Measures the buffers that the scheduler compels.
 class Schedule {
@@ -33,4 +34,4 @@ class Schedule {
   Count epoch_ = 1;
 };
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

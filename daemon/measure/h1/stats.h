@@ -1,11 +1,14 @@
 #pragma once
 
-#include "daemon/measure/address_map.h"
-#include "daemon/measure/distribution.h"
-#include "daemon/measure/metric.h"
+#include "daemon/measure/statistics/address_map.h"
+#include "daemon/measure/statistics/distribution.h"
+#include "daemon/measure/statistics/metric.h"
+#include "decoders/h1/dlpdu.h"
 
 // What adds up on an H1 link. proto/fieldtap/v1/h1.proto says what each member means.
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
+
+using namespace fieldtap::h1;
 
 struct LinkStats {
   Distribution rotation;
@@ -73,4 +76,4 @@ struct Stats {
   bool operator==(const Stats&) const = default;
 };
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

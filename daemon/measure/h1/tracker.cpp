@@ -7,9 +7,9 @@
 
 #include "daemon/measure/h1/schedule.h"
 #include "daemon/measure/h1/visits.h"
-#include "daemon/measure/overlap_check.h"
+#include "daemon/measure/tracking/overlap_check.h"
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 namespace {
 
 constexpr std::size_t kPassTokenBytes = 6;
@@ -280,4 +280,4 @@ TrackerType tracker_type() {
           .carries_data = has_user_data};
 }
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

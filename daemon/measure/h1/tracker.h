@@ -3,10 +3,11 @@
 #include <optional>
 #include <vector>
 
-#include "daemon/measure/tracker.h"
+#include "daemon/measure/h1/stats.h"
+#include "daemon/measure/tracking/tracker.h"
 #include "decoders/h1/dlpdu.h"
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 
 inline constexpr EventKind kSchedulerClaimed{"SCHEDULER_CLAIMED", Severity::kWarning};
 inline constexpr EventKind kSchedulerChanged{"SCHEDULER_CHANGED", Severity::kInfo};
@@ -27,4 +28,4 @@ struct Detail {
 
 TrackerType tracker_type();
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 
 std::optional<Address> Visits::holder() const {
   return visit_ ? std::optional(visit_->node) : std::nullopt;
@@ -85,4 +85,4 @@ void Visits::abandon() {
   released_.reset();
 }
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

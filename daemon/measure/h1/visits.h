@@ -4,7 +4,7 @@
 
 #include "daemon/measure/h1/live_list.h"
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 
 // Follows each visit of the token, from the PT to its return, and finds the queues that were empty.
 class Visits {
@@ -52,4 +52,4 @@ class Visits {
   std::array<Duration, kPriorities> longest_{};
 };
 
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

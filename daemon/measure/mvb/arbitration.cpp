@@ -5,7 +5,7 @@
 
 #include "decoders/mvb/supervision.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 namespace {
 
 // Later ones are not timed.
@@ -162,4 +162,4 @@ void Arbitration::gap() {
   last_round_ = last_empty_round_ = {};
 }
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

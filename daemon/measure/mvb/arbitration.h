@@ -4,10 +4,10 @@
 #include <optional>
 #include <vector>
 
-#include "daemon/measure/collector.h"
 #include "daemon/measure/mvb/telegram.h"
+#include "daemon/measure/tracking/collector.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 // Follows how the master learns of waiting messages, and times each from its first sign.
 class Arbitration {
@@ -63,4 +63,4 @@ class Arbitration {
   Time last_read_;
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 void Conversations::on_packet(const Telegram& telegram) {
   Stats& stats = collector_.statistics().mvb;
@@ -51,4 +51,4 @@ void Conversations::gap() {
   calls_.clear();
 }
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -2,11 +2,11 @@
 
 #include <vector>
 
-#include "daemon/measure/collector.h"
 #include "daemon/measure/mvb/telegram.h"
+#include "daemon/measure/tracking/collector.h"
 #include "decoders/mvb/message.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 // Follows message packets into messages, and calls to their replies.
 class Conversations {
@@ -34,4 +34,4 @@ class Conversations {
   std::vector<Call> calls_;  // those without a reply yet, oldest first
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 namespace {
 
 // One poll may have reached the device damaged.
@@ -85,4 +85,4 @@ void DeviceWatch::describe(Detail& detail) const {
   detail.master = master_;
 }
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -7,7 +7,7 @@
 #include "daemon/measure/mvb/telegram.h"
 #include "daemon/measure/mvb/tracker.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 // Follows which devices are there, their status, and which is master.
 class DeviceWatch {
@@ -30,4 +30,4 @@ class DeviceWatch {
   std::optional<Address> master_;
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -7,7 +7,7 @@
 
 #include "daemon/measure/mvb/tracker.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 namespace {
 
 // Less than the shortest frame, and more than the two lines may differ.
@@ -45,4 +45,4 @@ void LineWatch::on_damage(Time time, Line line) {
                    fmt::format("{} is disturbed: frames keep arriving damaged.", which));
 }
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -2,10 +2,11 @@
 
 #include <optional>
 
-#include "daemon/measure/collector.h"
+#include "daemon/measure/mvb/stats.h"
+#include "daemon/measure/tracking/collector.h"
 #include "decoders/mvb/telegram.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 // Follows the two redundant lines, and damage on them.
 class LineWatch {
@@ -32,4 +33,4 @@ class LineWatch {
   int damage_in_spell_ = 0;
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

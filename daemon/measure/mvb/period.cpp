@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 namespace {
 
 using namespace std::chrono_literals;
@@ -112,4 +112,4 @@ std::optional<Duration> BasicPeriodEstimator::period() const {
   return std::nullopt;
 }
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -5,9 +5,10 @@
 #include <cstdint>
 #include <optional>
 
-#include "decoders/time.h"
+#include "daemon/measure/mvb/stats.h"
+#include "decoders/base/time.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 // The configured period that a measured one stands for, where only the difference between two
 // crystals separates them: 128.02 ms is 128 ms.
@@ -48,4 +49,4 @@ class BasicPeriodEstimator {
   std::optional<Time> last_;
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 namespace {
 
 // Polls in a row that must fail before a port is given up.
@@ -140,4 +140,4 @@ void PortWatch::describe(Detail& detail) const {
   }
 }
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

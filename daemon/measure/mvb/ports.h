@@ -8,7 +8,7 @@
 #include "daemon/measure/mvb/telegram.h"
 #include "daemon/measure/mvb/tracker.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 // Follows the process data.
 class PortWatch {
@@ -53,4 +53,4 @@ class PortWatch {
   Time next_look_ = Time::min();
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -1,11 +1,14 @@
 #pragma once
 
-#include "daemon/measure/address_map.h"
-#include "daemon/measure/distribution.h"
-#include "daemon/measure/metric.h"
+#include "daemon/measure/statistics/address_map.h"
+#include "daemon/measure/statistics/distribution.h"
+#include "daemon/measure/statistics/metric.h"
+#include "decoders/mvb/telegram.h"
 
 // What adds up on an MVB. proto/fieldtap/v1/mvb.proto says what each exported member means.
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
+
+using namespace fieldtap::mvb;
 
 struct PortStats {
   Count polls = 0;
@@ -147,4 +150,4 @@ struct Stats {
   bool operator==(const Stats&) const = default;
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

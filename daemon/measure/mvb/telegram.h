@@ -2,10 +2,11 @@
 
 #include <optional>
 
-#include "daemon/measure/distribution.h"
+#include "daemon/measure/mvb/stats.h"
+#include "daemon/measure/statistics/distribution.h"
 #include "decoders/mvb/telegram.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 // A master frame and what answered it.
 struct Telegram {
@@ -40,4 +41,4 @@ struct Telegram {
   std::uint16_t reply_word() const { return load_big_endian<std::uint16_t>(data.bytes()); }
 };
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

@@ -10,7 +10,7 @@
 #include "daemon/measure/mvb/ports.h"
 #include "decoders/line/line_code.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 namespace {
 
 using Reply = Telegram::Reply;
@@ -286,4 +286,4 @@ TrackerType tracker_type() {
           }};
 }
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

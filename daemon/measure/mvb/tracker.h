@@ -3,10 +3,11 @@
 #include <map>
 #include <optional>
 
-#include "daemon/measure/tracker.h"
+#include "daemon/measure/mvb/stats.h"
+#include "daemon/measure/tracking/tracker.h"
 #include "decoders/mvb/supervision.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 
 inline constexpr EventKind kPortSilent{"PORT_SILENT", Severity::kFault};
 inline constexpr EventKind kPortStale{"PORT_STALE", Severity::kFault};
@@ -43,4 +44,4 @@ struct Detail {
 
 TrackerType tracker_type();
 
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

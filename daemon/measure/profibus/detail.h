@@ -4,11 +4,14 @@
 #include <string>
 #include <vector>
 
-#include "daemon/measure/address_map.h"
-#include "daemon/measure/event.h"
-#include "decoders/bytes.h"
+#include "daemon/measure/statistics/address_map.h"
+#include "daemon/measure/statistics/event.h"
+#include "decoders/base/bytes.h"
+#include "decoders/profibus/telegram.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
+
+using namespace fieldtap::profibus;
 
 inline constexpr EventKind kParameterFault{"PARAMETER_FAULT", Severity::kFault};
 inline constexpr EventKind kConfigurationFault{"CONFIGURATION_FAULT", Severity::kFault};
@@ -49,4 +52,4 @@ struct Detail {
   std::vector<Address> missing;
 };
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 namespace {
 
 // A refusal stands while the master tries the same start-up again and again.
@@ -161,4 +161,4 @@ void DpSlaves::follow_fault(Address address, const Diagnosis& diagnosis, Time ti
   if (slaves_.find(slave) != nullptr) slaves_[slave].state = DpState::kUnknown;
 }
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

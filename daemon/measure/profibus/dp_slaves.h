@@ -2,11 +2,11 @@
 
 #include <array>
 
-#include "daemon/measure/collector.h"
 #include "daemon/measure/profibus/detail.h"
+#include "daemon/measure/tracking/collector.h"
 #include "decoders/profibus/dp.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 
 // What is kept of a request until its reply.
 struct Question {
@@ -48,4 +48,4 @@ class DpSlaves {
   std::array<bool, 128> updating_{};
 };
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 namespace {
 
 // A master gives up after one retry at the least, and one unanswered request alone may be noise.
@@ -216,4 +216,4 @@ std::vector<Address> MessageCycles::missing() const {
   return addresses;
 }
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

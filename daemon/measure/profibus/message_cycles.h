@@ -7,7 +7,7 @@
 
 #include "daemon/measure/profibus/dp_slaves.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 
 // The time between a frame and the one before. It is no std::optional, which GCC writes in two
 // pieces and copies in one: that stalls the processor.
@@ -72,4 +72,4 @@ class MessageCycles {
   std::array<bool, 128> replied_{};  // to the last request that it was sent
 };
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

@@ -9,7 +9,7 @@
 #include "decoders/profibus/telegram.h"
 #include "decoders/profibus/timing.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 namespace {
 
 // Beyond this step, in bit times, a stamp cannot tell touching frames from well-spaced ones.
@@ -100,4 +100,4 @@ std::optional<BitRate> infer_rate(std::span<const Frame> frames, Duration resolu
   return std::nullopt;
 }
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

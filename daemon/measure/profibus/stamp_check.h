@@ -4,10 +4,11 @@
 #include <span>
 #include <string>
 
-#include "daemon/measure/distribution.h"
+#include "daemon/measure/profibus/detail.h"
+#include "daemon/measure/statistics/distribution.h"
 #include "decoders/frame.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 
 // Holds a capture's stamps against what the bit rate allows. A foreign capture does not say how it
 // was stamped, but frames that touch or overlap show that a host did it.
@@ -44,4 +45,4 @@ class StampCheck {
 // the same after frames of different lengths. At any other rate that time grows with the length.
 std::optional<BitRate> infer_rate(std::span<const Frame> frames, Duration resolution);
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 namespace {
 
 constexpr std::size_t kTokenBytes = 3;
@@ -228,4 +228,4 @@ std::vector<Address> TokenRing::members() const {
   return ring;
 }
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

@@ -4,9 +4,10 @@
 #include <optional>
 #include <vector>
 
-#include "daemon/measure/collector.h"
+#include "daemon/measure/profibus/detail.h"
+#include "daemon/measure/tracking/collector.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 
 // What came before a master's frame.
 enum class Pause : std::uint8_t {
@@ -76,4 +77,4 @@ class TokenRing {
   bool idles_ = false;            // this bus's lone master passes to itself with nothing between
 };
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

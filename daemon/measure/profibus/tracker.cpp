@@ -9,7 +9,7 @@
 #include "decoders/profibus/pa.h"
 #include "decoders/profibus/timing.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 namespace {
 
 // The master at address 0 claims the token after this many slot times, and the others later.
@@ -228,4 +228,4 @@ TrackerType tracker_type() {
           .carries_data = is_user_request};
 }
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

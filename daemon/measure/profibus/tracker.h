@@ -1,10 +1,11 @@
 #pragma once
 
-#include "daemon/measure/tracker.h"
+#include "daemon/measure/profibus/detail.h"
+#include "daemon/measure/tracking/tracker.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 
 // Its Measurements::detail is a profibus::Detail.
 TrackerType tracker_type();
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

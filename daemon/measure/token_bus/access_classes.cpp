@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 
 void AccessClasses::begin_visit(Address station) {
   holder_ = station;
@@ -71,4 +71,4 @@ void AccessClasses::describe(Measurements& measurements) const {
   }
 }
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

@@ -2,10 +2,11 @@
 
 #include <array>
 
-#include "daemon/measure/collector.h"
+#include "daemon/measure/token_bus/stats.h"
+#include "daemon/measure/tracking/collector.h"
 #include "decoders/token_bus/mac.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 
 // Finds the queues that were empty. A class may send while the time since its last turn is within
 // its timer, which no frame states. But the longest such time at which it did send is within the
@@ -51,4 +52,4 @@ class AccessClasses {
   bool doubtful_ = false;
 };
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

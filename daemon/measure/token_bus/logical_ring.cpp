@@ -5,10 +5,10 @@
 
 #include <fmt/format.h>
 
-#include "daemon/measure/station_number.h"
+#include "daemon/measure/statistics/station_number.h"
 #include "daemon/measure/token_bus/tracker.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 namespace {
 
 // After a claim the stations come back one by one, each solicited by the last.
@@ -306,4 +306,4 @@ std::vector<Address> LogicalRing::members() const {
   return ring;
 }
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

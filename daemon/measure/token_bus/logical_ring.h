@@ -4,7 +4,7 @@
 
 #include "daemon/measure/token_bus/access_classes.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 
 // Follows the token and the ring's own maintenance, which is where its faults show. It goes by who
 // passes to whom, and assumes no order of addresses.
@@ -80,4 +80,4 @@ class LogicalRing {
   Count circuit_ = 1;  // rises when a station takes the token for the second time
 };
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

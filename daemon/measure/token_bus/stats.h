@@ -1,9 +1,12 @@
 #pragma once
 
-#include "daemon/measure/distribution.h"
-#include "daemon/measure/metric.h"
+#include "daemon/measure/statistics/distribution.h"
+#include "daemon/measure/statistics/metric.h"
+#include "decoders/token_bus/mac.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
+
+using namespace fieldtap::token_bus;
 
 // What adds up on a token bus. proto/fieldtap/v1/token_bus.proto says what each member means.
 struct Stats {
@@ -29,4 +32,4 @@ struct Stats {
   bool operator==(const Stats&) const = default;
 };
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

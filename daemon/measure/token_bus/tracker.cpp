@@ -5,12 +5,12 @@
 
 #include <fmt/format.h>
 
-#include "daemon/measure/overlap_check.h"
-#include "daemon/measure/station_number.h"
+#include "daemon/measure/statistics/station_number.h"
 #include "daemon/measure/token_bus/logical_ring.h"
+#include "daemon/measure/tracking/overlap_check.h"
 #include "decoders/token_bus/llc.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 namespace {
 
 // Bounds the number of stations, and gives each an Address whose station_number() is its own.
@@ -222,4 +222,4 @@ TrackerType tracker_type() {
           .carries_data = carries_data};
 }
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

@@ -2,10 +2,11 @@
 
 #include <optional>
 
-#include "daemon/measure/tracker.h"
+#include "daemon/measure/token_bus/stats.h"
+#include "daemon/measure/tracking/tracker.h"
 #include "decoders/token_bus/mac.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 
 inline constexpr std::size_t kMaxStations = 1024;
 
@@ -23,4 +24,4 @@ struct Detail {
 
 TrackerType tracker_type();
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

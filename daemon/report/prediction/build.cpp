@@ -5,7 +5,7 @@
 #include "daemon/models/mvb_bus.h"
 #include "daemon/models/scenario_file.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 void fill(v1::ConfidenceInterval& out, models::Interval interval) {
@@ -144,4 +144,4 @@ v1::Tuning to_proto(const models::Tuning& tuning) {
   return out;
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -5,7 +5,7 @@
 #include "daemon/models/tune.h"
 #include "fieldtap/v1/prediction.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // Which estimates carry their whole distribution. Quantiles are always given.
 enum class Distributions : std::uint8_t { kNone, kPooled, kAll };
@@ -17,4 +17,4 @@ v1::Forecast to_proto(const models::Forecast& forecast,
 v1::Sweep to_proto(const models::Sweep& sweep, Distributions distributions = Distributions::kNone);
 v1::Tuning to_proto(const models::Tuning& tuning);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

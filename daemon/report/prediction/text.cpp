@@ -7,7 +7,7 @@
 #include "daemon/models/predict.h"
 #include "daemon/report/table.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 using Cells = std::vector<std::string>;
@@ -330,4 +330,4 @@ std::string to_csv(const v1::Sweep& sweep) {
   return table.to_csv();
 }
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -4,7 +4,7 @@
 
 #include "fieldtap/v1/prediction.pb.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 
 // For a terminal: findings first, then aligned tables. The first prediction is shown for each
 // station; with `all_stations`, every prediction is.
@@ -17,4 +17,4 @@ std::string to_csv(const v1::Forecast& forecast);
 // A row for each value, model and priority.
 std::string to_csv(const v1::Sweep& sweep);
 
-}  // namespace fieldtap
+}  // namespace fieldtap::report

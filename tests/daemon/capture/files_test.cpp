@@ -4,13 +4,13 @@
 
 #include "daemon/capture/joiner.h"
 #include "daemon/capture/open.h"
-#include "daemon/capture/pcapng_writer.h"
-#include "daemon/capture/text_reader.h"
-#include "decoders/error.h"
+#include "daemon/capture/pcap/pcapng_writer.h"
+#include "daemon/capture/text/text_reader.h"
+#include "decoders/base/error.h"
 #include "tests/daemon/capture/heard.h"
 #include "tests/support/fixtures.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 using namespace std::chrono_literals;
@@ -220,4 +220,4 @@ TEST(Recording, OneWrongByteInItsFramesCostsAtMostOne) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

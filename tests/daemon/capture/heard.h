@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/capture/source.h"
+#include "daemon/capture/io/source.h"
 
 namespace fieldtap::test {
 
@@ -23,21 +23,21 @@ inline std::string frame_label(const Frame& frame) {
 }
 
 // Keeps what a source delivers.
-struct Heard : FrameSink {
-  void on_stream(StreamId stream, const StreamInfo& info) override {
+struct Heard : capture::FrameSink {
+  void on_stream(capture::StreamId stream, const StreamInfo& info) override {
     streams.resize(std::max<std::size_t>(streams.size(), stream + 1));
     streams[stream] = info;
   }
-  void on_frames(StreamId stream, std::span<const Frame> batch) override {
+  void on_frames(capture::StreamId stream, std::span<const Frame> batch) override {
     for (const Frame& frame : batch) {
       frames.add(frame);
       labels.push_back((stream > 0 ? fmt::format("#{} ", stream) : "") + frame_label(frame));
     }
   }
-  void on_heartbeat(StreamId /*stream*/, Time now) override { heartbeats.push_back(now); }
+  void on_heartbeat(capture::StreamId /*stream*/, Time now) override { heartbeats.push_back(now); }
   void on_warning(const std::string& text) override { warnings.push_back(text); }
 
-  Heard& drain(Source& source) {
+  Heard& drain(capture::Source& source) {
     while (source.pump(*this)) continue;
     return *this;
   }

@@ -11,12 +11,12 @@
 #include "daemon/capture/live/serial.h"
 #include "daemon/capture/live/tty.h"
 #include "daemon/capture/open.h"
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 #include "decoders/sniffer/protocol.h"
 #include "tests/daemon/capture/heard.h"
 #include "tests/support/fixtures.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 using namespace std::chrono_literals;
@@ -51,26 +51,26 @@ TEST(ErrorMarks, AreUndoneHoweverTheReadsAreCut) {
 class ScriptedPort {
  public:
   explicit ScriptedPort(bool guessing = false) {
-    outlet_.attach(heard);
+    batcher_.attach(heard);
     listener.emplace(StreamOrigin{"port", "port", BitRate{500'000}, std::nullopt, true}, guessing,
-                     outlet_);
+                     batcher_);
   }
 
   void read(Duration at, Bytes bytes, Bytes errors = {}) {
     listener->feed({bytes, errors, Time{at}});
-    outlet_.flush();
+    batcher_.flush();
   }
 
   void wait(Duration until) {
     listener->wait(Time{until});
-    outlet_.flush();
+    batcher_.flush();
   }
 
   Heard heard;
   std::optional<PortListener> listener;
 
  private:
-  Outlet outlet_;
+  FrameBatcher batcher_;
 };
 
 TEST(PortListener, WorksStampsBackAndNeverLetsReadsOverlap) {
@@ -156,7 +156,7 @@ class PseudoTerminal {
     ASSERT_EQ(::write(far_end.get(), bytes.data(), bytes.size()), std::ssize(bytes));
   }
 
-  Descriptor far_end;
+  base::Descriptor far_end;
   std::string path;
 };
 
@@ -180,7 +180,7 @@ TEST(SerialPort, HearsFramesSendsNothingAndSaysWhenItIsUnplugged) {
   pollfd echo{.fd = terminal.far_end.get(), .events = POLLIN};
   EXPECT_EQ(::poll(&echo, 1, 0), 0);
 
-  terminal.far_end = Descriptor();
+  terminal.far_end = base::Descriptor();
   EXPECT_THAT([&] { pump_until(*port, heard, [] { return false; }); },
               ThrowsMessage<UserError>(HasSubstr("unplugged")));
 }
@@ -219,7 +219,7 @@ TEST(SerialPort, NamesTheRemedyWhenItCannotBeOpened) {
   }
   EXPECT_NO_THROW(open_serial(terminal.path, {}));
   const PseudoTerminal held;
-  const Descriptor other(::open(held.path.c_str(), O_RDONLY | O_NOCTTY));
+  const base::Descriptor other(::open(held.path.c_str(), O_RDONLY | O_NOCTTY));
   ::ioctl(other.get(), TIOCEXCL);
   refusal(held.path, "is busy");
 }
@@ -251,4 +251,4 @@ TEST(Io4edgeAddress, HasADefaultPort) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

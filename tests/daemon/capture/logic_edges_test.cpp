@@ -8,7 +8,7 @@
 #include "decoders/line/render.h"
 #include "tests/support/mvb_script.h"
 
-namespace fieldtap::logic {
+namespace fieldtap::capture::logic {
 namespace {
 
 TEST(LogicEdges, AreTheFirstSamplesAtANewLevel) {
@@ -80,4 +80,4 @@ TEST(LogicReceiver, FindsTheBusBesideAClockHoweverTheSamplesAreCut) {
 }
 
 }  // namespace
-}  // namespace fieldtap::logic
+}  // namespace fieldtap::capture::logic

@@ -2,9 +2,9 @@
 
 #include <gtest/gtest.h>
 
-#include "decoders/error.h"
+#include "decoders/base/error.h"
 
-namespace fieldtap {
+namespace fieldtap::capture {
 namespace {
 
 // Frames that hold their own number, with a warning now and then, and an error at the end.
@@ -52,4 +52,4 @@ TEST(ReadAhead, CanBeLeftUnfinished) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::capture

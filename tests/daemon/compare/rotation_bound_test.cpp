@@ -8,7 +8,7 @@
 #include "daemon/measure/analysis.h"
 #include "tests/support/profibus_script.h"
 
-namespace fieldtap {
+namespace fieldtap::compare {
 namespace {
 
 using test::ProfibusScript;
@@ -37,7 +37,7 @@ void run_timed_token_ring(ProfibusScript& bus, int masters, Duration ttr, Durati
 
 std::vector<Comparison> bound_comparisons(const ProfibusScript& bus, Duration ttr,
                                           Timing timing = Timing::kExact) {
-  Analysis analysis(ProfibusScript::stream(timing), {.ttr = TimeSpec(ttr)});
+  measure::Analysis analysis(ProfibusScript::stream(timing), {.ttr = TimeSpec(ttr)});
   analysis.add(bus.frames());
   analysis.finish();
   return compare_rotation_bound(analysis.snapshot(), ttr);
@@ -73,4 +73,4 @@ TEST(RotationBound, IsTtrPlusTheLongestOfEachKind) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::compare

@@ -14,33 +14,33 @@
 #include "daemon/simulate/traffic.h"
 #include "decoders/profibus/timing.h"
 
-namespace fieldtap::test {
+namespace fieldtap::compare {
 
 struct TraceOptions {
   std::uint64_t seed = 1;
   Duration duration = std::chrono::seconds{60};
   bool give_ttr = true;
   bool batched = false;  // PROFIBUS only
-  std::function<void(Measurements)> on_window;
+  std::function<void(measure::Measurements)> on_window;
 };
 
 struct Trace {
-  Measurements measurements;
-  std::map<std::pair<Address, int>, Moments> true_waits;
+  measure::Measurements measurements;
+  std::map<std::pair<Address, int>, measure::Moments> true_waits;
 };
 
 // Stamps frames as a USB adapter's host does: worked back from a read every 16 ms.
-class TraceSink final : public FrameSink {
+class TraceSink final : public capture::FrameSink {
  public:
-  TraceSink(AnalysisOptions options, bool batched)
+  TraceSink(measure::AnalysisOptions options, bool batched)
       : options_(std::move(options)), batched_(batched) {}
 
-  void on_stream(StreamId /*stream*/, const StreamInfo& info) override {
+  void on_stream(capture::StreamId /*stream*/, const StreamInfo& info) override {
     rate_ = info.bit_rate;
     analysis_.emplace(info, options_);
   }
 
-  void on_frames(StreamId /*stream*/, std::span<const Frame> frames) override {
+  void on_frames(capture::StreamId /*stream*/, std::span<const Frame> frames) override {
     if (!batched_) return analysis_->add(frames);
     for (const Frame& frame : frames) {
       while (frame.time + length_of(frame) > read_at_) read();
@@ -48,7 +48,7 @@ class TraceSink final : public FrameSink {
     }
   }
 
-  Measurements finish() {
+  measure::Measurements finish() {
     read();
     analysis_->finish();
     return analysis_->snapshot();
@@ -71,10 +71,10 @@ class TraceSink final : public FrameSink {
     read_at_ += std::chrono::milliseconds{16};
   }
 
-  AnalysisOptions options_;
+  measure::AnalysisOptions options_;
   bool batched_;
   std::optional<BitRate> rate_;
-  std::optional<Analysis> analysis_;
+  std::optional<measure::Analysis> analysis_;
   FrameBatch held_;
   Time read_at_;
   Time last_end_;
@@ -82,7 +82,7 @@ class TraceSink final : public FrameSink {
 
 inline Trace trace_of(const models::Scenario& scenario, const TraceOptions& options = {}) {
   Trace trace;
-  AnalysisOptions analysis{.on_window = options.on_window};
+  measure::AnalysisOptions analysis{.on_window = options.on_window};
   if (options.give_ttr && scenario.ttr) analysis.ttr = TimeSpec(*scenario.ttr);
   TraceSink sink(analysis, options.batched);
   const auto record = [&](const simulate::SentMessage& message) {
@@ -189,4 +189,4 @@ inline std::string departures_in(const Assessment& assessment) {
   return text;
 }
 
-}  // namespace fieldtap::test
+}  // namespace fieldtap::compare

@@ -7,7 +7,7 @@
 #include "daemon/models/simulation.h"
 #include "tests/daemon/compare/traces.h"
 
-namespace fieldtap::test {
+namespace fieldtap::compare {
 namespace {
 
 using namespace std::chrono_literals;
@@ -158,8 +158,8 @@ TEST(Verdicts, FindADriftingMvbPort) {
 TEST(Verdicts, FindADriftingPortWhereTheBasicPeriodDoesNotShow) {
   const auto scenario =
       with_fault(mvb_vehicle("bit-stuffing"), "port-drift,port=0x102,at=0s,factor=1.1");
-  Measurements measurements = trace_of(scenario, {.duration = 2s}).measurements;
-  std::any_cast<mvb::Detail&>(measurements.detail).basic_period.reset();
+  measure::Measurements measurements = trace_of(scenario, {.duration = 2s}).measurements;
+  std::any_cast<measure::mvb::Detail&>(measurements.detail).basic_period.reset();
   EXPECT_THAT(blamed(assess(measurements), "port_period"), ElementsAre(3));
 }
 
@@ -219,10 +219,10 @@ TEST(Fit, ClaimsNoTtrThatTheTrafficDoesNotShow) {
   }
 }
 
-std::vector<Event> watched(const models::Scenario& scenario, Duration duration) {
+std::vector<measure::Event> watched(const models::Scenario& scenario, Duration duration) {
   DepartureWatch watch({.steps = 200'000});
-  std::vector<Event> events;
-  trace_of(scenario, {.duration = duration, .on_window = [&](const Measurements& window) {
+  std::vector<measure::Event> events;
+  trace_of(scenario, {.duration = duration, .on_window = [&](const measure::Measurements& window) {
                         std::ranges::move(watch.add_window(window), std::back_inserter(events));
                       }});
   return events;
@@ -237,7 +237,7 @@ TEST(DepartureWatch, RaisesOneEventAndClearsIt) {
   const auto scenario =
       with_fault(with_fault(light_ring(), "slow-slave,station=11,at=22s,duration=80s,delay=100bit"),
                  "slow-slave,station=11,at=125s,duration=10s,delay=100bit");
-  const std::vector<Event> events = watched(scenario, 250s);
+  const std::vector<measure::Event> events = watched(scenario, 250s);
   ASSERT_EQ(events.size(), 2);
   EXPECT_EQ(events[0].kind, kDeparture);
   EXPECT_EQ(events[0].station, Address{11});
@@ -249,7 +249,7 @@ TEST(DepartureWatch, RaisesOneEventAndClearsIt) {
 TEST(DepartureWatch, WarnsBeforeAQueueStarves) {
   const auto scenario = with_fault(
       with_fault(poisson_ring(2500, 48, 32), "load,at=30s,factor=1.28"), "load,at=120s,factor=1.2");
-  const std::vector<Event> events = watched(scenario, 170s);
+  const std::vector<measure::Event> events = watched(scenario, 170s);
   ASSERT_FALSE(events.empty());
   EXPECT_EQ(events.front().kind, kStarvationWarning) << events.front().text;
   EXPECT_GT(events.front().time, Time{30s});
@@ -258,4 +258,4 @@ TEST(DepartureWatch, WarnsBeforeAQueueStarves) {
 }
 
 }  // namespace
-}  // namespace fieldtap::test
+}  // namespace fieldtap::compare

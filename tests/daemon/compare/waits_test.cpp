@@ -3,11 +3,11 @@
 #include <gmock/gmock.h>
 
 #include "daemon/compare/queue_summary.h"
-#include "daemon/measure/busy_period.h"
+#include "daemon/measure/queues/busy_period.h"
 #include "tests/daemon/compare/traces.h"
 #include "tests/support/fixtures.h"
 
-namespace fieldtap::test {
+namespace fieldtap::compare {
 namespace {
 
 using namespace std::chrono_literals;
@@ -17,7 +17,7 @@ void expect_true_waits(const Trace& trace, double high_tolerance, double low_tol
   ASSERT_EQ(queues.size(), trace.true_waits.size());
   for (const QueueSummary& queue : queues) {
     SCOPED_TRACE(fmt::format("station {}, priority {}", queue.station, queue.priority));
-    const Moments& truth = trace.true_waits.at({queue.station, queue.priority});
+    const measure::Moments& truth = trace.true_waits.at({queue.station, queue.priority});
     ASSERT_NE(queue.waits, nullptr) << queue.note;
     EXPECT_NEAR(static_cast<double>(queue.messages), static_cast<double>(truth.count()), 1);
     EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth.mean_us(), 1,
@@ -31,7 +31,7 @@ void expect_true_waits(const Trace& trace, double high_tolerance, double low_tol
 }
 
 TEST(BusyPeriod, MatchesTheIntegralsByHand) {
-  BusyPeriodSolver solver;
+  measure::BusyPeriodSolver solver;
   const Time zero;
   EXPECT_EQ(solver.solve(zero, std::array{zero + 8ms}), 4ms);
   // Over a < 9, a < b < 18 the means are 4 and 11, so the waits are 5 and 7.
@@ -42,7 +42,7 @@ TEST(BusyPeriod, MatchesTheIntegralsByHand) {
 TEST(BusyPeriod, MatchesRejectionSampling) {
   const std::array<double, 6> shown_ms{3, 3.5, 4, 9, 9.5, 12};
   std::mt19937 random(1);
-  Moments sampled;
+  measure::Moments sampled;
   while (sampled.count() < 120'000) {
     std::array<double, 6> arrivals{};
     for (double& arrival : arrivals) arrival = 12 * static_cast<double>(random()) / 0x1p32;
@@ -54,8 +54,8 @@ TEST(BusyPeriod, MatchesRejectionSampling) {
   std::array<Time, 6> shown;
   std::ranges::transform(shown_ms, shown.begin(),
                          [](double ms) { return Time{from_seconds(ms / 1e3)}; });
-  BusyPeriodSolver solver;
-  Moments drawn;
+  measure::BusyPeriodSolver solver;
+  measure::Moments drawn;
   for (int i = 0; i < 20'000; ++i) {
     ASSERT_NEAR(to_microseconds(*solver.solve(Time{}, shown)) / sampled.mean_us(), 1, 0.01);
     for (const Duration wait : solver.drawn()) drawn.add(wait);
@@ -92,13 +92,13 @@ TEST(Waits, StayNearTheTruthWhenALongHeldClockChangesItsPeriod) {
   const Trace trace = trace_of(scenario, {.duration = 80s});
   const QueueSummary queue = summarise_queue(trace.measurements, Address{4}, 1);
   ASSERT_NE(queue.waits, nullptr);
-  const Moments& truth = trace.true_waits.at({Address{4}, 1});
+  const measure::Moments& truth = trace.true_waits.at({Address{4}, 1});
   EXPECT_NEAR(total_of(queue.waits->expected_wait).mean_us() / truth.mean_us(), 1, 0.02);
 }
 
 TEST(Waits, FollowARhythmWithJitter) {
   for (const char* name : {"profibus-four-masters.toml", "profibus-starved.toml"}) {
-    const std::string text = read_file(source_path("captures/scenarios") / name);
+    const std::string text = test::read_file(test::source_path("captures/scenarios") / name);
     const Trace trace = trace_of(models::read_scenario(text, name), {.duration = 200s});
     int inferred = 0;
     for (const QueueSummary& queue : summarise_queues(trace.measurements)) {
@@ -174,14 +174,15 @@ TEST(Waits, AreWithheldWhereTheGivenTtrIsWrong) {
 }
 
 TEST(Waits, MergeExactlyAcrossWindows) {
-  Statistics merged;
-  trace_of(heavy_ring(), {.duration = 35s, .on_window = [&](const Measurements& window) {
+  measure::Statistics merged;
+  trace_of(heavy_ring(), {.duration = 35s, .on_window = [&](const measure::Measurements& window) {
                             merged += window.statistics;
                           }});
-  const Statistics whole = trace_of(heavy_ring(), {.duration = 35s}).measurements.statistics;
+  const measure::Statistics whole =
+      trace_of(heavy_ring(), {.duration = 35s}).measurements.statistics;
   EXPECT_EQ(whole.senders.size(), 4);
   EXPECT_TRUE(merged == whole);
 }
 
 }  // namespace
-}  // namespace fieldtap::test
+}  // namespace fieldtap::compare

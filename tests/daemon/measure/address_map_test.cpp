@@ -1,8 +1,8 @@
-#include "daemon/measure/address_map.h"
+#include "daemon/measure/statistics/address_map.h"
 
 #include <gtest/gtest.h>
 
-namespace fieldtap {
+namespace fieldtap::measure {
 namespace {
 
 TEST(AddressMap, KeepsApartAddressesThatShareAProbe) {
@@ -21,4 +21,4 @@ TEST(AddressMap, KeepsApartAddressesThatShareAProbe) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::measure

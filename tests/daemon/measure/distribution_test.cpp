@@ -1,11 +1,11 @@
-#include "daemon/measure/distribution.h"
+#include "daemon/measure/statistics/distribution.h"
 
 #include <random>
 
 #include <gtest/gtest.h>
 #include <rapidcheck/gtest.h>
 
-namespace fieldtap {
+namespace fieldtap::measure {
 namespace {
 
 using namespace std::chrono_literals;
@@ -74,4 +74,4 @@ RC_GTEST_PROP(Distribution, MergedPartsEqualTheWhole, (const std::vector<std::ui
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::measure

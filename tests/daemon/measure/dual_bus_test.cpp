@@ -2,7 +2,7 @@
 
 #include "tests/daemon/measure/token_bus_script.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 namespace {
 
 using namespace std::chrono_literals;
@@ -180,4 +180,4 @@ TEST_F(MainAndStandby, AColdStandbyIsSilentAndNotFailed) {
 }
 
 }  // namespace
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

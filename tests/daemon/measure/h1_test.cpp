@@ -4,7 +4,7 @@
 #include "daemon/measure/h1/tracker.h"
 #include "tests/support/fixtures.h"
 
-namespace fieldtap::h1 {
+namespace fieldtap::measure::h1 {
 namespace {
 
 using namespace std::chrono_literals;
@@ -149,4 +149,4 @@ TEST_F(H1Link, ADamagedTokenDoesNotMakeTwoRotationsOne) {
 }
 
 }  // namespace
-}  // namespace fieldtap::h1
+}  // namespace fieldtap::measure::h1

@@ -7,7 +7,7 @@
 #include "daemon/measure/mvb/tracker.h"
 #include "tests/support/mvb_script.h"
 
-namespace fieldtap::mvb {
+namespace fieldtap::measure::mvb {
 namespace {
 
 using namespace std::chrono_literals;
@@ -292,4 +292,4 @@ TEST_F(MvbTracker, GivesWindowsThatAddUpToTheWhole) {
 }
 
 }  // namespace
-}  // namespace fieldtap::mvb
+}  // namespace fieldtap::measure::mvb

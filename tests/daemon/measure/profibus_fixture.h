@@ -8,7 +8,7 @@
 #include "daemon/measure/analysis.h"
 #include "tests/support/profibus_script.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 
 class ProfibusTest : public testing::Test {
  protected:
@@ -46,4 +46,4 @@ class ProfibusTest : public testing::Test {
   Measurements result;
 };
 
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

@@ -1,6 +1,6 @@
 #include "tests/daemon/measure/profibus_fixture.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 namespace {
 
 using namespace std::chrono_literals;
@@ -123,4 +123,4 @@ TEST_F(ProfibusRing, AGapIsNeitherARotationNorALoss) {
 }
 
 }  // namespace
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

@@ -1,7 +1,7 @@
 #include "daemon/measure/profibus/detail.h"
 #include "tests/daemon/measure/profibus_fixture.h"
 
-namespace fieldtap::profibus {
+namespace fieldtap::measure::profibus {
 namespace {
 
 using namespace std::chrono_literals;
@@ -147,4 +147,4 @@ TEST_F(ProfibusStamps, ThatStopComingAreASilence) {
 }
 
 }  // namespace
-}  // namespace fieldtap::profibus
+}  // namespace fieldtap::measure::profibus

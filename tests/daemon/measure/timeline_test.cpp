@@ -1,8 +1,8 @@
-#include "daemon/measure/timeline.h"
+#include "daemon/measure/statistics/timeline.h"
 
 #include <gtest/gtest.h>
 
-namespace fieldtap {
+namespace fieldtap::measure {
 namespace {
 
 using namespace std::chrono_literals;
@@ -39,4 +39,4 @@ TEST(Timeline, AStepOfTheClockCostsNoDetail) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::measure

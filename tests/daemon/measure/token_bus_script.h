@@ -8,7 +8,7 @@
 #include "daemon/measure/analysis.h"
 #include "decoders/token_bus/mac.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 
 // Writes a token bus's frames, a millisecond apart unless the test moves `now`.
 class TokenBusScript {
@@ -69,4 +69,4 @@ class TokenBusScript {
   Duration step = std::chrono::milliseconds{1};
 };
 
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

@@ -1,10 +1,10 @@
 #include <map>
 
-#include "daemon/measure/station_number.h"
+#include "daemon/measure/statistics/station_number.h"
 #include "daemon/measure/token_bus/tracker.h"
 #include "tests/daemon/measure/token_bus_script.h"
 
-namespace fieldtap::token_bus {
+namespace fieldtap::measure::token_bus {
 namespace {
 
 using namespace std::chrono_literals;
@@ -158,4 +158,4 @@ TEST_F(TokenBusRing, StationsPastTheLimitAreCountedAndNotKept) {
 }
 
 }  // namespace
-}  // namespace fieldtap::token_bus
+}  // namespace fieldtap::measure::token_bus

@@ -124,7 +124,7 @@ TEST(HoldTime, ReproducesTheProfibusTable) {
 }
 
 RC_GTEST_PROP(HoldTime, NoRotationExceedsTheBound, (std::uint64_t seed)) {
-  Random random(seed);
+  base::Random random(seed);
   const auto microseconds = [&](std::uint64_t most) {
     return 1us * static_cast<int>(1 + random.below(most));
   };

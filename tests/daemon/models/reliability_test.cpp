@@ -4,13 +4,13 @@
 
 #include <gtest/gtest.h>
 
-#include "daemon/models/random.h"
+#include "daemon/base/random.h"
 
 namespace fieldtap::models {
 namespace {
 
 // Plays failures and repairs until both sides are down or a part that is not doubled fails.
-double simulated_life(const FailureModel& model, Random& random) {
+double simulated_life(const FailureModel& model, base::Random& random) {
   const double side_mttf = model.mttf / model.doubled_share;
   double now = 0;
   for (bool survives = true; survives;) {
@@ -40,7 +40,7 @@ TEST(Reliability, NothingDoubledIsASingleBus) {
 TEST(Reliability, AgreesWithAMonteCarloRun) {
   constexpr int kRuns = 20'000;
   constexpr std::array kDays{2.0, 30.0, 365.0, 2000.0};
-  Random random(1);
+  base::Random random(1);
   for (const FailureModel model : {FailureModel{60, 1, 1}, {60, 1, 0.8}, {10, 20, 1}}) {
     std::array<int, kDays.size()> alive{};
     double sum = 0;

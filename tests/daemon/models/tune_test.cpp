@@ -14,7 +14,7 @@ using testing::Contains;
 using testing::HasSubstr;
 
 TEST(Genetic, FindsTheTopOfAHill) {
-  Random random(1);
+  base::Random random(1);
   std::vector<Genome> population(24);
   for (Genome& genome : population) genome = {0.3 * random.uniform(), 0.3 * random.uniform()};
   const Genome best = evolve(population, 40, random, [](const Genome& genome) {

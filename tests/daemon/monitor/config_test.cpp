@@ -1,13 +1,13 @@
-#include "daemon/monitor/config.h"
+#include "daemon/monitor/config/config.h"
 
 #include <gmock/gmock.h>
 
-#include "daemon/monitor/ring.h"
-#include "daemon/monitor/settings.h"
-#include "decoders/error.h"
+#include "daemon/monitor/config/settings.h"
+#include "daemon/monitor/recording/ring.h"
+#include "decoders/base/error.h"
 #include "tests/support/fixtures.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
 using namespace std::chrono_literals;
@@ -115,4 +115,4 @@ TEST(Config, NamesStayInTheirFolder) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

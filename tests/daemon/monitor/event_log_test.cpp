@@ -1,10 +1,10 @@
-#include "daemon/monitor/event_log.h"
+#include "daemon/monitor/history/event_log.h"
 
 #include <gtest/gtest.h>
 
 #include "tests/support/fixtures.h"
 
-namespace fieldtap {
+namespace fieldtap::monitor {
 namespace {
 
 struct Followed {
@@ -83,4 +83,4 @@ TEST(HistoryStore, MinuteIdsAreNeverUsedAgain) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::monitor

@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 using testing::HasSubstr;
@@ -25,4 +25,4 @@ TEST(Findings, BlameTheWiringOnlyForWhatTheSnapLengthDidNotCut) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::report

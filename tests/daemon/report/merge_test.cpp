@@ -7,7 +7,7 @@
 
 #include "daemon/report/export.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 v1::Bus bus_from(const std::string& text) {
@@ -78,10 +78,10 @@ TEST(Merge, SummariesPoolAsIfMeasuredTogether) {
   std::mt19937 random(1);
   std::lognormal_distribution<double> seconds(-5, 0.5);
   const Exporter exporter(Timing::kExact, true);
-  Distribution whole;
+  measure::Distribution whole;
   v1::Bus sum;
   for (const int count : {1, 1, 500, 2, 3000}) {
-    Distribution part;
+    measure::Distribution part;
     for (int i = 0; i < count; ++i) part.add(from_seconds(seconds(random)));
     whole += part;
     v1::Bus minute;
@@ -103,4 +103,4 @@ TEST(Merge, SummariesPoolAsIfMeasuredTogether) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -4,7 +4,7 @@
 
 #include "daemon/report/export.h"
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 using testing::HasSubstr;
@@ -15,7 +15,7 @@ class Prometheus : public testing::Test {
   Prometheus() { bus.set_name("a"); }
 
   void add_master(std::uint32_t address, const std::vector<Duration>& rotations, Timing timing) {
-    Distribution distribution;
+    measure::Distribution distribution;
     for (const Duration rotation : rotations) distribution.add(rotation);
     v1::Station& station = *bus.add_stations();
     station.set_address(address);
@@ -71,4 +71,4 @@ TEST_F(Prometheus, StationsPastTheLimitAreOnlyCounted) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::report

@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-namespace fieldtap {
+namespace fieldtap::report {
 namespace {
 
 TEST(Table, AlignsAndLeavesOutEmptyColumns) {
@@ -24,4 +24,4 @@ TEST(Wrap, AlignsItsLinesAndDisarmsEscapes) {
 }
 
 }  // namespace
-}  // namespace fieldtap
+}  // namespace fieldtap::report

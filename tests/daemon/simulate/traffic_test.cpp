@@ -23,18 +23,18 @@ using testing::Contains;
 using testing::HasSubstr;
 using testing::IsEmpty;
 
-struct Heard : FrameSink {
+struct Heard : capture::FrameSink {
   Heard(const models::Scenario& scenario, Duration duration, std::uint64_t seed = 1) {
     const auto keep = [this](const SentMessage& message) { truth.push_back(message); };
     generate_traffic(scenario, {.seed = seed, .duration = duration, .on_message = keep}, *this);
   }
-  void on_stream(StreamId /*stream*/, const StreamInfo& info) override { stream = info; }
-  void on_frames(StreamId /*stream*/, std::span<const Frame> frames) override {
+  void on_stream(capture::StreamId /*stream*/, const StreamInfo& info) override { stream = info; }
+  void on_frames(capture::StreamId /*stream*/, std::span<const Frame> frames) override {
     for (const Frame& frame : frames) batch.add(frame);
   }
 
-  Measurements measure() const {
-    Analysis analysis(stream);
+  measure::Measurements measure() const {
+    measure::Analysis analysis(stream);
     analysis.add(batch.frames());
     analysis.finish();
     return analysis.snapshot();
@@ -42,7 +42,7 @@ struct Heard : FrameSink {
   // As "STATION_LOST 2".
   std::vector<std::string> events() const {
     std::vector<std::string> found;
-    for (const Event& event : measure().events) {
+    for (const measure::Event& event : measure().events) {
       found.push_back(fmt::format("{} {}", event.kind.name, event.station.value_or(Address{})));
     }
     return found;
@@ -87,7 +87,7 @@ models::Scenario plant(Faults... faults) {
                      {faults...});
 }
 
-StationStats stats_of(const Measurements& measurements, std::uint64_t station) {
+measure::StationStats stats_of(const measure::Measurements& measurements, std::uint64_t station) {
   for (const auto& [address, stats] : measurements.statistics.stations) {
     if (number(address) == station) return stats;
   }
@@ -103,10 +103,10 @@ TEST(SecondThread, ChangesNoMeasurement) {
         sample("mvb-bit-stuffing.toml"), sample("scenarios/h1-35.toml"),
         sample("scenarios/token-bus-symmetric-40.toml")}) {
     const Heard heard(scenario, 3s);
-    Statistics windows;
-    Analysis analysis(
+    measure::Statistics windows;
+    measure::Analysis analysis(
         heard.stream,
-        {.on_window = [&](const Measurements& window) { windows += window.statistics; },
+        {.on_window = [&](const measure::Measurements& window) { windows += window.statistics; },
          .window = 2s,
          .second_thread = true});
     const auto frames = heard.batch.frames();
@@ -114,7 +114,7 @@ TEST(SecondThread, ChangesNoMeasurement) {
     EXPECT_GT(analysis.snapshot().statistics.stations.size(), 0);
     analysis.add(frames.subspan(frames.size() / 3));
     analysis.finish();
-    const Measurements expected = heard.measure();
+    const measure::Measurements expected = heard.measure();
     EXPECT_FALSE(expected.statistics.senders.empty());
     EXPECT_TRUE(analysis.snapshot().statistics == expected.statistics) << title(scenario.protocol);
     EXPECT_TRUE(analysis.snapshot().rotations == expected.rotations);
@@ -135,10 +135,10 @@ TEST(ProfibusTraffic, AnalysisGivesBackTheSimulationsRotation) {
   const auto path = test::source_path("captures/scenarios/profibus-four-masters.toml");
   const models::Scenario scenario = models::read_scenario(test::read_file(path), "");
   const Heard heard(scenario, 120s);
-  const Measurements measured = heard.measure();
+  const measure::Measurements measured = heard.measure();
   const models::Prediction predicted = run_simulation(scenario, {.max_steps = 1'000'000});
   for (const models::StationPrediction& station : predicted.stations) {
-    const Moments rotation = stats_of(measured, number(station.address)).settled_rotation;
+    const measure::Moments rotation = stats_of(measured, number(station.address)).settled_rotation;
     EXPECT_NEAR(rotation.mean_us() / station.rotation->mean_us, 1, 0.02);
     EXPECT_NEAR(*rotation.sd_us() / *station.rotation->sd_us, 1, 0.05);
   }
@@ -219,7 +219,8 @@ TEST(ProfibusTraffic, TheBusRecoversFromALostTokenAndFromLosingEveryMaster) {
 }
 
 TEST(ProfibusTraffic, NoiseAtOneSlaveIsChargedToIt) {
-  const Measurements measured = Heard(plant("noise,station=11,probability=0.1"), 5s).measure();
+  const measure::Measurements measured =
+      Heard(plant("noise,station=11,probability=0.1"), 5s).measure();
   EXPECT_NEAR(static_cast<double>(stats_of(measured, 11).damaged_frames), 110, 35);
   EXPECT_NEAR(static_cast<double>(stats_of(measured, 11).retries), 110, 35);
   EXPECT_EQ(stats_of(measured, 10).retries, 0);
@@ -239,7 +240,8 @@ TEST(ProfibusTraffic, LoadRisesOnlyWhereAndWhenItIsAskedTo) {
 }
 
 TEST(ProfibusTraffic, AnOverstayingMasterHoldsTheTokenPastAnyAllowance) {
-  const Measurements measured = Heard(plant("overstay,station=1,delay=5ms,at=500ms"), 1s).measure();
+  const measure::Measurements measured =
+      Heard(plant("overstay,station=1,delay=5ms,at=500ms"), 1s).measure();
   EXPECT_GT(stats_of(measured, 1).hold.max(), 5ms);
   EXPECT_LT(stats_of(Heard(plant(), 1s).measure(), 1).hold.max(), 5ms);
 }

@@ -1,0 +1,62 @@
+#include "daemon/cli/options/capture_analysis.h"
+
+#include <algorithm>
+#include <thread>
+
+namespace fieldtap::cli::inline options {
+
+void CaptureAnalysis::declare(Arguments& arguments) {
+  declare_input_options(arguments, input_);
+  arguments.option("--ttr", "TIME", store(options_.ttr, TimeSpec::parse),
+                   "The target rotation time that the masters are set to, such as 20000bit");
+  range_.declare(arguments);
+  dual_.declare(arguments, options_.dual);
+}
+
+std::vector<measure::Measurements> CaptureAnalysis::measure(const std::vector<std::string>& paths) {
+  read(dual_.open(paths, input_, options_.dual), paths);
+  std::vector<measure::Measurements> results;
+  for (Bus& bus : buses_) {
+    analysis_of(bus).finish();
+    results.push_back(bus.analysis->snapshot());
+    if (options_.ttr && !results.back().stream.bit_rate && options_.ttr->in_bits()) {
+      on_warning("--ttr is in bit times and the rate is not known, so it is not used; give --baud");
+    }
+  }
+  return results;
+}
+
+void CaptureAnalysis::on_stream(capture::StreamId stream, const StreamInfo& info) {
+  range_.check(info);
+  if (stream >= buses_.size()) buses_.resize(stream + 1);
+  buses_[stream].stream = info;
+}
+
+void CaptureAnalysis::on_frames(capture::StreamId stream, std::span<const Frame> frames) {
+  Bus& bus = buses_.at(stream);
+  measure::Analysis& analysis = analysis_of(bus);
+  // MVB's tracker knows of its two lines by itself.
+  if (!is_dual() && !bus.seems_dual && bus.stream.protocol != Protocol::kMvb &&
+      std::ranges::find(frames, Line::kB, &Frame::line) != frames.end()) {
+    bus.seems_dual = true;
+    on_warning(
+        "the input holds both sides of a dual bus, and they are measured as one wire; give --dual "
+        "mirrored or --dual standby");
+  }
+  if (!range_.is_set()) return analysis.add(frames);
+  for (const Frame& frame : frames) {
+    if (range_.contains(frame.time, bus.stream)) analysis.add({&frame, 1});
+  }
+}
+
+measure::Analysis& CaptureAnalysis::analysis_of(Bus& bus) {
+  if (!bus.analysis) {
+    measure::AnalysisOptions options = options_;
+    // One bus at most, so that memory does not grow with their number.
+    options.second_thread = &bus == buses_.data() && std::thread::hardware_concurrency() > 1;
+    bus.analysis = std::make_unique<measure::Analysis>(bus.stream, std::move(options));
+  }
+  return *bus.analysis;
+}
+
+}  // namespace fieldtap::cli::inline options

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "daemon/cli/options/dual_input.h"
+#include "daemon/cli/options/input.h"
+#include "daemon/measure/analysis.h"
+
+namespace fieldtap::cli::inline options {
+
+// Measures every bus in some capture files.
+class CaptureAnalysis final : public FileSink {
+ public:
+  // The input options, --ttr, --from and --to.
+  void declare(Arguments& arguments);
+  // One entry a bus. Throws UserError.
+  std::vector<measure::Measurements> measure(const std::vector<std::string>& paths);
+  const capture::InputOptions& input() const { return input_; }
+  const TimeRange& range() const { return range_; }
+  // Then its two sides are one bus, and no longer a stream each.
+  bool is_dual() const { return options_.dual.kind.has_value(); }
+
+ private:
+  struct Bus {
+    StreamInfo stream;
+    std::unique_ptr<measure::Analysis>
+        analysis;  // from the first frame on, when the stream is settled
+    bool seems_dual = false;
+  };
+
+  void on_stream(capture::StreamId stream, const StreamInfo& info) override;
+  void on_frames(capture::StreamId stream, std::span<const Frame> frames) override;
+  measure::Analysis& analysis_of(Bus& bus);
+
+  capture::InputOptions input_;
+  measure::AnalysisOptions options_;
+  TimeRange range_;
+  DualInput dual_;
+  std::vector<Bus> buses_;
+};
+
+}  // namespace fieldtap::cli::inline options

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <optional>
+
+#include "daemon/measure/queues/queue_inference.h"
+
+namespace fieldtap::measure::profibus {
+
+// What a PROFIBUS master's conduct proves about its queues. It may always send one message of high
+// priority, and anything more only until one TTR after its previous visit began. So:
+//
+//   - the high queue is empty when it starts a low-priority cycle, or passes having sent nothing;
+//   - both are empty when it passes with hold time left.
+//
+// Without a TTR, hold time was left wherever the master has lately been seen to start a cycle.
+class HoldRule {
+ public:
+  // How much of the latest traffic was heard whole.
+  struct Clarity {
+    bool visit;
+    bool rotation;  // the master's previous visit, and all since
+  };
+
+  HoldRule(QueueInference& queues, std::optional<Duration> ttr) : queues_(queues), ttr_(ttr) {}
+
+  void token_taken(QueueInference::Sender& sender, Time start);
+  void exchange_done(QueueInference::Sender& sender, const Exchange& exchange, Clarity clarity);
+  void token_released(Time time, Clarity clarity);
+
+ private:
+  struct Master {
+    Time began;  // the first frame of its latest visit
+    // The longest reach in this run of visits and the one before, so that a lapse is forgotten.
+    Duration reach{-1};
+    Duration former_reach{-1};
+    Count reaches = 0;
+  };
+
+  void begin(Time time);
+  bool has_hold_time(Duration elapsed) const;
+
+  QueueInference& queues_;
+  std::optional<Duration> ttr_;
+  AddressMap<Master> masters_;
+
+  // The open visit.
+  QueueInference::Sender* holder_ = nullptr;
+  Master* master_ = nullptr;
+  Time token_start_;
+  Time previous_began_;
+  std::optional<Duration> lead_;  // from the token to the first frame
+  bool sent_ = false;
+  bool used_free_cycle_ = false;
+  std::optional<Duration> reach_;
+  std::optional<Time> upkeep_from_;
+};
+
+}  // namespace fieldtap::measure::profibus

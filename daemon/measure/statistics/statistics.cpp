@@ -1,0 +1,17 @@
+#include "daemon/measure/statistics/statistics.h"
+
+namespace fieldtap::measure::inline statistics {
+
+Statistics& Statistics::operator+=(const Statistics& other) {
+  merge_metrics(bus, other.bus);
+  for (const auto& [address, station] : other.stations) merge_metrics(stations[address], station);
+  for (const auto& [address, sender] : other.senders) senders[address] += sender;
+  for (const auto& [key, count] : other.events) events[key] += count;
+  mvb += other.mvb;
+  h1 += other.h1;
+  merge_metrics(token_bus, other.token_bus);
+  dual += other.dual;
+  return *this;
+}
+
+}  // namespace fieldtap::measure::inline statistics

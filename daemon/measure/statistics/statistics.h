@@ -1,0 +1,121 @@
+#pragma once
+
+#include <map>
+#include <string_view>
+
+#include "daemon/measure/h1/stats.h"
+#include "daemon/measure/mvb/stats.h"
+#include "daemon/measure/statistics/address_map.h"
+#include "daemon/measure/statistics/distribution.h"
+#include "daemon/measure/statistics/dual_stats.h"
+#include "daemon/measure/statistics/metric.h"
+#include "daemon/measure/statistics/queue_statistics.h"
+#include "daemon/measure/token_bus/stats.h"
+
+namespace fieldtap::measure::inline statistics {
+
+// proto/fieldtap/v1/report.proto says what each exported member means.
+
+struct BusStats {
+  Count frames = 0;
+  Count damaged_frames = 0;
+  Count snapped_frames = 0;
+  Count lost_frames = 0;
+  Count frame_bytes = 0;
+  Count damaged_bytes = 0;
+  Count junk_bytes = 0;
+  Count lost_bytes = 0;
+  Count gaps = 0;
+  Count replies_without_request = 0;
+  Duration listened{};
+  Duration busy{};
+
+  static constexpr auto metrics() {
+    return std::tuple{
+        Metric{"frames", &BusStats::frames},
+        Metric{"damaged_frames", &BusStats::damaged_frames},
+        Metric{"snapped_frames", &BusStats::snapped_frames},
+        Metric{"lost_frames", &BusStats::lost_frames},
+        Metric{"frame_bytes", &BusStats::frame_bytes},
+        Metric{"damaged_bytes", &BusStats::damaged_bytes},
+        Metric{"junk_bytes", &BusStats::junk_bytes},
+        Metric{"lost_bytes", &BusStats::lost_bytes},
+        Metric{"gaps", &BusStats::gaps},
+        Metric{"replies_without_request", &BusStats::replies_without_request},
+        Metric{"listened_us", &BusStats::listened, Needs::kAnyStamps},
+        Metric{"busy_us", &BusStats::busy, Needs::kAnyStamps},
+    };
+  }
+  bool operator==(const BusStats&) const = default;
+};
+
+struct StationStats {
+  Count frames = 0;
+  Count tokens = 0;
+  Count token_repeats = 0;
+  Count requests = 0;
+  Count unanswered = 0;
+  Count retries = 0;
+  Count ignored_replies = 0;
+  Count refusals = 0;
+  Count damaged_frames = 0;
+  Distribution rotation;
+  Distribution hold;
+  Distribution response;
+  Distribution message_cycle;
+  Distribution update_interval;
+
+  // The rotations in which the ring did not change and nothing was unreadable.
+  Moments settled_rotation;
+  // The terms of the timed-token bound, as this station spent them: its message cycles, its ring
+  // maintenance, and the time from the start of a token for it to its own first frame.
+  Moments own_cycle;
+  Moments own_maintenance;
+  Moments token_pass;
+  Trend rotation_trend;  // of the settled ones
+  Trend response_trend;
+
+  static constexpr auto metrics() {
+    return std::tuple{
+        Metric{"frames", &StationStats::frames},
+        Metric{"tokens", &StationStats::tokens},
+        Metric{"token_repeats", &StationStats::token_repeats},
+        Metric{"requests", &StationStats::requests},
+        Metric{"unanswered", &StationStats::unanswered},
+        Metric{"retries", &StationStats::retries},
+        Metric{"ignored_replies", &StationStats::ignored_replies},
+        Metric{"refusals", &StationStats::refusals},
+        Metric{"damaged_frames", &StationStats::damaged_frames},
+        Metric{"rotation", &StationStats::rotation, Needs::kAnyStamps},
+        Metric{"hold", &StationStats::hold, Needs::kExactStamps},
+        Metric{"response", &StationStats::response, Needs::kExactStamps},
+        Metric{"message_cycle", &StationStats::message_cycle, Needs::kExactStamps},
+        Metric{"update_interval", &StationStats::update_interval, Needs::kAnyStamps},
+        Metric{"", &StationStats::settled_rotation},
+        Metric{"", &StationStats::own_cycle},
+        Metric{"", &StationStats::own_maintenance},
+        Metric{"", &StationStats::token_pass},
+        Metric{"", &StationStats::rotation_trend},
+        Metric{"", &StationStats::response_trend},
+    };
+  }
+  bool operator==(const StationStats&) const = default;
+};
+
+// All that adds up over time: the statistics of two windows merge into those of both, exactly.
+struct Statistics {
+  BusStats bus;
+  AddressMap<StationStats> stations;
+  AddressMap<SenderStats> senders;
+  // By the kind's name, and the station where the event has one.
+  std::map<std::pair<std::string_view, std::optional<Address>>, Count> events;
+  mvb::Stats mvb;
+  h1::Stats h1;
+  token_bus::Stats token_bus;
+  DualStats dual;
+
+  Statistics& operator+=(const Statistics& other);
+  bool operator==(const Statistics&) const = default;
+};
+
+}  // namespace fieldtap::measure::inline statistics

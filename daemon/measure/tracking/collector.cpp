@@ -1,0 +1,97 @@
+#include "daemon/measure/tracking/collector.h"
+
+#include <utility>
+
+#include <fmt/format.h>
+
+#include "daemon/measure/statistics/station_number.h"
+
+namespace fieldtap::measure::inline tracking {
+namespace {
+
+// After an incident the first events matter as much as the latest.
+constexpr std::ptrdiff_t kEarliestEventsKept = 100;
+constexpr std::size_t kEventsKept = 1000;
+
+}  // namespace
+
+Collector::Collector(const StreamInfo& stream, std::optional<Duration> ttr, EventListener listener,
+                     bool own_thread)
+    : stream_(stream), ttr_(ttr), listener_(std::move(listener)), feed_(stream, ttr, own_thread) {}
+
+StationState& Collector::note_change(Address station, Role role, Time time) {
+  const std::size_t known = stations_.size();
+  StationState& state = stations_[station];
+  if (stations_.size() != known) state.first_seen = time;
+  state.last_seen = std::max(state.last_seen, time);
+  // A master also answers requests, and stays a master.
+  if (role != Role::kUnknown && state.role != Role::kMaster) state.role = role;
+  if (!state.present)
+    joined(station, time, fmt::format("Station {} is back.", address_text(station)));
+  return state;
+}
+
+void Collector::lost(Address station, Time time, std::string text) {
+  left_ring(station);
+  feed_.add({.kind = Seen::kUpdatesEnded, .station = station});
+  if (find(station) != nullptr && !std::exchange(stations_[station].present, false)) return;
+  raise(kStationLost, time, station, std::move(text));
+}
+
+void Collector::joined(Address station, Time time, std::string text) {
+  if (find(station) != nullptr) stations_[station].present = true;
+  raise(kStationJoined, time, station, std::move(text));
+}
+
+void Collector::message_sent(Address station, int priority, Time first_sign, Time start, Time end) {
+  feed_.add({.kind = Seen::kMessageShown, .time = first_sign});
+  feed_.add({.kind = Seen::kMessageSent,
+             .purpose = Exchange::Kind::kMessage,
+             .priority = priority,
+             .station = station,
+             .time = start,
+             .length = end - start});
+}
+
+void Collector::raise(const EventKind& kind, Time time, std::optional<Address> station,
+                      std::string text) {
+  ++window_.events[{kind.name, station}];
+  if (events_.size() == kEventsKept) events_.erase(events_.begin() + kEarliestEventsKept);
+  events_.push_back({.sequence = ++events_raised_,
+                     .kind = kind,
+                     .time = time,
+                     .frame = closed_.bus.frames + window_.bus.frames,
+                     .station = station,
+                     .text = std::move(text)});
+  if (listener_) listener_(events_.back());
+}
+
+Statistics Collector::close_window() {
+  Statistics window = feed_.timings().close_window();
+  window += std::exchange(window_, {});
+  closed_ += window;
+  return window;
+}
+
+Statistics Collector::window() const {
+  Statistics sum = feed_.timings().window();
+  sum += window_;
+  return sum;
+}
+
+Measurements Collector::state() const {
+  return {.stream = stream_,
+          .ttr = ttr_,
+          .stations = stations_,
+          .events = {events_.begin(), events_.end()},
+          .backlogs = feed_.timings().backlogs()};
+}
+
+Statistics Collector::totals() const {
+  Statistics sum = closed_;
+  sum += window_;
+  sum += feed_.timings().window();
+  return sum;
+}
+
+}  // namespace fieldtap::measure::inline tracking

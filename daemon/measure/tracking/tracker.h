@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "daemon/measure/tracking/collector.h"
+
+namespace fieldtap::measure::inline tracking {
+
+// Follows one bus's protocol, and tells a Collector what happened.
+class Tracker {
+ public:
+  virtual ~Tracker() = default;
+
+  // Every frame of every kind, in time order. It is already counted in the bus's totals.
+  virtual void on_frame(const Frame& frame) = 0;
+  // The same for a run of valid frames, each of which it first adds to `count`.
+  virtual void on_valid_frames(std::span<const Frame> frames, Count& count) {
+    for (const Frame& frame : frames) {
+      ++count;
+      on_frame(frame);
+    }
+  }
+  // The input ended, or the bus has been silent for long: settle what was waiting for a next frame.
+  virtual void settle() = 0;
+  // Adds the ring, the bus's own detail, and what the traffic shows about the stamps.
+  virtual void describe(Measurements& measurements) const = 0;
+};
+
+// What measuring one kind of bus takes.
+struct TrackerType {
+  Protocol protocol;
+  std::unique_ptr<Tracker> (*make)(Collector& collector);
+  // Finds the rate from the first frames' stamps, where they prove it. Null for a bus with one
+  // rate.
+  std::optional<BitRate> (*infer_rate)(std::span<const Frame> frames, Duration resolution);
+  // Whether a valid frame serves the users, and not the upkeep of the bus. It shows which side of a
+  // dual bus is in use. Null where every frame does.
+  bool (*carries_data)(Bytes frame);
+};
+
+// Throws UserError for a bus that has no tracker.
+const TrackerType& tracker_type(Protocol protocol);
+
+}  // namespace fieldtap::measure::inline tracking

@@ -1,0 +1,66 @@
+#include "daemon/monitor/config/gsd_files.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include <fmt/format.h>
+
+#include "daemon/capture/io/byte_input.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
+
+namespace fieldtap::monitor::inline config {
+namespace {
+
+// The last letter is the language: E for English, D for the default.
+std::vector<std::string> gsd_files_in(const std::string& folder) {
+  namespace fs = std::filesystem;
+  std::vector<std::pair<std::size_t, std::string>> ranked;
+  for (const auto& entry :
+       fs::recursive_directory_iterator(folder, fs::directory_options::skip_permission_denied)) {
+    const std::string extension = to_lower(entry.path().extension().string());
+    if (extension.size() != 4 || !extension.starts_with(".gs") || !entry.is_regular_file())
+      continue;
+    ranked.emplace_back(std::string_view("ed").find(extension.back()), entry.path());
+  }
+  std::ranges::sort(ranked);
+  std::vector<std::string> files;
+  files.reserve(ranked.size());
+  for (auto& [rank, file] : ranked) files.push_back(std::move(file));
+  return files;
+}
+
+void load_gsd_file(const std::string& path, profibus::GsdLibrary& library,
+                   std::vector<std::string>& warnings) {
+  capture::ByteInput input(path);
+  profibus::Gsd gsd =
+      profibus::parse_gsd(text_of(input.peek(profibus::kMaxGsdBytes + 1)), input.name());
+  warnings.insert(warnings.end(), gsd.warnings.begin(), gsd.warnings.end());
+  library.try_emplace(gsd.ident, std::move(gsd));
+}
+
+}  // namespace
+
+std::vector<std::string> load_gsd(const std::string& path, profibus::GsdLibrary& library) {
+  std::vector<std::string> warnings;
+  std::error_code unreadable;
+  if (!std::filesystem::is_directory(path, unreadable)) {
+    load_gsd_file(path, library, warnings);
+    return warnings;
+  }
+  bool any = false;
+  for (const std::string& file : gsd_files_in(path)) {
+    try {
+      load_gsd_file(file, library, warnings);
+      any = true;
+    } catch (const UserError& error) {
+      warnings.emplace_back(error.what());
+    }
+  }
+  if (!any)
+    throw UserError(
+        fmt::format("{}: holds no readable GSD file (*.gsd, *.gse, ...)", printable(path)));
+  return warnings;
+}
+
+}  // namespace fieldtap::monitor::inline config

@@ -1,0 +1,107 @@
+#include "daemon/monitor/config/name_settings.h"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include "daemon/monitor/config/gsd_files.h"
+#include "decoders/base/error.h"
+#include "decoders/base/text.h"
+#include "decoders/mvb/telegram.h"
+
+namespace fieldtap::monitor::inline config {
+namespace {
+
+constexpr std::size_t kLongestLabel = 100;
+
+std::string parse_label(const std::string& text) {
+  if (printable(text, kLongestLabel) == text) return text;
+  throw UserError(fmt::format("it has at most {} bytes, and no control character", kLongestLabel));
+}
+
+template <typename Number>
+Number parse_plain_number(const std::string& text) {
+  Number value{};
+  const auto [rest, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error == std::errc{} && *rest == '\0' && std::isfinite(value)) return value;
+  throw UserError(fmt::format("'{}' does not fit; write a number without quotes", printable(text)));
+}
+
+report::Names& names_of(BusConfig& bus) {
+  if (!bus.names) bus.names = std::make_shared<report::Names>();
+  return *bus.names;
+}
+
+void set_type(VariableConfig& variable, const std::string& text) {
+  variable.type = mvb::VariableType::parse(text);
+  variable.has_type = true;
+}
+
+#define SET(statement) [](auto& c, const std::string& v) { statement; }
+
+constexpr auto kNamedAddressSettings = std::to_array<Setting<NamedAddress>>({
+    {"address", SET(c.address = parse_plain_number<std::uint64_t>(v)), "N"},
+    {"name", SET(c.name = parse_label(v)), "NAME"},
+});
+
+constexpr auto kVariableSettings = std::to_array<Setting<VariableConfig>>({
+    {"name", SET(c.name = parse_label(v)), "NAME"},
+    {"type", set_type, "TYPE"},
+    {"byte", SET(c.byte = parse_plain_number<std::size_t>(v)), "N"},
+    {"bit", SET(c.bit = parse_plain_number<int>(v)), "N"},
+    {"bit_0_is_highest", SET(c.bit_0_is_highest = v == "true"), ""},
+    {"scale", SET(c.scale = parse_plain_number<double>(v)), "N"},
+    {"offset", SET(c.offset = parse_plain_number<double>(v)), "N"},
+    {"unit", SET(c.unit = parse_label(v)), "NAME"},
+});
+
+#undef SET
+
+}  // namespace
+
+std::span<const Setting<NamedAddress>> named_address_settings() { return kNamedAddressSettings; }
+std::span<const Setting<VariableConfig>> variable_settings() { return kVariableSettings; }
+
+void add_station(BusConfig& bus, const NamedAddress& station) {
+  if (!station.address || station.name.empty())
+    throw UserError("a station needs an address and a name");
+  if (!names_of(bus).stations.emplace(Address{*station.address}, station.name).second) {
+    throw UserError(fmt::format("station {} is named twice; remove one", *station.address));
+  }
+}
+
+report::Names::Port& add_port(BusConfig& bus, const NamedAddress& port) {
+  if (!port.address || *port.address > mvb::kMaxAddress)
+    throw UserError("a port needs an address from 0 to 0xFFF");
+  const auto [entry, is_new] =
+      names_of(bus).ports.try_emplace(static_cast<std::uint16_t>(*port.address));
+  if (!is_new)
+    throw UserError(fmt::format("port 0x{:03X} is there twice; remove one", *port.address));
+  entry->second.name = port.name;
+  return entry->second;
+}
+
+void add_variable(report::Names::Port& port, const VariableConfig& variable) {
+  if (variable.name.empty() || !variable.has_type)
+    throw UserError("a variable needs a name and a type");
+  // Its name becomes a field of a decoded frame, beside the frame's own.
+  constexpr std::array<std::string_view, 4> kTaken{"port", "port_name", "data", "error"};
+  if (variable.name.find_first_of(" =\"") != std::string::npos ||
+      std::ranges::count(kTaken, variable.name) > 0 ||
+      std::ranges::count(port.variables, variable.name, &mvb::Variable::name) > 0) {
+    throw UserError(fmt::format("'{}' is taken, or holds a space, '=' or '\"'; choose another name",
+                                variable.name));
+  }
+  variable.check();
+  port.variables.push_back(variable);
+}
+
+void add_gsd(BusConfig& bus, const std::string& path) {
+  report::Names& names = names_of(bus);
+  for (auto& warning : load_gsd(path, names.devices)) names.warnings.push_back(std::move(warning));
+}
+
+}  // namespace fieldtap::monitor::inline config

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "daemon/monitor/config/settings.h"
+#include "daemon/report/names.h"
+
+namespace fieldtap::monitor::inline config {
+
+// A [[bus.station]] or a [[bus.port]].
+struct NamedAddress {
+  std::optional<std::uint64_t> address;
+  std::string name;
+};
+
+// A [[bus.port.variable]]. It must have a type, so the default one is not taken for given.
+struct VariableConfig : mvb::Variable {
+  bool has_type = false;
+};
+
+std::span<const Setting<NamedAddress>> named_address_settings();
+std::span<const Setting<VariableConfig>> variable_settings();
+
+// Each refuses an entry that is incomplete, impossible or already there. They throw UserError.
+void add_station(BusConfig& bus, const NamedAddress& station);
+report::Names::Port& add_port(BusConfig& bus, const NamedAddress& port);
+void add_variable(report::Names::Port& port, const VariableConfig& variable);
+void add_gsd(BusConfig& bus, const std::string& path);
+
+}  // namespace fieldtap::monitor::inline config

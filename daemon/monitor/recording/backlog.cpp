@@ -1,0 +1,86 @@
+#include "daemon/monitor/recording/backlog.h"
+
+#include <algorithm>
+
+namespace fieldtap::monitor::inline recording {
+
+std::size_t ChunkBuilder::add(std::span<const Frame> frames) {
+  // A source's frames mostly lie end to end, and are then copied in one piece.
+  Bytes run;
+  const auto copy_run = [&] { bytes_.insert(bytes_.end(), run.begin(), run.end()); };
+  const std::size_t most = std::min(frames.size(), kFrames - frames_.size());
+  std::size_t taken = 0;
+  for (; taken < most && bytes_.size() + run.size() < kBytes; ++taken) {
+    const Bytes bytes = frames[taken].bytes;
+    if (bytes.data() == run.data() + run.size()) {
+      run = {run.data(), run.size() + bytes.size()};
+    } else {
+      copy_run();
+      run = bytes;
+    }
+  }
+  copy_run();
+  frames_.insert(frames_.end(), frames.data(), frames.data() + taken);
+  return taken;
+}
+
+ChunkPointer ChunkBuilder::seal(const StreamInfo& stream) {
+  auto chunk = std::make_shared<Chunk>(Chunk{chunks_++, stream, frames_, bytes_, valid_, counted_});
+  Bytes rest = chunk->bytes;
+  for (Frame& frame : chunk->frames) {
+    frame.bytes = rest.first(frame.bytes.size());
+    rest = rest.subspan(frame.bytes.size());
+    valid_ += frame.kind == FrameKind::kValid ? 1 : 0;
+    chunk->counted += is_counted(frame) ? 1 : 0;
+  }
+  counted_ += chunk->counted;
+  frames_.clear();
+  bytes_.clear();
+  return chunk;
+}
+
+void FrameBacklog::add(ChunkPointer chunk) {
+  const std::scoped_lock lock(mutex_);
+  present_ = {chunk->serial + 1, chunk->counted_before + chunk->counted};
+  memory_ += chunk->memory();
+  chunks_.push_back(std::move(chunk));
+  while (memory_ > limit_ && chunks_.size() > 1) {
+    memory_ -= chunks_.front()->memory();
+    chunks_.pop_front();
+  }
+}
+
+void FrameBacklog::end() {
+  const std::scoped_lock lock(mutex_);
+  ended_ = true;
+}
+
+std::vector<ChunkPointer> FrameBacklog::chunks() const {
+  const std::scoped_lock lock(mutex_);
+  return {chunks_.begin(), chunks_.end()};
+}
+
+FrameBacklog::Place FrameBacklog::present() const {
+  const std::scoped_lock lock(mutex_);
+  return present_;
+}
+
+FrameBacklog::Place FrameBacklog::place_of(Time time) const {
+  const std::scoped_lock lock(mutex_);
+  for (const ChunkPointer& chunk : chunks_) {
+    if (chunk->frames.back().time >= time) return {chunk->serial, chunk->counted_before};
+  }
+  return present_;
+}
+
+FrameBacklog::Next FrameBacklog::read(Place& place) const {
+  const std::scoped_lock lock(mutex_);
+  if (place.serial >= present_.serial) return {.ended = ended_};
+  const Count oldest = chunks_.front()->serial;
+  const ChunkPointer& chunk = chunks_[std::max(place.serial, oldest) - oldest];
+  Next next{chunk, place.serial < oldest, chunk->counted_before - place.counted};
+  place = {chunk->serial + 1, chunk->counted_before + chunk->counted};
+  return next;
+}
+
+}  // namespace fieldtap::monitor::inline recording

@@ -1,0 +1,160 @@
+#include "daemon/monitor/recording/recording.h"
+
+#include <algorithm>
+
+namespace fieldtap::monitor::inline recording {
+namespace {
+
+// The ring loses a whole file at a time, so a file is a small part of the budget.
+constexpr std::uint64_t kFilesInBudget = 8;
+constexpr std::uint64_t kKeptShare = 4;
+// More than a packet block and an interface block add to a frame's bytes.
+constexpr std::uint64_t kBlockOverhead = 1024;
+constexpr std::uint64_t kUsualBlockOverhead = 52;
+// A kept file ends with the write that fills it.
+constexpr std::uint64_t kKeptWritesPerFile = 32;
+constexpr std::uint64_t kLeastKeptWrite = 4096;
+constexpr std::uint64_t kMostKeptWrite = 64 * 1024;
+
+bool is_clock_step(const Frame& frame) { return frame.gap == GapCause::kClockStep; }
+
+}  // namespace
+
+Recording::Recording(const RecordingConfig& config, const std::string& bus)
+    : config_(config),
+      ring_(config.directory, file_stem(bus)),
+      kept_(std::filesystem::path(config.directory) / "kept", file_stem(bus)) {}
+
+void Recording::adopt() {
+  ring_.adopt();
+  kept_.adopt();
+  configure(config_);
+}
+
+void Recording::configure(const RecordingConfig& config) {
+  config_ = config;
+  config_.file_size = std::min(config_.file_size, config_.budget / kFilesInBudget);
+  ring_.close();
+  kept_.close();
+  kept_.trim(config_.budget / kKeptShare);
+  make_room(0);
+}
+
+void Recording::make_room(std::uint64_t size) {
+  ring_.trim(config_.budget - std::min(config_.budget, kept_.bytes() + size));
+}
+
+bool Recording::belongs_in_open_file(const Frame& frame, std::uint64_t pending) const {
+  return ring_.is_open() && !is_clock_step(frame) &&
+         frame.time - ring_.open_since() < config_.file_time &&
+         ring_.open_size() + pending + frame.bytes.size() + kBlockOverhead <= config_.file_size;
+}
+
+std::size_t Recording::write(const StreamInfo& stream, std::span<const Frame> frames) {
+  // A copy, so that a failed write leaves the encoder as it was. Its buffer is only lent.
+  ByteVector buffer = std::exchange(encoder_.bytes(), {});
+  capture::PcapngEncoder encoder = encoder_;
+  encoder.bytes() = std::move(buffer);
+  encoder.bytes().clear();
+  if (!belongs_in_open_file(frames.front(), 0)) {
+    ring_.open(frames.front().time);
+    encoder.start_next_file();
+  }
+  encoder.on_stream(0, stream);
+  std::size_t taken = 0;
+  do {
+    // As many at once as fit even if each takes the most that it can.
+    const std::size_t first = taken;
+    std::uint64_t most = encoder.bytes().size();
+    do {
+      most += frames[taken++].bytes.size() + kBlockOverhead;
+    } while (taken < frames.size() && belongs_in_open_file(frames[taken], most));
+    encoder.on_frames(0, frames.subspan(first, taken - first));
+  } while (taken < frames.size() && belongs_in_open_file(frames[taken], encoder.bytes().size()));
+  try {
+    make_room(encoder.bytes().size());
+  } catch (const std::exception&) {
+    ring_.close();
+    throw;
+  }
+  ring_.append(encoder.bytes(), frames[taken - 1].time);
+  encoder.bytes().clear();
+  encoder_ = std::move(encoder);
+  return taken;
+}
+
+void Recording::trigger(Time time) {
+  if (config_.keep_before + config_.keep_after == Duration{}) return;
+  TimeSpan span{time - config_.keep_before, time + config_.keep_after + Duration{1}};
+  if (keeping_ && keeping_->overlaps(span)) {
+    keeping_->end = std::max(keeping_->end, span.end);
+    return;
+  }
+  if (kept_until_ && span.contains(*kept_until_)) span.start = *kept_until_ + Duration{1};
+  kept_.close();
+  keeping_ = span;
+  const Excerpt before = excerpt_of_files(ring_.paths(span), span);
+  FrameBatch batch;
+  StreamInfo stream;
+  for (bool more = true; more; batch.clear()) {
+    more = before([&](const StreamInfo& info, const Frame& frame, Count /*number*/) {
+      if (batch.empty()) stream = info;
+      batch.add(frame);
+    });
+    keep(stream, batch.frames());
+  }
+}
+
+void Recording::keep(const StreamInfo& stream, std::span<const Frame> frames) {
+  if (!keeping_) return;
+  const std::size_t write_size =
+      std::clamp(config_.file_size / kKeptWritesPerFile, kLeastKeptWrite, kMostKeptWrite);
+  while (!frames.empty()) {
+    const Frame& frame = frames.front();
+    if (frame.time >= keeping_->end || (is_clock_step(frame) && frame.time < keeping_->start)) {
+      keeping_.reset();
+      break;
+    }
+    std::size_t count = 0;
+    for (std::size_t size = 0;
+         count < frames.size() && size < write_size && keeping_->contains(frames[count].time);
+         ++count) {
+      size += frames[count].bytes.size() + kUsualBlockOverhead;
+    }
+    if (count > 0) encode_kept(stream, frames.first(count));
+    if (kept_encoder_.bytes().size() >= write_size) flush_kept();
+    frames = frames.subspan(std::max<std::size_t>(count, 1));
+  }
+  flush_kept();
+  if (!keeping_) kept_.close();
+}
+
+void Recording::encode_kept(const StreamInfo& stream, std::span<const Frame> frames) {
+  if (!kept_.is_open() || kept_.open_size() >= config_.file_size) {
+    flush_kept();
+    if (!kept_.is_open()) kept_encoder_ = {};
+    kept_encoder_.bytes().clear();
+    kept_encoder_.start_next_file();
+    kept_.open(frames.front().time);
+  }
+  kept_encoder_.on_stream(0, stream);
+  kept_encoder_.on_frames(0, frames);
+  kept_until_ = frames.back().time;
+}
+
+void Recording::flush_kept() {
+  const ByteVector blocks = std::exchange(kept_encoder_.bytes(), {});
+  if (!kept_.is_open() || blocks.empty()) return;
+  const std::uint64_t share = config_.budget / kKeptShare;
+  kept_.trim(share - std::min<std::uint64_t>(share, blocks.size()));
+  make_room(blocks.size());
+  kept_.append(blocks, *kept_until_);
+}
+
+Excerpt Recording::excerpt(const TimeSpan& span) const {
+  const TimeSpan earlier{span.start, std::min(span.end, ring_.oldest())};
+  return one_after_another(excerpt_of_files(kept_.paths(earlier), earlier),
+                           excerpt_of_files(ring_.paths(span), span));
+}
+
+}  // namespace fieldtap::monitor::inline recording

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "daemon/measure/h1/stats.h"
+#include "daemon/report/section.h"
+
+namespace fieldtap::report::h1 {
+
+using namespace measure::h1;
+
+BusSection section();
+
+}  // namespace fieldtap::report::h1

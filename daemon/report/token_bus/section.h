@@ -1,0 +1,12 @@
+#pragma once
+
+#include "daemon/measure/token_bus/stats.h"
+#include "daemon/report/section.h"
+
+namespace fieldtap::report::token_bus {
+
+using namespace measure::token_bus;
+
+BusSection section();
+
+}  // namespace fieldtap::report::token_bus
