@@ -13,6 +13,7 @@ namespace fieldtap {
 // What the code that serves every bus needs from one bus's decoder folder.
 struct Codec {
   Protocol protocol;
+  BusTraits traits;
   // Names the bus in a capture of link type 252, and so is also its Wireshark dissector's name.
   std::string_view dissector;
   // Set where the bus has only one rate.
@@ -31,8 +32,8 @@ struct Codec {
   std::size_t (*count_whole)(std::span<const Frame> packets);
 };
 
+// In the order of their Protocol values.
 std::span<const Codec* const> all_codecs();
-// Throws UserError for a bus that has no decoder.
 const Codec& codec_for(Protocol protocol);
 
 }  // namespace fieldtap

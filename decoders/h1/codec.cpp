@@ -112,6 +112,11 @@ class DlpduDescriber final : public Describer {
 const Codec& codec() {
   static const Codec instance{
       .protocol = Protocol::kH1,
+      .traits = {.name = "h1",
+                 .title = "Foundation Fieldbus H1",
+                 .access = Access::kTokenPriority,
+                 .highest_address = 255,
+                 .lowest_priority = 2},
       .dissector = "ff_h1",
       .experimental =
           "this decoder has met no real traffic. The line code, the FCS and the layout of PT and "

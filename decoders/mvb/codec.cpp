@@ -162,6 +162,13 @@ class TelegramDescriber final : public Describer {
 
 const Codec& codec() {
   static const Codec instance{.protocol = Protocol::kMvb,
+                              .traits = {.name = "mvb",
+                                         .title = "MVB",
+                                         .member = "device",
+                                         .sender = "device",
+                                         .access = Access::kPolled,
+                                         .highest_address = 4095,
+                                         .two_lines = true},
                               .dissector = "mvb",
                               .bit_rate = kBitRate,
                               .kinds = kKinds,

@@ -228,6 +228,13 @@ class TelegramDescriber final : public Describer {
 
 const Codec& codec() {
   static const Codec instance{.protocol = Protocol::kProfibus,
+                              .traits = {.name = "profibus",
+                                         .title = "PROFIBUS",
+                                         .sender = "master",
+                                         .access = Access::kHoldTime,
+                                         .highest_address = 125,
+                                         .polls_with_token = true,
+                                         .serial = true},
                               .dissector = "profibus",
                               .kinds = kKinds,
                               .services = kServices,

@@ -4,6 +4,8 @@
 #include <array>
 #include <utility>
 
+#include "decoders/codec.h"
+
 namespace fieldtap::sniffer {
 namespace {
 
@@ -137,8 +139,7 @@ std::optional<Record> Decoder::next(Bytes& input, std::optional<Time> arrival) {
 std::optional<Record> Decoder::parse() const {
   const Bytes bytes = record_;
   if (bytes.size() < kBodyAt + 4 || (bytes[0] != kFrameRecord && bytes[0] != kStatusRecord) ||
-      bytes[kBusAt] < 1 || bytes[kBusAt] > static_cast<int>(Protocol::kTokenBus) ||
-      !ends_in_crc16(bytes)) {
+      bytes[kBusAt] < 1 || bytes[kBusAt] > all_codecs().size() || !ends_in_crc16(bytes)) {
     return std::nullopt;
   }
   Record record{.bus = static_cast<Protocol>(bytes[kBusAt])};

@@ -90,6 +90,17 @@ class MacDescriber final : public Describer {
 const Codec& codec() {
   static const Codec instance{
       .protocol = Protocol::kTokenBus,
+      .traits = {.name = "token-bus",
+                 .title = "IEEE 802.4 token bus",
+                 .access = Access::kTimerPriority,
+                 .highest_address = (1ULL << 48) - 1,
+                 // The bus has four access classes, but its published model takes more.
+                 .lowest_priority = 15,
+                 .write_address =
+                     [](Address address) {
+                       return number(address) > 0xFFFF ? octets_text(address)
+                                                       : std::to_string(number(address));
+                     }},
       .dissector = "token_bus",
       .experimental =
           "this decoder has met no real traffic and no outside test vector. The frame layout, the "
