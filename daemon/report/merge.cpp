@@ -1,48 +1,53 @@
 #include "daemon/report/merge.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <map>
-#include <string_view>
-
-#include <google/protobuf/reflection.h>
+#include <numeric>
 
 #include "daemon/measure/statistics/distribution.h"
-#include "daemon/report/export.h"
+#include "daemon/report/reflect.h"
+#include "fieldtap/v1/merge.pb.h"
 
 namespace fieldtap::report {
 namespace merging {
 namespace {
 
+using google::protobuf::Descriptor;
 using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;
-using google::protobuf::Timestamp;
-using Names = std::initializer_list<std::string_view>;
 
-// Field names, in whichever message.
-const Names kKeys{"address", "priority", "kind",   "station", "quantity",
-                  "port",    "model",    "figure", "line",    "name"};
-const Names kSums{"listened_us", "busy_us",        "scheduled_us", "periodic_us",
-                  "sporadic_us", "arbitration_us", "working_us",   "failed_us"};
-const Names kEarliest{"start", "first_seen"};
-const Names kWeights{"count", "messages"};
-constexpr int kEarliestEvents = 100;
-constexpr int kEvents = 1000;
+constexpr int kEarliestItems = 100;
+constexpr int kItems = 1000;
 
-bool among(Names names, const FieldDescriptor& field) {
-  return std::ranges::find(names, field.name()) != names.end();
-}
+// The rules of one type of message, and of the types among its parts.
+struct Plan {
+  struct Step {
+    const FieldDescriptor* field;
+    v1::Merge rule;
+    std::unique_ptr<const Plan> parts;
+  };
 
-// How many values stand behind each side's means.
-struct Weights {
-  double into = 1;
-  double later = 1;
-
-  double mean(double a, double b) const {
-    return into + later > 0 ? a + (b - a) * later / (into + later) : b;
+  explicit Plan(const Descriptor& type) {
+    for (int i = 0; i < type.field_count(); ++i) {
+      const FieldDescriptor* const field = type.field(i);
+      const v1::Merge rule = field->options().GetExtension(v1::merge);
+      if (rule == v1::MERGE_KEY) keys.push_back(field);
+      // Means go first, while their weights are still those of each side.
+      steps.insert(
+          rule == v1::MERGE_MEAN ? steps.begin() : steps.end(),
+          {field, rule,
+           rule == v1::MERGE_PARTS ? std::make_unique<Plan>(*field->message_type()) : nullptr});
+    }
   }
+
+  std::vector<Step> steps;
+  std::vector<const FieldDescriptor*> keys;
 };
+
+double weighted_mean(double a, double weight_a, double b, double weight_b) {
+  return weight_a + weight_b > 0 ? a + (b - a) * weight_b / (weight_a + weight_b) : b;
+}
 
 void add_histogram(v1::Histogram& into, const v1::Histogram& later) {
   v1::Histogram sum;
@@ -57,224 +62,197 @@ void add_histogram(v1::Histogram& into, const v1::Histogram& later) {
   into = std::move(sum);
 }
 
-void read_quantiles(v1::Summary& summary) {
-  measure::Histogram histogram;
+void read_histogram(v1::Summary& summary) {
+  using measure::Histogram;
+  Histogram histogram;
   const v1::Histogram& bins = summary.histogram();
   // The far end first, so that the histogram grows once.
-  if (!bins.bins().empty())
-    histogram.add(measure::Histogram::Bin{bins.bins(bins.bins_size() - 1), 0});
-  for (int i = 0; i < bins.bins_size(); ++i) {
-    histogram.add(measure::Histogram::Bin{bins.bins(i), bins.counts(i)});
+  if (!bins.bins().empty()) histogram.add(Histogram::Bin{bins.bins(bins.bins_size() - 1), 0});
+  for (int i = 0; i < bins.bins_size(); ++i)
+    histogram.add(Histogram::Bin{bins.bins(i), bins.counts(i)});
+  summary.set_p50_us(to_microseconds(histogram.quantile(0.5)));
+  summary.set_p99_us(to_microseconds(histogram.quantile(0.99)));
+  if (summary.has_min_us()) {
+    summary.set_p50_us(std::min(std::max(summary.p50_us(), summary.min_us()), summary.max_us()));
+    summary.set_p99_us(std::min(std::max(summary.p99_us(), summary.min_us()), summary.max_us()));
+    return;
   }
-  const auto quantile = [&](double share) {
-    const double middle = to_microseconds(histogram.quantile(share));
-    return std::min(std::max(middle, summary.min_us()), summary.max_us());
-  };
-  summary.set_p50_us(quantile(0.5));
-  summary.set_p99_us(quantile(0.99));
+  // A wait has no extremes, and its mean is not that of the values which give its spread.
+  double count = 0;
+  double mean = 0;
+  double squares = 0;
+  for (const auto& [index, times] : histogram.bins()) {
+    const double off = std::midpoint(to_microseconds(Histogram::lower_edge(index)),
+                                     to_microseconds(Histogram::lower_edge(index + 1))) -
+                       mean;
+    const auto weight = static_cast<double>(times);
+    squares += off * off * weight * count / (count + weight);
+    count += weight;
+    mean += off * weight / count;
+  }
+  if (count > 1) summary.set_sd_us(std::sqrt(squares / (count - 1)));
 }
 
+// What one side's stamps could not support is not known of the whole.
 void pool(v1::Summary& into, const v1::Summary& later) {
   if (later.count() == 0) return;
   if (into.count() == 0) return into.CopyFrom(later);
-  const Weights n{static_cast<double>(into.count()), static_cast<double>(later.count())};
+  const auto n = static_cast<double>(into.count());
+  const auto m = static_cast<double>(later.count());
   v1::Summary sum;
   sum.set_count(into.count() + later.count());
-  if (into.has_mean_us() && later.has_mean_us()) {
-    sum.set_mean_us(n.mean(into.mean_us(), later.mean_us()));
-  }
-  // What one side's stamps could not support is not known of the whole.
-  if (into.has_min_us() && later.has_min_us()) {
+  if (into.has_mean_us() && later.has_mean_us())
+    sum.set_mean_us(weighted_mean(into.mean_us(), n, later.mean_us(), m));
+  if (into.has_min_us() && later.has_min_us())
     sum.set_min_us(std::min(into.min_us(), later.min_us()));
+  if (into.has_max_us() && later.has_max_us())
     sum.set_max_us(std::max(into.max_us(), later.max_us()));
-    const double squares =
-        std::pow(into.sd_us(), 2) * (n.into - 1) + std::pow(later.sd_us(), 2) * (n.later - 1) +
-        std::pow(later.mean_us() - into.mean_us(), 2) * n.into * n.later / (n.into + n.later);
-    sum.set_sd_us(std::sqrt(squares / (n.into + n.later - 1)));
+  if (sum.has_min_us() || (into.has_sd_us() && later.has_sd_us())) {
+    const double squares = std::pow(into.sd_us(), 2) * (n - 1) +
+                           std::pow(later.sd_us(), 2) * (m - 1) +
+                           std::pow(later.mean_us() - into.mean_us(), 2) * n * m / (n + m);
+    sum.set_sd_us(std::sqrt(squares / (n + m - 1)));
   }
   if (into.has_histogram() && later.has_histogram()) {
     sum.mutable_histogram()->Swap(into.mutable_histogram());
     add_histogram(*sum.mutable_histogram(), later.histogram());
-    read_quantiles(sum);
+    read_histogram(sum);
   }
   into = std::move(sum);
 }
 
-// A departure in any part of the span is one of the whole.
-void keep_worst(v1::Comparison& into, const v1::Comparison& later) {
-  const auto rank = [](v1::Verdict verdict) {
-    return verdict == v1::VERDICT_DEPARTS ? 2 : static_cast<int>(verdict == v1::VERDICT_AGREES);
-  };
-  if (rank(later.verdict()) >= rank(into.verdict())) into = later;
+// For MERGE_RANKED.
+int rank(const Message& message) {
+  using google::protobuf::DynamicCastToGenerated;
+  if (const auto* bus = DynamicCastToGenerated<v1::Bus>(&message)) return bus->timing();
+  if (const auto* queue = DynamicCastToGenerated<v1::Queue>(&message))
+    return queue->state() == v1::QUEUE_STATE_SATURATED ? 2 : static_cast<int>(queue->has_wait());
+  const auto* comparison = DynamicCastToGenerated<v1::Comparison>(&message);
+  const v1::Verdict verdict = comparison != nullptr ? comparison->verdict() : v1::Verdict{};
+  return verdict == v1::VERDICT_DEPARTS ? 2 : static_cast<int>(verdict == v1::VERDICT_AGREES);
 }
 
-// Leaves the bounds of the whole in `later`, which wins as state. They cover the messages of
-// `wait`.
-void pool_bounds(const v1::Queue& into, v1::Queue& later) {
-  if (!into.has_wait() || !later.has_wait()) return;
-  const Weights n{static_cast<double>(into.wait().count()),
-                  static_cast<double>(later.wait().count())};
-  later.set_wait_lower_us(n.mean(into.wait_lower_us(), later.wait_lower_us()));
-  later.set_wait_upper_us(n.mean(into.wait_upper_us(), later.wait_upper_us()));
-  later.set_longest_wait_upper_us(
-      std::max(into.longest_wait_upper_us(), later.longest_wait_upper_us()));
-}
+// A field's value in a form that compares. One that is absent is less than any other.
+using Value = std::tuple<bool, double, std::uint64_t, std::string>;
 
-// The waits of the other minutes would flatter a queue that was saturated in one.
-void merge_queue_state(v1::Queue& into, v1::Queue& later) {
-  pool_bounds(into, later);
-  const bool earlier = into.state() == v1::QUEUE_STATE_SATURATED;
-  if (!earlier && later.state() != v1::QUEUE_STATE_SATURATED) {
-    if (!into.has_wait()) return;
-    later.set_state(into.state());
-    later.set_wait_basis(into.wait_basis());
-    later.clear_note();
-    return;
-  }
-  if (earlier && later.state() != v1::QUEUE_STATE_SATURATED) later.set_note(into.note());
-  later.set_state(v1::QUEUE_STATE_SATURATED);
-  for (v1::Queue* queue : {&into, &later}) {
-    queue->clear_wait();
-    queue->clear_wait_basis();
-    queue->clear_wait_lower_us();
-    queue->clear_wait_upper_us();
-    queue->clear_longest_wait_upper_us();
-  }
-}
-
-// Empty for a type without key fields.
-std::string key_of(const Message& message) {
-  const auto& type = *message.GetDescriptor();
+Value value_of(const Message& message, const FieldDescriptor* field) {
   const auto& reflection = *message.GetReflection();
-  std::string key;
-  for (int i = 0; i < type.field_count(); ++i) {
-    const FieldDescriptor* const field = type.field(i);
-    if (field->is_repeated() || !among(kKeys, *field)) continue;
-    key += reflection.HasField(message, field) ? '1' : '0';
-    std::uint64_t number = 0;
-    if (field->cpp_type() == FieldDescriptor::CPPTYPE_STRING) {
-      // A thing with an address may be renamed.
-      if (type.FindFieldByName("address") == nullptr) key += reflection.GetString(message, field);
-    } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_ENUM) {
-      number = reflection.GetEnumValue(message, field);
-    } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_UINT32) {
-      number = reflection.GetUInt32(message, field);
-    } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_INT32) {
-      number = reflection.GetInt32(message, field);
-    } else if (field->cpp_type() == FieldDescriptor::CPPTYPE_UINT64) {
-      number = reflection.GetUInt64(message, field);
+  if (!reflection.HasField(message, field)) return {};
+  switch (field->cpp_type()) {
+    case FieldDescriptor::CPPTYPE_UINT32:
+      return {true, 0, reflection.GetUInt32(message, field), {}};
+    case FieldDescriptor::CPPTYPE_UINT64:
+      return {true, 0, reflection.GetUInt64(message, field), {}};
+    case FieldDescriptor::CPPTYPE_ENUM:
+      return {true, static_cast<double>(reflection.GetEnumValue(message, field)), 0, {}};
+    case FieldDescriptor::CPPTYPE_DOUBLE:
+      return {true, reflection.GetDouble(message, field), 0, {}};
+    case FieldDescriptor::CPPTYPE_STRING:
+      return {true, 0, 0, reflection.GetString(message, field)};
+    case FieldDescriptor::CPPTYPE_MESSAGE: {
+      const auto& time =
+          static_cast<const google::protobuf::Timestamp&>(reflection.GetMessage(message, field));
+      return {
+          true, static_cast<double>(time.seconds()), static_cast<std::uint64_t>(time.nanos()), {}};
     }
-    // Highest byte first, so that keys sort as their numbers do.
-    for (int shift = 56; shift >= 0; shift -= 8) key += static_cast<char>(number >> shift);
+    default:
+      return {true, 0, 0, {}};
   }
-  return key;
-}
-
-bool has_key(const FieldDescriptor& field, const Message& parent) {
-  if (field.message_type() == nullptr || field.is_map()) return false;
-  auto* const factory = parent.GetReflection()->GetMessageFactory();
-  return !key_of(*factory->GetPrototype(field.message_type())).empty();
 }
 
 // `later` is a copy, which is taken apart.
-void merge_message(Message& into, Message& later, Weights weights);
+void merge_message(const Plan& plan, Message& into, Message& later);
 
-void join(Message& into, Message& later, const FieldDescriptor* field, Weights weights) {
+void join(const Plan& plan, Message& into, Message& later, const FieldDescriptor* field) {
   const auto& reflection = *into.GetReflection();
-  std::map<std::string, int> places;
-  for (int i = 0; i < reflection.FieldSize(into, field); ++i) {
-    places.emplace(key_of(reflection.GetRepeatedMessage(into, field, i)), i);
+  const auto key_of = [&](const Message& item) {
+    std::vector<Value> key;
+    for (const FieldDescriptor* part : plan.keys) key.push_back(value_of(item, part));
+    return key;
+  };
+  std::multimap<std::vector<Value>, Message*> items;
+  const int before = reflection.FieldSize(into, field);
+  for (int i = 0; i < before; ++i) {
+    Message* const item = reflection.MutableRepeatedMessage(&into, field, i);
+    items.emplace_hint(items.end(), key_of(*item), item);
   }
   for (int i = 0; i < reflection.FieldSize(later, field); ++i) {
     Message& item = *reflection.MutableRepeatedMessage(&later, field, i);
-    const auto known = places.find(key_of(item));
-    if (known == places.end()) {
-      reflection.AddMessage(&into, field)->CopyFrom(item);
+    auto key = key_of(item);
+    if (const auto known = items.find(key); known != items.end()) {
+      merge_message(plan, *known->second, item);
     } else {
-      merge_message(*reflection.MutableRepeatedMessage(&into, field, known->second), item, weights);
+      items.emplace(std::move(key), reflection.AddMessage(&into, field))->second->CopyFrom(item);
     }
   }
-  // New items take their place among addresses. Other lists keep the order of first appearance.
-  const bool grew = reflection.FieldSize(into, field) > static_cast<int>(places.size());
-  if (!grew || field->message_type()->FindFieldByName("address") == nullptr) return;
-  const auto key_at = [&](int i) { return key_of(reflection.GetRepeatedMessage(into, field, i)); };
-  for (int i = std::max(1, static_cast<int>(places.size())); i < reflection.FieldSize(into, field);
-       ++i) {
-    for (int j = i; j > 0 && key_at(j) < key_at(j - 1); --j) {
-      reflection.SwapElements(&into, field, j, j - 1);
-    }
-  }
+  const auto is_text = [](auto* key) { return key->type() == FieldDescriptor::TYPE_STRING; };
+  if (std::ssize(items) == before || std::ranges::any_of(plan.keys, is_text)) return;
+  while (reflection.FieldSize(into, field) > 0) reflection.UnsafeArenaReleaseLast(&into, field);
+  for (const auto& [key, item] : items)
+    reflection.UnsafeArenaAddAllocatedMessage(&into, field, item);
 }
 
-std::optional<double> combined(const FieldDescriptor& field, double a, double b, Weights weights) {
-  if (among(kSums, field)) return a + b;
-  if (field.name().starts_with("min_")) return std::min(a, b);
-  if (field.name().starts_with("max_")) return std::max(a, b);
-  if (field.name().find("mean") != std::string::npos) return weights.mean(a, b);
-  return std::nullopt;
-}
-
-// Returns false for state, which is left to the caller.
-bool accumulate(Message& into, Message& later, const FieldDescriptor* field, Weights weights) {
+void append(Message& into, const Message& later, const FieldDescriptor* field) {
   const auto& reflection = *into.GetReflection();
+  for (int i = 0; i < reflection.FieldSize(later, field); ++i)
+    reflection.AddMessage(&into, field)->CopyFrom(reflection.GetRepeatedMessage(later, field, i));
+  const int excess = reflection.FieldSize(into, field) - kItems;
+  if (excess <= 0) return;
+  for (int i = kEarliestItems; i < kItems; ++i)
+    reflection.SwapElements(&into, field, i, i + excess);
+  for (int i = 0; i < excess; ++i) reflection.RemoveLast(&into, field);
+}
+
+// For a field that `later` has. Returns true if its value is to be taken as it is.
+bool combine(const Plan::Step& step, Message& into, Message& later) {
+  const auto& reflection = *into.GetReflection();
+  const FieldDescriptor* const field = step.field;
   if (field->is_repeated()) {
-    if (!has_key(*field, into)) return false;
-    join(into, later, field, weights);
-    return true;
+    if (step.rule == v1::MERGE_PARTS) join(*step.parts, into, later, field);
+    if (step.rule == v1::MERGE_APPEND) append(into, later, field);
+    return step.rule == v1::MERGE_LAST_KNOWN;
   }
-  if (field->has_presence() && !reflection.HasField(later, field)) return true;
-  if (among(kKeys, *field) || (field->has_presence() && !reflection.HasField(into, field)))
-    return false;
-  if (field->cpp_type() == FieldDescriptor::CPPTYPE_UINT64 && !field->has_presence()) {
+  if (!reflection.HasField(into, field) || step.rule == v1::MERGE_LAST_KNOWN) return true;
+  if (step.rule == v1::MERGE_MIN) return value_of(later, field) < value_of(into, field);
+  if (step.rule == v1::MERGE_MAX) return value_of(later, field) > value_of(into, field);
+  if (step.rule == v1::MERGE_PARTS) {
+    merge_message(*step.parts, *reflection.MutableMessage(&into, field),
+                  *reflection.MutableMessage(&later, field));
+  } else if (step.rule == v1::MERGE_POOL) {
+    pool(static_cast<v1::Summary&>(*reflection.MutableMessage(&into, field)),
+         static_cast<const v1::Summary&>(reflection.GetMessage(later, field)));
+  } else if (step.rule == v1::MERGE_MEAN) {
+    const std::string& weight = field->options().GetExtension(v1::merge_weight);
+    reflection.SetDouble(
+        &into, field,
+        weighted_mean(reflection.GetDouble(into, field), number_at(into, weight).value_or(0),
+                      reflection.GetDouble(later, field), number_at(later, weight).value_or(0)));
+  } else if (step.rule == v1::MERGE_SUM && field->type() == FieldDescriptor::TYPE_DOUBLE) {
+    reflection.SetDouble(&into, field,
+                         reflection.GetDouble(into, field) + reflection.GetDouble(later, field));
+  } else if (step.rule == v1::MERGE_SUM) {
     reflection.SetUInt64(&into, field,
                          reflection.GetUInt64(into, field) + reflection.GetUInt64(later, field));
-    return true;
   }
-  if (field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE) {
-    const auto value = combined(*field, reflection.GetDouble(into, field),
-                                reflection.GetDouble(later, field), weights);
-    if (value) reflection.SetDouble(&into, field, *value);
-    return value.has_value();
-  }
-  if (field->message_type() == nullptr) return false;
-  Message& own = *reflection.MutableMessage(&into, field);
-  Message& other = *reflection.MutableMessage(&later, field);
-  if (field->message_type() == Timestamp::descriptor()) {
-    const bool earlier =
-        from_proto(static_cast<Timestamp&>(other)) < from_proto(static_cast<Timestamp&>(own));
-    return earlier != among(kEarliest, *field);
-  }
-  if (field->message_type()->file()->package() != "fieldtap.v1") return false;
-  merge_message(own, other, weights);
-  return true;
+  return false;
 }
 
-void merge_message(Message& into, Message& later, Weights weights) {
-  const auto& type = *into.GetDescriptor();
+void merge_message(const Plan& plan, Message& into, Message& later) {
   const auto& reflection = *into.GetReflection();
-  if (&type == v1::Summary::descriptor()) {
-    return pool(static_cast<v1::Summary&>(into), static_cast<v1::Summary&>(later));
+  const bool later_ranks = rank(later) >= rank(into);
+  std::vector<const FieldDescriptor*> taken;
+  for (const Plan::Step& step : plan.steps) {
+    const FieldDescriptor* const field = step.field;
+    if (step.rule == v1::MERGE_DERIVED) {
+      reflection.ClearField(&into, field);
+    } else if (step.rule == v1::MERGE_LATEST || step.rule == v1::MERGE_RANKED) {
+      if (step.rule == v1::MERGE_LATEST || later_ranks) taken.push_back(field);
+    } else if (field->is_repeated() ? reflection.FieldSize(later, field) > 0
+                                    : reflection.HasField(later, field)) {
+      if (combine(step, into, later)) taken.push_back(field);
+    }
   }
-  if (&type == v1::Histogram::descriptor()) {
-    return add_histogram(static_cast<v1::Histogram&>(into), static_cast<v1::Histogram&>(later));
-  }
-  if (&type == v1::Comparison::descriptor()) {
-    return keep_worst(static_cast<v1::Comparison&>(into), static_cast<v1::Comparison&>(later));
-  }
-  if (&type == v1::Queue::descriptor()) {
-    merge_queue_state(static_cast<v1::Queue&>(into), static_cast<v1::Queue&>(later));
-  }
-  for (int i = 0; i < type.field_count(); ++i) {
-    const FieldDescriptor* const field = type.field(i);
-    if (field->cpp_type() != FieldDescriptor::CPPTYPE_UINT64 || !among(kWeights, *field)) continue;
-    weights = {static_cast<double>(reflection.GetUInt64(into, field)),
-               static_cast<double>(reflection.GetUInt64(later, field))};
-  }
-  std::vector<const FieldDescriptor*> state;
-  for (int i = 0; i < type.field_count(); ++i) {
-    if (!accumulate(into, later, type.field(i), weights)) state.push_back(type.field(i));
-  }
-  reflection.SwapFields(&into, &later, state);
+  reflection.SwapFields(&into, &later, taken);
 }
 
 void strip(Message& message) {
@@ -297,21 +275,19 @@ void strip(Message& message) {
 }  // namespace merging
 
 void merge(v1::Bus& into, const v1::Bus& later) {
+  static const merging::Plan plan(*v1::Bus::descriptor());
   v1::Bus part = later;
-  auto events = std::move(*into.mutable_events());
-  events.MergeFrom(later.events());
-  if (events.size() > merging::kEvents) {
-    events.DeleteSubrange(merging::kEarliestEvents, events.size() - merging::kEvents);
+  merging::merge_message(plan, into, part);
+  // The waits of the other minutes would flatter a queue that was saturated in one.
+  for (v1::Station& station : *into.mutable_stations()) {
+    for (v1::Queue& queue : *station.mutable_queues()) {
+      if (queue.state() != v1::QUEUE_STATE_SATURATED) continue;
+      queue.clear_wait();
+      queue.clear_wait_lower_us();
+      queue.clear_wait_upper_us();
+      queue.clear_longest_wait_upper_us();
+    }
   }
-  into.clear_events();
-  part.clear_events();
-  part.clear_findings();
-  if (into.timing() > part.timing()) {
-    part.set_timing(into.timing());
-    part.set_timing_note(into.timing_note());
-  }
-  merging::merge_message(into, part, {});
-  *into.mutable_events() = std::move(events);
 }
 
 void strip_histograms(v1::Bus& bus) { merging::strip(bus); }

@@ -1,11 +1,13 @@
 #include "daemon/report/merge.h"
 
 #include <random>
+#include <set>
 
 #include <gmock/gmock.h>
 #include <google/protobuf/text_format.h>
 
 #include "daemon/report/export.h"
+#include "fieldtap/v1/merge.pb.h"
 
 namespace fieldtap::report {
 namespace {
@@ -22,6 +24,58 @@ void expect_merge(const std::string& earlier, const std::string& later, const st
   merge(sum, bus_from(later));
   EXPECT_EQ(sum.DebugString(), bus_from(both).DebugString());
 }
+
+using google::protobuf::FieldDescriptor;
+
+bool rule_suits(const FieldDescriptor& field) {
+  const auto* const type = field.message_type();
+  const bool single = !field.is_repeated();
+  const bool real = field.type() == FieldDescriptor::TYPE_DOUBLE;
+  const bool whole = field.type() == FieldDescriptor::TYPE_UINT64;
+  const bool ordered = real || whole || field.type() == FieldDescriptor::TYPE_UINT32 ||
+                       field.enum_type() != nullptr ||
+                       type == google::protobuf::Timestamp::descriptor();
+  switch (field.options().GetExtension(v1::merge)) {
+    case v1::MERGE_SUM:
+      return single && (real || whole);
+    case v1::MERGE_MIN:  // Without presence, a zero would count as absent.
+      return single && ordered && field.has_presence();
+    case v1::MERGE_MAX:
+      return single && (ordered || field.type() == FieldDescriptor::TYPE_BOOL);
+    case v1::MERGE_KEY:
+      return single && (ordered || field.type() == FieldDescriptor::TYPE_STRING);
+    case v1::MERGE_MEAN:
+      return single && real && field.options().HasExtension(v1::merge_weight);
+    case v1::MERGE_POOL:
+      return single && type == v1::Summary::descriptor();
+    case v1::MERGE_PARTS:
+      return type != nullptr;
+    case v1::MERGE_APPEND:
+      return !single && type != nullptr;
+    case v1::MERGE_RANKED:
+      return std::set{v1::Bus::descriptor(), v1::Queue::descriptor(), v1::Comparison::descriptor()}
+          .contains(field.containing_type());
+    case v1::MERGE_UNSPECIFIED:
+      return false;
+    default:
+      return true;
+  }
+}
+
+void expect_rules(const google::protobuf::Descriptor& type, bool in_list) {
+  bool keyed = false;
+  for (int i = 0; i < type.field_count(); ++i) {
+    const FieldDescriptor& field = *type.field(i);
+    ASSERT_TRUE(rule_suits(field))
+        << field.full_name() << " needs a rule of merge.proto that suits its type";
+    const v1::Merge rule = field.options().GetExtension(v1::merge);
+    keyed |= rule == v1::MERGE_KEY;
+    if (rule == v1::MERGE_PARTS) expect_rules(*field.message_type(), field.is_repeated());
+  }
+  EXPECT_TRUE(keyed || !in_list) << type.full_name() << " is in a list, and needs a MERGE_KEY";
+}
+
+TEST(Merge, EveryFieldDeclaresItsRule) { expect_rules(*v1::Bus::descriptor(), false); }
 
 TEST(Merge, CountersAddAndStateIsTheLatest) {
   expect_merge(
@@ -48,6 +102,37 @@ TEST(Merge, TheBoundsOfAWaitPoolUnlessItsQueueWasSaturated) {
   EXPECT_FALSE(sum.stations(0).queues(0).has_wait());
 }
 
+TEST(Merge, AWaitKeepsItsQuantilesAndDeviationThoughItHasNoExtremes) {
+  // Bin 1000 holds 1,703.9 to 1,720.3 µs, and bin 1064 twice that.
+  const auto queue = [](const std::string& count, const std::string& bin) {
+    return bus_from("stations { queues { wait { count: " + count + " mean_us: 2000 sd_us: 0 " +
+                    "histogram { bins: " + bin + " counts: " + count + " } } } }");
+  };
+  v1::Bus sum = queue("6", "1000");
+  merge(sum, queue("4", "1064"));
+  const v1::Summary& wait = sum.stations(0).queues(0).wait();
+  EXPECT_NEAR(wait.p50_us(), 1712.1, 0.1);
+  EXPECT_NEAR(wait.p99_us(), 3424.3, 0.1);
+  EXPECT_NEAR(wait.sd_us(), 884.1, 0.1);
+  EXPECT_FALSE(wait.has_min_us() || wait.has_max_us());
+}
+
+TEST(Merge, AWatchdogThatWasSwitchedOffIsAbsent) {
+  expect_merge("stations { dp { watchdog_us: 5 master: 2 } }", "stations { dp { dpv1: true } }",
+               "stations { dp { master: 2 dpv1: true } }");
+}
+
+TEST(Merge, TheFirstAndTheLatestEventsStay) {
+  v1::Bus sum;
+  for (std::uint64_t sequence = 0; sequence < 1500;) {
+    v1::Bus part;
+    while (part.events_size() < 300) part.add_events()->set_sequence(++sequence);
+    merge(sum, part);
+  }
+  ASSERT_EQ(sum.events_size(), 1000);
+  for (int i = 0; i < 1000; ++i) ASSERT_EQ(sum.events(i).sequence(), i < 100 ? i + 1 : i + 501);
+}
+
 TEST(Merge, ListsJoinByTheirKeys) {
   expect_merge(
       "stations { address: 0 frames: 1 present: true } stations { address: 300 frames: 2 } "
@@ -72,6 +157,12 @@ TEST(Merge, BatchedStampsLeaveOnlyTheMean) {
       "timing: TIMING_BATCHED stations { rotation { count: 3 mean_us: 10 } }",
       "timing: TIMING_EXACT stations { rotation { count: 1 min_us: 2 mean_us: 2 max_us: 2 } }",
       "timing: TIMING_BATCHED stations { rotation { count: 4 mean_us: 8 } }");
+}
+
+TEST(Merge, TheLongestRecoveryIsKnownWithBatchedStamps) {
+  expect_merge("redundancy { recovery { count: 1 mean_us: 9 max_us: 9 } }",
+               "redundancy { recovery { count: 1 mean_us: 3 max_us: 3 } }",
+               "redundancy { recovery { count: 2 mean_us: 6 max_us: 9 } }");
 }
 
 TEST(Merge, SummariesPoolAsIfMeasuredTogether) {
