@@ -37,14 +37,18 @@ find_package(Protobuf REQUIRED)
 find_package(gRPC CONFIG REQUIRED)
 
 # Gives `target` every .cpp file under `directory`. Each subfolder compiles as one unit, because
-# headers cost more than our code does; the SOLO files compile alone.
+# headers cost more than our code does; the SOLO files compile alone. With ONE_UNIT, for a folder
+# whose subfolders are small, they all compile together.
 function(fieldtap_sources target directory)
-  cmake_parse_arguments(ARG "" "" "SOLO" ${ARGN})
+  cmake_parse_arguments(ARG "ONE_UNIT" "" "SOLO" ${ARGN})
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${directory} ${directory}/*.cpp)
   foreach(source IN LISTS sources)
     target_sources(${target} PRIVATE ${directory}/${source})
     if(NOT source IN_LIST ARG_SOLO)
-      cmake_path(GET source PARENT_PATH folder)
+      set(folder "")
+      if(NOT ARG_ONE_UNIT)
+        cmake_path(GET source PARENT_PATH folder)
+      endif()
       string(MAKE_C_IDENTIFIER "all/${folder}" group)
       set_source_files_properties(${directory}/${source} PROPERTIES UNITY_GROUP ${group})
     endif()
@@ -62,7 +66,8 @@ endfunction()
 function(fieldtap_library name)
   cmake_parse_arguments(ARG "" "" "LINKS;SOLO" ${ARGN})
   add_library(fieldtap_${name} STATIC)
-  fieldtap_sources(fieldtap_${name} ${CMAKE_CURRENT_SOURCE_DIR} SOLO ${ARG_SOLO})
+  fieldtap_sources(fieldtap_${name} ${CMAKE_CURRENT_SOURCE_DIR} ${ARG_UNPARSED_ARGUMENTS}
+    SOLO ${ARG_SOLO})
   target_link_libraries(fieldtap_${name} PUBLIC ${ARG_LINKS})
 endfunction()
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/compare/fit.h"
+#include "daemon/compare/fit/fit.h"
 #include "daemon/models/scenario_file.h"
 #include "daemon/report/prediction/build.h"
 

@@ -1,1 +1,1 @@
-fieldtap_library(compare LINKS fieldtap_measure fieldtap_models)
+fieldtap_library(compare ONE_UNIT LINKS fieldtap_measure fieldtap_models)

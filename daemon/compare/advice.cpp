@@ -1,9 +1,10 @@
+#include "daemon/compare/advice.h"
+
 #include <algorithm>
 #include <cmath>
 
 #include <fmt/format.h>
 
-#include "daemon/compare/checks.h"
 #include "daemon/models/simulation.h"
 #include "daemon/models/tune.h"
 
@@ -40,7 +41,7 @@ Duration largest_ttr(const models::Scenario& scenario) {
 std::optional<TtrAdvice> against_starvation(const Evidence& evidence,
                                             const Assessment& assessment) {
   const bool rates_hold = std::ranges::none_of(assessment.comparisons, [](const Comparison& each) {
-    return each.departs() && each.model == "design" && each.quantity != "ttr";
+    return each.departs() && each.model == Model::kDesign && each.quantity != Quantity::kTtr;
   });
   const bool designed = evidence.design != nullptr && rates_hold;
   const models::Scenario& scenario = designed ? *evidence.design : *assessment.fit.scenario;
@@ -116,7 +117,7 @@ std::optional<TtrAdvice> against_cut_polls(const Evidence& evidence, const Asses
 std::optional<TtrAdvice> against_misses(const Assessment& assessment) {
   const models::Scenario& scenario = *assessment.fit.scenario;
   const bool misses = std::ranges::any_of(assessment.comparisons, [](const Comparison& each) {
-    return each.quantity == "miss_probability" && each.interval &&
+    return each.quantity == Quantity::kMissProbability && each.interval &&
            each.interval->low > kMissesWorthTuning;
   });
   if (!misses || !scenario.has_deadlines()) return std::nullopt;
@@ -132,25 +133,22 @@ std::optional<TtrAdvice> against_misses(const Assessment& assessment) {
       fmt::format(
           "{}. In a simulation of this traffic, missed deadlines then fall from {} to {}, and no "
           "queue starves. Confirm it with tune, which searches for longer.",
-          setting_text(ttr, scenario.bit_rate), value_text(*before, "share"),
-          value_text(*after, "share"))};
+          setting_text(ttr, scenario.bit_rate), value_text(*before, Unit::kShare),
+          value_text(*after, Unit::kShare))};
 }
 
 }  // namespace
 
 std::optional<TtrAdvice> advise_ttr(const Evidence& evidence, const Assessment& assessment) {
-  const bool one_ttr =
-      evidence.protocol() == Protocol::kProfibus || evidence.protocol() == Protocol::kH1;
-  if (!one_ttr || !assessment.prediction) return std::nullopt;
-  const auto departs = [&](std::string_view quantity) {
-    return std::ranges::any_of(assessment.comparisons, [&](const Comparison& each) {
-      return each.departs() && each.quantity == quantity;
-    });
+  if (!evidence.bus().has_ttr() || !assessment.prediction) return std::nullopt;
+  const auto departs = [&](Quantity quantity) {
+    return std::ranges::any_of(assessment.comparisons,
+                               [&](const Comparison& each) { return each.departs(quantity); });
   };
   // No setting cures a master that ignores it.
-  if (departs("hold_time")) return std::nullopt;
+  if (departs(Quantity::kHoldTime)) return std::nullopt;
   try {
-    if (departs("starvation")) return against_starvation(evidence, assessment);
+    if (departs(Quantity::kStarvation)) return against_starvation(evidence, assessment);
     if (assessment.fit.ttr_assumed) return std::nullopt;
     if (auto advice = against_cut_polls(evidence, assessment)) return advice;
     return against_misses(assessment);

@@ -5,13 +5,21 @@
 
 #include <fmt/format.h>
 
-#include "daemon/compare/checks.h"
-#include "daemon/compare/rotation_bound.h"
-#include "daemon/measure/statistics/station_number.h"
+#include "daemon/compare/advice.h"
+#include "daemon/compare/h1/checks.h"
+#include "daemon/compare/mvb/checks.h"
+#include "daemon/compare/profibus/checks.h"
 #include "daemon/models/predict.h"
 
 namespace fieldtap::compare {
 namespace {
+
+BusChecks checks_for(Protocol protocol) {
+  for (const BusChecks& bus : {profibus::bus_checks(), mvb::bus_checks(), h1::bus_checks()}) {
+    if (bus.protocol == protocol) return bus;
+  }
+  return {protocol};
+}
 
 // A design that was written before the addresses were settled is matched in ring order.
 std::optional<models::Scenario> aligned_design(const measure::Measurements& measurements,
@@ -47,13 +55,17 @@ models::Prediction simulate_briefly(const models::Scenario& scenario, const Asse
       scenario, {.max_steps = options.steps, .precision = 0, .arbitration = arbitration});
 }
 
-// The published formula of H1 or the token bus, for the record. The simulation decides.
-void check_formula(const Evidence& evidence, const Expectation& simulated,
-                   std::vector<Trial>& trials) {
-  const Protocol protocol = evidence.protocol();
-  if (protocol != Protocol::kH1 && protocol != Protocol::kTokenBus) return;
-  const std::string model = protocol == Protocol::kH1 ? "token-priority" : "timer-priority";
-  const models::Forecast forecast = models::predict(simulated.scenario, {.models = {model}});
+void check_expectation(const Evidence& evidence, const Assessment& assessment,
+                       Expectation simulated, std::vector<Trial>& trials) {
+  if (assessment.other_arbitration) simulated.other_arbitration = &*assessment.other_arbitration;
+  check_outputs(evidence, simulated, trials);
+  if (const auto own = checks_for(evidence.protocol()).check_outputs)
+    own(evidence, simulated, trials);
+  // A published formula is for the record. The simulation decides.
+  const Model formula = models::models_of(evidence.protocol()).back();
+  if (!is_approximation(formula)) return;
+  const models::Forecast forecast =
+      models::predict(simulated.scenario, {.models = {std::string(name(formula))}});
   check_outputs(evidence,
                 {simulated.scenario, forecast.predictions.front(), simulated.reference,
                  "the published formula is only an approximation", false},
@@ -76,19 +88,15 @@ void check_design(const Evidence& evidence, Assessment& assessment, std::vector<
       expectation.excuse = "the model leaves out the ring's upkeep";
     }
   }
-  check_outputs(evidence, expectation, trials);
-  check_arbitration(evidence, expectation,
-                    assessment.other_arbitration ? &*assessment.other_arbitration : nullptr,
-                    trials);
-  check_formula(evidence, expectation, trials);
+  check_expectation(evidence, assessment, expectation, trials);
 }
 
 void check_fit(const Evidence& evidence, Assessment& assessment, std::vector<Trial>& trials) {
   if (!assessment.fit.scenario || evidence.options.steps == 0) return;
   const models::Scenario& scenario = *assessment.fit.scenario;
-  if (evidence.protocol() == Protocol::kMvb && scenario.queue_count() == 0) return;
+  if (!evidence.bus().has_token() && scenario.queue_count() == 0) return;
   assessment.prediction = simulate_briefly(scenario, evidence.options);
-  if (evidence.protocol() == Protocol::kMvb) {
+  if (!evidence.bus().has_token()) {
     using enum models::Arbitration;
     assessment.other_arbitration =
         simulate_briefly(scenario, evidence.options,
@@ -98,40 +106,34 @@ void check_fit(const Evidence& evidence, Assessment& assessment, std::vector<Tri
   if (evidence.design != nullptr) return;
   const Expectation expectation{scenario, *assessment.prediction, Reference::kFit,
                                 assessment.fit.caveat};
-  check_outputs(evidence, expectation, trials);
-  check_arbitration(evidence, expectation,
-                    assessment.other_arbitration ? &*assessment.other_arbitration : nullptr,
-                    trials);
-  check_formula(evidence, expectation, trials);
+  check_expectation(evidence, assessment, expectation, trials);
 }
 
 // Says why there is nothing to compare, so that silence is not taken for health.
 void note_coarse_stamps(const Evidence& evidence, std::vector<Comparison>& comparisons) {
   if (evidence.measurements.stream.timing != Timing::kBatched) return;
-  const auto add = [&](std::string quantity, std::string_view what) {
+  const auto add = [&](Quantity quantity, std::string_view what) {
     comparisons.push_back(
-        {.quantity = std::move(quantity),
-         .model = "simulation",
+        {.quantity = quantity,
+         .model = Model::kSimulation,
          .reference = evidence.design != nullptr ? Reference::kDesign : Reference::kFit,
-         .text = fmt::format("{} cannot be judged: {}.", what, evidence.measurements.timing_note)});
+         .observation =
+             fmt::format("{} cannot be judged: {}.", what, evidence.measurements.timing_note)});
   };
   if (!evidence.measurements.ring.empty())
-    add("rotation_distribution", "The distribution of rotations");
+    add(Quantity::kRotationDistribution, "The distribution of rotations");
   if (std::ranges::count(evidence.queues, QueueState::kQueued, &QueueSummary::state) > 0)
-    add("mean_wait", "Waits");
+    add(Quantity::kMeanWait, "Waits");
 }
 
 bool is_output(const Comparison& comparison) {
   return comparison.reference == Reference::kFit ||
-         (comparison.reference == Reference::kDesign && comparison.model != "design");
+         (comparison.reference == Reference::kDesign && comparison.model != Model::kDesign);
 }
 
 // Of several departures that one station causes at all, the worst stays, and is laid at none.
-void fold(std::vector<Comparison>& comparisons, std::string_view quantity,
-          const std::string& cause) {
-  const auto folds = [&](const Comparison& each) {
-    return each.departs() && each.quantity == quantity;
-  };
+void fold(std::vector<Comparison>& comparisons, Quantity quantity, const std::string& cause) {
+  const auto folds = [&](const Comparison& each) { return each.departs(quantity); };
   std::optional<Comparison> worst;
   for (const Comparison& each : comparisons) {
     if (folds(each) && (!worst || each.measured > worst->measured)) worst = each;
@@ -140,31 +142,28 @@ void fold(std::vector<Comparison>& comparisons, std::string_view quantity,
   std::erase_if(comparisons, folds);
   worst->station.reset();
   worst->consequence = true;
-  worst->text = worst->text.substr(0, worst->text.find(". ")) + ". " + cause;
+  worst->conclusion = cause;
   comparisons.push_back(std::move(*worst));
 }
 
 // One fault shows in many figures, at stations that are not to blame.
-void trace_causes(std::vector<Comparison>& comparisons) {
-  const auto departing = [&](std::string_view quantity) {
-    return std::ranges::count_if(comparisons, [&](const Comparison& each) {
-      return each.departs() && each.quantity == quantity;
-    });
+void trace_causes(Protocol protocol, std::vector<Comparison>& comparisons) {
+  const auto departing = [&](Quantity quantity) {
+    return std::ranges::count_if(comparisons,
+                                 [&](const Comparison& each) { return each.departs(quantity); });
   };
   const auto first = std::ranges::find_if(comparisons, [](const Comparison& each) {
-    return each.departs() && !is_output(each) && each.quantity != "max_rotation";
+    return each.departs() && !is_output(each) && each.quantity != Quantity::kMaxRotation;
   });
   if (first == comparisons.end()) return;
-  std::string what = first->quantity;
-  std::ranges::replace(what, '_', ' ');
   const std::string cause = fmt::format(
-      "It follows from the departure in {}{}.", what,
-      first->station ? fmt::format(" at station {}", measure::address_text(*first->station)) : "");
-  const auto overstays = departing("hold_time");
+      "It follows from the departure in {}{}.", title(first->quantity),
+      first->station ? fmt::format(" at station {}", address_text(protocol, *first->station)) : "");
+  const auto overstays = departing(Quantity::kHoldTime);
   if (overstays > 0 &&
-      overstays < std::ranges::count(comparisons, "hold_time", &Comparison::quantity)) {
-    fold(comparisons, "max_rotation", cause);
-    fold(comparisons, "starvation", cause);
+      overstays < std::ranges::count(comparisons, Quantity::kHoldTime, &Comparison::quantity)) {
+    fold(comparisons, Quantity::kMaxRotation, cause);
+    fold(comparisons, Quantity::kStarvation, cause);
   }
   std::erase_if(comparisons, [](const Comparison& each) {
     return each.departs() && is_output(each) && each.station &&
@@ -174,25 +173,18 @@ void trace_causes(std::vector<Comparison>& comparisons) {
     if (!each.departs()) continue;
     if (is_output(each)) {
       each.consequence = true;
-      each.text = each.text.substr(0, each.text.find(". ")) + ". " + cause;
+      each.conclusion = cause;
       if (each.reference == Reference::kFit) each.verdict = Verdict::kInconclusive;
-    } else if (each.quantity == "max_rotation") {
+    } else if (each.quantity == Quantity::kMaxRotation) {
       each.consequence |= overstays > 0;
-    } else if (each.quantity == "load") {
+    } else if (each.quantity == Quantity::kLoad) {
       each.consequence = std::ranges::any_of(comparisons, [&](const Comparison& other) {
-        const bool part = other.quantity == "rate" ||
-                          (other.quantity == "load" && other.station && !each.station);
+        const bool part = other.quantity == Quantity::kRate ||
+                          (other.quantity == Quantity::kLoad && other.station && !each.station);
         return part && other.departs() && (!each.station || each.station == other.station);
       });
     }
   }
-}
-
-std::optional<Duration> largest_stated_ttr(const Evidence& evidence) {
-  std::optional<Duration> largest = evidence.measurements.ttr;
-  for (const Address master : evidence.measurements.ring)
-    largest = std::max(largest, evidence.stated_ttr(master));
-  return largest;
 }
 
 }  // namespace
@@ -201,25 +193,23 @@ Assessment assess(const measure::Measurements& measurements, const AssessOptions
   const auto design = aligned_design(measurements, options);
   const Evidence evidence{measurements, options, design ? &*design : nullptr,
                           summarise_queues(measurements)};
-  Assessment assessment{
-      .comparisons = compare_rotation_bound(measurements, largest_stated_ttr(evidence)),
-      .fit = fit_scenario(measurements, evidence.design),
-      .estimated_ttr = estimate_ttr(measurements)};
+  const BusChecks bus = checks_for(evidence.protocol());
+  Assessment assessment{.estimated_ttr = bus.estimate_ttr(measurements)};
+  assessment.fit =
+      fit_scenario(measurements, evidence.design, assessment.estimated_ttr, bus.add_devices);
   if (assessment.fit.scenario && options.deadline)
     set_deadline(*assessment.fit.scenario, *options.deadline);
   std::vector<Comparison>& comparisons = assessment.comparisons;
-  check_hold_times(evidence, comparisons);
-
   std::vector<Trial> trials;
   check_responses(evidence, trials);
-  check_port_periods(evidence, trials);
+  if (bus.check_rules != nullptr) bus.check_rules(evidence, comparisons, trials);
   check_fit(evidence, assessment, trials);
   if (design) check_design(evidence, assessment, trials);
   std::ranges::move(judge(std::move(trials), options.false_alarms),
                     std::back_inserter(comparisons));
   check_starvation(evidence, comparisons);
   note_coarse_stamps(evidence, comparisons);
-  trace_causes(comparisons);
+  trace_causes(evidence.protocol(), comparisons);
   if (options.advise) assessment.advice = advise_ttr(evidence, assessment);
   return assessment;
 }

@@ -1,30 +1,12 @@
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "daemon/compare/comparison.h"
-#include "daemon/compare/fit.h"
-#include "daemon/compare/ttr_estimate.h"
-#include "daemon/measure/statistics/measurements.h"
-#include "daemon/models/prediction.h"
+#include "daemon/compare/checks/checks.h"
 
 namespace fieldtap::compare {
-
-struct AssessOptions {
-  std::optional<models::Scenario> design;
-  // For every message of the highest priority, in place of the design's.
-  std::optional<Duration> deadline;
-  // The chance that a healthy bus shows any departure.
-  double false_alarms = 0.005;
-  // The limit on each simulation, however long the capture. With zero, no model is run.
-  std::uint64_t steps = 600'000;
-  // How the stations answered before these measurements began.
-  measure::AddressMap<measure::Moments> usual_responses;
-  bool advise = true;
-};
 
 struct TtrAdvice {
   Duration ttr{};

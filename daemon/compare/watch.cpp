@@ -4,8 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/compare/queue_summary.h"
-#include "daemon/measure/statistics/station_number.h"
+#include "daemon/compare/fit/queue_summary.h"
 #include "daemon/models/simulation.h"
 
 namespace fieldtap::compare {
@@ -18,12 +17,11 @@ constexpr Count kRepliesOfAHabit = 100;
 constexpr double kLeastHeadroom = 1.1;
 constexpr Count kMessagesOfAWarning = 50;
 
-std::string key_text(std::string quantity, std::optional<Address> station,
+std::string key_text(Protocol protocol, Quantity quantity, std::optional<Address> station,
                      std::optional<Address> port) {
-  std::ranges::replace(quantity, '_', ' ');
-  if (port) return fmt::format("{} of port 0x{:03X}", quantity, number(*port));
-  return station ? fmt::format("{} at station {}", quantity, measure::address_text(*station))
-                 : quantity;
+  const std::string what = title(quantity);
+  if (port) return fmt::format("{} of port 0x{:03X}", what, number(*port));
+  return station ? fmt::format("{} at station {}", what, address_text(protocol, *station)) : what;
 }
 
 // Which queues a little more load would starve.
@@ -76,7 +74,7 @@ std::vector<measure::Event> DepartureWatch::add_window(const measure::Measuremen
   windows_.push_back(window.statistics);
 
   const Assessment assessment = assess(recent, for_short_span(options_, recent));
-  follow_departures(assessment, *window.end, events);
+  follow_departures(window.stream.protocol, assessment, *window.end, events);
   follow_backlogs(recent, assessment, *window.end, events);
   learn_responses(window.statistics);
   return events;
@@ -86,7 +84,7 @@ std::vector<measure::Event> DepartureWatch::add_window(const measure::Measuremen
 void DepartureWatch::learn_responses(const measure::Statistics& window) {
   for (const auto& [address, stats] : window.stations) {
     if (stats.response.empty() || options_.usual_responses.find(address) != nullptr) continue;
-    if (departures_.contains({"response", address, std::nullopt, std::nullopt})) {
+    if (departures_.contains({Quantity::kResponse, address, std::nullopt, std::nullopt})) {
       // It turned slow before its habit was known. What it did at first must serve.
       if (!first_responses_[address].empty())
         options_.usual_responses[address] = first_responses_[address];
@@ -97,12 +95,11 @@ void DepartureWatch::learn_responses(const measure::Statistics& window) {
   }
 }
 
-void DepartureWatch::follow_departures(const Assessment& assessment, Time now,
+void DepartureWatch::follow_departures(Protocol protocol, const Assessment& assessment, Time now,
                                        std::vector<measure::Event>& events) {
   for (auto& [key, score] : departures_) ++score;
   for (const Comparison& each : assessment.comparisons) {
-    // A published formula is shown beside the simulation, and has no say.
-    if (each.model == "token-priority" || each.model == "timer-priority") continue;
+    if (is_approximation(each.model)) continue;
     const Key key{each.quantity, each.station, each.priority, each.port};
     const auto raised = departures_.find(key);
     if (raised != departures_.end()) {
@@ -111,7 +108,7 @@ void DepartureWatch::follow_departures(const Assessment& assessment, Time now,
     } else if (each.departs() && !each.consequence) {
       departures_[key] = 0;
       events.push_back(
-          {.kind = kDeparture, .time = now, .station = each.station, .text = each.text});
+          {.kind = kDeparture, .time = now, .station = each.station, .text = each.text()});
     }
   }
   std::erase_if(departures_, [&](const auto& alarm) {
@@ -121,7 +118,7 @@ void DepartureWatch::follow_departures(const Assessment& assessment, Time now,
                       .time = now,
                       .station = station,
                       .text = fmt::format("The departure in {} is no longer seen.",
-                                          key_text(quantity, station, port))});
+                                          key_text(protocol, quantity, station, port))});
     return true;
   });
 }
@@ -139,7 +136,7 @@ void DepartureWatch::follow_backlogs(const measure::Measurements& recent,
       saturated ? std::nullopt : with_more_load(assessment, for_short_span(options_, recent).steps);
   for (auto& [key, score] : warnings_) score += kScoreOfAgreeing;
   for (const QueueSummary& queue : queues) {
-    const Key key{"starvation", queue.station, queue.priority, std::nullopt};
+    const Key key{Quantity::kStarvation, queue.station, queue.priority, std::nullopt};
     const bool starved = queue.state == QueueState::kSaturated || departures_.contains(key);
     const bool grows = queue.state == QueueState::kQueued && backlog_grows(queue, recent);
     if (!starved && !grows && !starves_in(busier, queue)) continue;

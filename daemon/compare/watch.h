@@ -39,12 +39,12 @@ class DepartureWatch {
  private:
   // Quantity, station, priority and port.
   using Key =
-      std::tuple<std::string, std::optional<Address>, std::optional<int>, std::optional<Address>>;
+      std::tuple<Quantity, std::optional<Address>, std::optional<int>, std::optional<Address>>;
   // Counts towards clearing each alarm that is raised.
   using Alarms = std::map<Key, int>;
 
   void learn_responses(const measure::Statistics& window);
-  void follow_departures(const Assessment& assessment, Time now,
+  void follow_departures(Protocol protocol, const Assessment& assessment, Time now,
                          std::vector<measure::Event>& events);
   void follow_backlogs(const measure::Measurements& recent, const Assessment& assessment, Time now,
                        std::vector<measure::Event>& events);

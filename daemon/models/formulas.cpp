@@ -15,7 +15,7 @@ Prediction hold_time(const Scenario& scenario, std::uint64_t seed, const StopReq
                                                     .precision = 0,
                                                     .stop = stop,
                                                     .rule = AccessRule::kGatedHoldTime});
-  prediction.model = "hold-time";
+  prediction.model = Model::kHoldTime;
   prediction.effort.reset();
   prediction.rotation_bound = rotation_bound(scenario);
   prediction.notes.emplace_back(

@@ -120,7 +120,7 @@ void hold_against(Prediction& model, const Prediction& simulation) {
                       own.priority, 100 * std::abs(error), error < 0 ? "below" : "above"));
     }
   }
-  if (!simulation.stable() && model.within_assumptions && model.model != "hold-time") {
+  if (!simulation.stable() && model.within_assumptions && model.model != Model::kHoldTime) {
     model.within_assumptions = false;
     model.notes.emplace_back("The model assumes that every queue is stable, and one is not.");
   }
@@ -131,7 +131,7 @@ Prediction arbitration_model(const Scenario& scenario, Arbitration arbitration,
   options.arbitration = arbitration;
   const bool done = !earlier.empty() && earlier.front().arbitration->arbitration == arbitration;
   Prediction prediction = done ? earlier.front() : run_simulation(scenario, options);
-  prediction.model = name(arbitration);
+  prediction.model = model_of(arbitration);
   if (arbitration == Arbitration::kEventPolling) return prediction;
   prediction.notes.emplace_back("Bit-stuffing is a proposal, and no part of IEC 61375.");
   std::vector<Address> mute;
@@ -146,32 +146,34 @@ Prediction arbitration_model(const Scenario& scenario, Arbitration arbitration,
   return prediction;
 }
 
-Prediction run_model(const std::string& model, const Scenario& scenario, SimulationOptions options,
+Prediction run_model(Model model, const Scenario& scenario, SimulationOptions options,
                      const std::vector<Prediction>& earlier) {
-  if (model == "timer-priority") return timer_priority(scenario, options.stop);
-  if (model == "token-priority") return token_priority(scenario);
-  if (model == "hold-time") return hold_time(scenario, options.seed, options.stop);
+  if (model == Model::kTimerPriority) return timer_priority(scenario, options.stop);
+  if (model == Model::kTokenPriority) return token_priority(scenario);
+  if (model == Model::kHoldTime) return hold_time(scenario, options.seed, options.stop);
   if (scenario.protocol == Protocol::kMvb && options.max_steps >= 2 * kMinSimulationSteps) {
     options.max_steps /= 2;  // both arbitrations are simulated
   }
-  if (model == "simulation") return run_simulation(scenario, options);
-  const bool polling = model == name(Arbitration::kEventPolling);
+  if (model == Model::kSimulation) return run_simulation(scenario, options);
+  const bool polling = model == Model::kEventPolling;
   return arbitration_model(
       scenario, polling ? Arbitration::kEventPolling : Arbitration::kBitStuffing, options, earlier);
 }
 
-std::vector<std::string> chosen_models(Protocol protocol, const PredictOptions& options) {
-  std::vector<std::string> models = models_of(protocol);
+std::vector<Model> chosen_models(Protocol protocol, const PredictOptions& options) {
+  std::vector<Model> models = models_of(protocol);
+  std::vector<std::string_view> names(models.size());
+  std::ranges::transform(models, names.begin(), [](Model model) { return name(model); });
   for (const std::string& asked : options.models) {
-    if (std::ranges::find(models, asked) != models.end()) continue;
+    if (std::ranges::find(names, asked) != names.end()) continue;
     throw UserError(fmt::format("{} has no model '{}'; use {}", title(protocol), asked,
-                                fmt::join(models, " or ")));
+                                fmt::join(names, " or ")));
   }
   if (options.as_printed && protocol != Protocol::kH1) {
     throw UserError("only the H1 model has a printed form; leave that option out");
   }
-  std::erase_if(models, [&](const std::string& model) {
-    return !options.models.empty() && std::ranges::count(options.models, model) == 0;
+  std::erase_if(models, [&](Model model) {
+    return !options.models.empty() && std::ranges::count(options.models, name(model)) == 0;
   });
   return models;
 }
@@ -184,18 +186,19 @@ std::string percent_text(double share) {
   return fmt::format("{:.{}g} %", 100 * share, share < 0.01 ? 2 : 3);
 }
 
-std::vector<std::string> models_of(Protocol protocol) {
-  switch (protocol) {
-    case Protocol::kProfibus:
-      return {"simulation", "hold-time"};
-    case Protocol::kMvb:
-      return {"simulation", "event-polling", "bit-stuffing"};
-    case Protocol::kH1:
-      return {"simulation", "token-priority"};
-    case Protocol::kTokenBus:
+std::vector<Model> models_of(Protocol protocol) {
+  using enum Model;
+  switch (traits(protocol).access) {
+    case Access::kPolled:
+      return {kSimulation, kEventPolling, kBitStuffing};
+    case Access::kHoldTime:
+      return {kSimulation, kHoldTime};
+    case Access::kTokenPriority:
+      return {kSimulation, kTokenPriority};
+    case Access::kTimerPriority:
       break;
   }
-  return {"simulation", "timer-priority"};
+  return {kSimulation, kTimerPriority};
 }
 
 std::vector<std::string> findings_of(const Scenario& scenario, const Prediction& prediction) {
@@ -234,7 +237,7 @@ Forecast predict(const Scenario& scenario, const PredictOptions& options) {
   validate(scenario);
   Forecast forecast{.scenario = scenario};
   std::vector<Prediction>& predictions = forecast.predictions;
-  for (const std::string& model : chosen_models(scenario.protocol, options)) {
+  for (const Model model : chosen_models(scenario.protocol, options)) {
     Prediction prediction = run_model(model, scenario, options.simulation, predictions);
     if (!prediction.effort && !predictions.empty()) hold_against(prediction, predictions.front());
     predictions.push_back(std::move(prediction));

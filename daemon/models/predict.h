@@ -23,7 +23,7 @@ struct Forecast {
 };
 
 // The models of a bus, the one to rely on first.
-std::vector<std::string> models_of(Protocol protocol);
+std::vector<Model> models_of(Protocol protocol);
 
 // Throws UserError and Cancelled. It keeps no state, so it may run on several threads at once.
 Forecast predict(const Scenario& scenario, const PredictOptions& options = {});

@@ -83,9 +83,41 @@ struct SimulationEffort {
   bool converged = false;    // the precision was reached within the limit on steps
 };
 
+// Where an expected value comes from.
+enum class Model : std::uint8_t {
+  kSimulation,
+  kHoldTime,
+  kTokenPriority,
+  kTokenPriorityAsPrinted,
+  kTimerPriority,
+  kEventPolling,
+  kBitStuffing,
+  // These make no Prediction: only a measurement is held against them.
+  kDesign,
+  kEarlier,
+  kPollList,
+  kStableQueue,
+  kTimedTokenBound,
+};
+
+// As in reports and in `--model`.
+inline constexpr auto kModelNames = std::to_array<std::string_view>(
+    {"simulation", "hold-time", "token-priority", "token-priority-as-printed", "timer-priority",
+     "event-polling", "bit-stuffing", "design", "earlier", "poll-list", "stable-queue",
+     "timed-token-bound"});
+
+constexpr std::string_view name(Model model) { return kModelNames[static_cast<int>(model)]; }
+constexpr Model model_of(Arbitration arbitration) {
+  return arbitration == Arbitration::kBitStuffing ? Model::kBitStuffing : Model::kEventPolling;
+}
+// A published formula that is only shown beside the simulation, and has no say.
+constexpr bool is_approximation(Model model) {
+  return model == Model::kTokenPriority || model == Model::kTimerPriority;
+}
+
 // What one model says.
 struct Prediction {
-  std::string model;
+  Model model = Model::kSimulation;
   bool within_assumptions = true;
   std::vector<std::string> notes;  // sentences
   // At the first station. The mean is the same at all of them, but the spread is not.

@@ -120,7 +120,7 @@ std::vector<QueuePrediction> finish_pools(const std::map<int, QueuePool>& pools,
 
 Prediction summarise(const Scenario& scenario, const Observations& seen,
                      const std::map<LaneKey, Stability>& verdicts) {
-  Prediction prediction{.model = "simulation"};
+  Prediction prediction;
   std::map<int, QueuePool> of_bus;
 
   auto observed = seen.queues.begin();

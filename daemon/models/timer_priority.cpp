@@ -127,7 +127,7 @@ Prediction timer_priority(const Scenario& scenario, const StopRequest& stop) {
     const auto& of_class = moments[member.index];
     results.push_back({&member, of_class ? wait_from(*of_class, member.own.rate) : std::nullopt});
   }
-  Prediction prediction{.model = "timer-priority",
+  Prediction prediction{.model = Model::kTimerPriority,
                         .notes = queues.departures,
                         .rotation = model.rotation().estimate()};
   add_results(prediction, scenario, results);

@@ -148,13 +148,13 @@ Prediction predict_urgent(const Scenario& scenario,
 
 Prediction token_priority(const Scenario& scenario) {
   Prediction prediction = predict_urgent(scenario, corrected_wait);
-  prediction.model = "token-priority";
+  prediction.model = Model::kTokenPriority;
   return prediction;
 }
 
 Prediction token_priority_as_printed(const Scenario& scenario) {
   Prediction prediction = predict_urgent(scenario, printed_wait);
-  prediction.model = "token-priority-as-printed";
+  prediction.model = Model::kTokenPriorityAsPrinted;
   prediction.within_assumptions = false;
   prediction.notes.emplace_back(
       "This is equation 25 as the paper prints it. Its weights do not sum to one, so its delay is "

@@ -54,7 +54,7 @@ std::string queues_text(const v1::Bus& bus) {
 }
 
 std::string against_text(const v1::Comparison& comparison) {
-  if (comparison.model() != "simulation") return comparison.model();
+  if (comparison.model() != name(compare::Model::kSimulation)) return comparison.model();
   return comparison.reference() == v1::REFERENCE_DESIGN ? "simulated design" : "simulated fit";
 }
 
@@ -67,8 +67,9 @@ std::string place_text(const v1::Bus& bus, const v1::Comparison& comparison) {
 
 std::vector<std::string> comparison_row(const v1::Bus& bus, const v1::Comparison& comparison,
                                         int alike) {
+  const auto unit = compare::parse_unit(comparison.unit()).value_or(compare::Unit::kCount);
   const auto value = [&](bool present, double figure) {
-    return present && alike == 1 ? compare::value_text(figure, comparison.unit()) : "";
+    return present && alike == 1 ? compare::value_text(figure, unit) : "";
   };
   std::string quantity = comparison.quantity();
   std::ranges::replace(quantity, '_', ' ');

@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "daemon/compare/queue_summary.h"
-#include "daemon/compare/trial.h"
+#include "daemon/compare/fit/queue_summary.h"
+#include "daemon/compare/verdicts/trial.h"
 #include "daemon/report/export.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/prediction/build.h"
@@ -26,21 +26,21 @@ v1::Range range_to_proto(compare::Range range) {
 
 v1::Comparison comparison_to_proto(const compare::Comparison& comparison) {
   v1::Comparison result;
-  result.set_quantity(comparison.quantity);
+  result.set_quantity(std::string(name(comparison.quantity)));
   if (comparison.station) result.set_station(to_proto(*comparison.station));
   if (comparison.priority) result.set_priority(*comparison.priority);
   if (comparison.port) result.set_port(to_proto(*comparison.port));
-  result.set_model(comparison.model);
+  result.set_model(std::string(name(comparison.model)));
   result.set_reference(static_cast<v1::Reference>(comparison.reference));
   result.set_basis(static_cast<v1::Basis>(comparison.basis));
   if (comparison.predicted) result.set_predicted(*comparison.predicted);
   if (comparison.measured) result.set_measured(*comparison.measured);
-  result.set_unit(comparison.unit);
+  result.set_unit(std::string(name(comparison.unit())));
   if (comparison.interval) *result.mutable_interval() = range_to_proto(*comparison.interval);
   if (comparison.accepted) *result.mutable_accepted() = range_to_proto(*comparison.accepted);
   result.set_verdict(static_cast<v1::Verdict>(comparison.verdict));
   result.set_consequence(comparison.consequence);
-  result.set_text(comparison.text);
+  result.set_text(comparison.text());
   return result;
 }
 
@@ -91,7 +91,7 @@ v1::Fit fit_to_proto(const compare::Assessment& assessment, bool distributions) 
   if (const auto& scenario = assessment.fit.scenario) {
     fit.set_scenario(compare::to_toml(assessment.fit));
     fit.set_load(scenario->load());
-    if (scenario->protocol != Protocol::kMvb)
+    if (traits(scenario->protocol).has_token())
       fit.set_idle_rotation_us(to_microseconds(scenario->idle_rotation()));
   }
   const Distributions which = distributions ? Distributions::kAll : Distributions::kNone;

@@ -8,6 +8,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/compare/verdicts/comparison.h"
 #include "daemon/measure/statistics/distribution.h"
 #include "daemon/report/findings.h"
 #include "daemon/report/prometheus_names.h"
@@ -242,7 +243,7 @@ void add_verdicts(Exposition& out, const v1::Bus& bus, const Labels& labels) {
   add_counts(out.family("comparisons", "gauge", "Comparisons with the models since the start."),
              labels, "verdict", bus.comparisons(), &v1::Comparison::verdict);
   const auto bound = std::ranges::find_if(bus.comparisons(), [](const v1::Comparison& each) {
-    return each.quantity() == "max_rotation" && each.has_predicted();
+    return each.quantity() == name(compare::Quantity::kMaxRotation) && each.has_predicted();
   });
   if (bound != bus.comparisons().end()) {
     out.add("rotation_bound_seconds", "The longest rotation that the TTR allows.", labels,

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdlib>
 
-#include "daemon/compare/queue_summary.h"
+#include "daemon/compare/fit/queue_summary.h"
 #include "tests/daemon/compare/traces.h"
 
 namespace fieldtap::compare {

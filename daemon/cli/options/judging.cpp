@@ -78,8 +78,9 @@ ExitStatus FailOn::check(const v1::Report& report) const {
       if (departure_ && each.verdict() == v1::VERDICT_DEPARTS && !each.consequence())
         return fail(each.text());
       // A published formula and a what-if are only shown; nobody could make them conclusive.
-      const bool shown_only =
-          each.quantity() == "other_arbitration_cost" || each.model().ends_with("-priority");
+      const auto model = compare::parse_model(each.model());
+      const bool shown_only = each.quantity() == name(compare::Quantity::kOtherArbitrationCost) ||
+                              (model && is_approximation(*model));
       if (inconclusive_ && each.verdict() == v1::VERDICT_INCONCLUSIVE && !shown_only)
         return fail(each.text());
     }

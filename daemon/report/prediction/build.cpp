@@ -69,7 +69,7 @@ void fill(v1::ArbitrationCost& out, const models::ArbitrationCost& cost) {
 v1::Prediction to_proto(const models::Prediction& prediction, Distributions distributions) {
   const bool pooled = distributions != Distributions::kNone;
   v1::Prediction out;
-  out.set_model(prediction.model);
+  out.set_model(std::string(name(prediction.model)));
   out.set_within_assumptions(prediction.within_assumptions);
   for (const std::string& note : prediction.notes) out.add_notes(note);
   if (prediction.rotation) fill(*out.mutable_rotation(), *prediction.rotation, pooled);

@@ -1,4 +1,4 @@
-#include "daemon/compare/rotation_bound.h"
+#include "daemon/compare/profibus/rotation_bound.h"
 
 #include <random>
 
@@ -40,7 +40,7 @@ std::vector<Comparison> bound_comparisons(const ProfibusScript& bus, Duration tt
   measure::Analysis analysis(ProfibusScript::stream(timing), {.ttr = TimeSpec(ttr)});
   analysis.add(bus.frames());
   analysis.finish();
-  return compare_rotation_bound(analysis.snapshot(), ttr);
+  return profibus::compare_rotation_bound(analysis.snapshot(), ttr);
 }
 
 RC_GTEST_PROP(RotationBound, HoldsOnEveryRingThatFollowsTheRule, (std::uint32_t seed)) {

@@ -8,7 +8,7 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/assessment.h"
-#include "daemon/compare/trial.h"
+#include "daemon/compare/verdicts/trial.h"
 #include "daemon/measure/analysis.h"
 #include "daemon/models/scenario_file.h"
 #include "daemon/simulate/traffic.h"
@@ -56,7 +56,7 @@ class TraceSink final : public capture::FrameSink {
 
  private:
   Duration length_of(const Frame& frame) const {
-    return profibus::wire_time(frame.bytes.size(), *rate_);
+    return fieldtap::profibus::wire_time(frame.bytes.size(), *rate_);
   }
 
   void read() {
@@ -184,7 +184,7 @@ inline models::Scenario with_fault(models::Scenario scenario, std::string_view f
 inline std::string departures_in(const Assessment& assessment) {
   std::string text;
   for (const Comparison& comparison : assessment.comparisons) {
-    if (comparison.departs()) text += comparison.text + '\n';
+    if (comparison.departs()) text += comparison.text() + '\n';
   }
   return text;
 }

@@ -15,16 +15,17 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 
 // The stations at which anything departs, or only that quantity.
-std::set<std::uint64_t> blamed(const Assessment& assessment, std::string_view quantity = {}) {
+std::set<std::uint64_t> blamed(const Assessment& assessment,
+                               std::optional<Quantity> quantity = {}) {
   std::set<std::uint64_t> stations;
   for (const Comparison& each : assessment.comparisons) {
-    if (each.departs() && each.station && (quantity.empty() || each.quantity == quantity))
+    if (each.departs() && each.station && (!quantity || each.quantity == quantity))
       stations.insert(number(*each.station));
   }
   return stations;
 }
 
-std::vector<Verdict> verdicts_on(const Assessment& assessment, std::string_view quantity) {
+std::vector<Verdict> verdicts_on(const Assessment& assessment, Quantity quantity) {
   std::vector<Verdict> verdicts;
   for (const Comparison& each : assessment.comparisons) {
     if (each.quantity == quantity) verdicts.push_back(each.verdict);
@@ -55,29 +56,33 @@ TEST(Verdicts, HealthyTrafficDoesNotDepart) {
 TEST(Verdicts, EnoughHealthyTrafficAgrees) {
   const Assessment assessment =
       assess(trace_of(light_ring()).measurements, {.design = light_ring(), .advise = false});
-  for (const char* quantity :
-       {"mean_rotation", "rotation_sd", "rotation_distribution", "mean_wait", "hold_time",
-        "max_rotation", "rate", "service_time", "idle_rotation", "response"}) {
+  for (const Quantity quantity :
+       {Quantity::kMeanRotation, Quantity::kRotationSd, Quantity::kRotationDistribution,
+        Quantity::kMeanWait, Quantity::kHoldTime, Quantity::kMaxRotation, Quantity::kRate,
+        Quantity::kServiceTime, Quantity::kIdleRotation, Quantity::kResponse}) {
     EXPECT_THAT(verdicts_on(assessment, quantity),
                 testing::AllOf(testing::Not(testing::IsEmpty()), testing::Each(Verdict::kAgrees)))
-        << quantity;
+        << name(quantity);
   }
-  EXPECT_THAT(verdicts_on(assessment, "miss_probability"), testing::Contains(Verdict::kAgrees));
+  EXPECT_THAT(verdicts_on(assessment, Quantity::kMissProbability),
+              testing::Contains(Verdict::kAgrees));
 }
 
 TEST(Verdicts, AFittedMeanRotationIsNoEvidence) {
   const Assessment assessment = assess(trace_of(light_ring(), {.duration = 20s}).measurements);
-  EXPECT_THAT(verdicts_on(assessment, "mean_rotation"), ElementsAre());
-  EXPECT_THAT(verdicts_on(assessment, "rotation_distribution"), ElementsAre(Verdict::kAgrees));
+  EXPECT_THAT(verdicts_on(assessment, Quantity::kMeanRotation), ElementsAre());
+  EXPECT_THAT(verdicts_on(assessment, Quantity::kRotationDistribution),
+              ElementsAre(Verdict::kAgrees));
 }
 
 TEST(Verdicts, FewSamplesAndCoarseStampsAreInconclusive) {
   for (const TraceOptions& options :
        {TraceOptions{.duration = 150ms}, TraceOptions{.duration = 20s, .batched = true}}) {
     const Assessment assessment = assess(trace_of(light_ring(), options).measurements);
-    EXPECT_THAT(verdicts_on(assessment, "rotation_distribution"),
+    EXPECT_THAT(verdicts_on(assessment, Quantity::kRotationDistribution),
                 ElementsAre(Verdict::kInconclusive));
-    EXPECT_THAT(verdicts_on(assessment, "mean_wait"), testing::Each(Verdict::kInconclusive));
+    EXPECT_THAT(verdicts_on(assessment, Quantity::kMeanWait),
+                testing::Each(Verdict::kInconclusive));
   }
 }
 
@@ -85,7 +90,7 @@ TEST(Verdicts, FindAMasterThatOverstays) {
   const auto scenario =
       with_fault(heavy_ring(), "overstay,station=2,at=10s,duration=2s,delay=8000bit");
   const Assessment assessment = assess(trace_of(scenario, {.duration = 30s}).measurements);
-  EXPECT_THAT(blamed(assessment, "hold_time"), ElementsAre(2));
+  EXPECT_THAT(blamed(assessment, Quantity::kHoldTime), ElementsAre(2));
   EXPECT_THAT(blamed(assessment), ElementsAre(2)) << departures_in(assessment);
   EXPECT_FALSE(assessment.advice);
 }
@@ -95,7 +100,7 @@ TEST(Verdicts, FindASlaveThatTurnsSlow) {
                             "slow-slave,station=13,at=8s,duration=2s,delay=60bit"}) {
     const Assessment assessment =
         assess(trace_of(with_fault(light_ring(), fault), {.duration = 30s}).measurements);
-    EXPECT_THAT(blamed(assessment, "response"), ElementsAre(13));
+    EXPECT_THAT(blamed(assessment, Quantity::kResponse), ElementsAre(13));
     EXPECT_THAT(blamed(assessment), ElementsAre(13)) << departures_in(assessment);
   }
 }
@@ -105,7 +110,7 @@ TEST(Verdicts, FindASlaveThatIsSlowerThanDesigned) {
                                {.duration = 20s});
   const Assessment assessment =
       assess(trace.measurements, {.design = light_ring(), .advise = false});
-  EXPECT_THAT(blamed(assessment, "service_time"), ElementsAre(22));
+  EXPECT_THAT(blamed(assessment, Quantity::kServiceTime), ElementsAre(22));
   EXPECT_THAT(blamed(assessment), ElementsAre(22)) << departures_in(assessment);
 }
 
@@ -113,7 +118,7 @@ TEST(Verdicts, FindARiseInLoadAgainstTheDesign) {
   const Trace trace = trace_of(with_fault(light_ring(), "load,station=3,at=0s,factor=1.2"));
   const Assessment assessment =
       assess(trace.measurements, {.design = light_ring(), .advise = false});
-  EXPECT_THAT(blamed(assessment, "rate"), ElementsAre(3));
+  EXPECT_THAT(blamed(assessment, Quantity::kRate), ElementsAre(3));
   EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
   EXPECT_EQ(departures_in(assess(trace.measurements)), "");
 }
@@ -121,7 +126,7 @@ TEST(Verdicts, FindARiseInLoadAgainstTheDesign) {
 TEST(Verdicts, FindAStarvedQueueAndATtrThatCuresIt) {
   const Assessment assessment =
       assess(trace_of(one_starved(), {.duration = 30s, .give_ttr = false}).measurements);
-  EXPECT_THAT(blamed(assessment, "starvation"), ElementsAre(3));
+  EXPECT_THAT(blamed(assessment, Quantity::kStarvation), ElementsAre(3));
   EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
   ASSERT_TRUE(assessment.advice);
   models::Scenario cured = one_starved();
@@ -131,16 +136,16 @@ TEST(Verdicts, FindAStarvedQueueAndATtrThatCuresIt) {
 
 TEST(Verdicts, FindAMasterWithAShorterTtrThanGiven) {
   const Assessment assessment = assess(trace_of(one_starved(), {.duration = 30s}).measurements);
-  EXPECT_THAT(blamed(assessment, "ttr"), ElementsAre(3));
+  EXPECT_THAT(blamed(assessment, Quantity::kTtr), ElementsAre(3));
   EXPECT_THAT(blamed(assessment), ElementsAre(3)) << departures_in(assessment);
 }
 
 TEST(Verdicts, FindAQueueThatNeverGetsATurnOnlyByTheDesign) {
   const models::Scenario scenario = poisson_ring(300, 40, 20);
   const Trace trace = trace_of(scenario, {.duration = 10s});
-  EXPECT_THAT(verdicts_on(assess(trace.measurements), "starvation"),
+  EXPECT_THAT(verdicts_on(assess(trace.measurements), Quantity::kStarvation),
               testing::Each(Verdict::kInconclusive));
-  EXPECT_THAT(blamed(assess(trace.measurements, {.design = scenario}), "starvation"),
+  EXPECT_THAT(blamed(assess(trace.measurements, {.design = scenario}), Quantity::kStarvation),
               ElementsAre(1, 2, 3, 4));
 }
 
@@ -160,13 +165,14 @@ TEST(Verdicts, FindADriftingPortWhereTheBasicPeriodDoesNotShow) {
       with_fault(mvb_vehicle("bit-stuffing"), "port-drift,port=0x102,at=0s,factor=1.1");
   measure::Measurements measurements = trace_of(scenario, {.duration = 2s}).measurements;
   std::any_cast<measure::mvb::Detail&>(measurements.detail).basic_period.reset();
-  EXPECT_THAT(blamed(assess(measurements), "port_period"), ElementsAre(3));
+  EXPECT_THAT(blamed(assess(measurements), Quantity::kPortPeriod), ElementsAre(3));
 }
 
 TEST(Fit, BracketsTheTargetRotationOfH1) {
   const models::Scenario scenario = priority_ring(Protocol::kH1);
   const TtrEstimate shown =
-      estimate_ttr(trace_of(scenario, {.duration = 10s, .give_ttr = false}).measurements).value();
+      assess(trace_of(scenario, {.duration = 10s, .give_ttr = false}).measurements, {.steps = 0})
+          .estimated_ttr.value();
   EXPECT_LE(shown.low, *scenario.ttr);
   EXPECT_GE(shown.high, *scenario.ttr);
 }
@@ -175,13 +181,13 @@ TEST(Verdicts, CountATrailerOnce) {
   const models::Scenario design = mvb_vehicle("bit-stuffing");
   const Assessment assessment =
       assess(trace_of(design, {.duration = 4s}).measurements, {.design = design});
-  EXPECT_THAT(verdicts_on(assessment, "arbitration_cost"), ElementsAre(Verdict::kAgrees));
+  EXPECT_THAT(verdicts_on(assessment, Quantity::kArbitrationCost), ElementsAre(Verdict::kAgrees));
 }
 
 TEST(Verdicts, PriceTheOtherMvbArbitration) {
   const Assessment assessment =
       assess(trace_of(mvb_vehicle("event-polling"), {.duration = 6s}).measurements);
-  EXPECT_THAT(verdicts_on(assessment, "arbitration_cost"), ElementsAre(Verdict::kAgrees));
+  EXPECT_THAT(verdicts_on(assessment, Quantity::kArbitrationCost), ElementsAre(Verdict::kAgrees));
   // One trailer of 14 bits at 1.5 Mbit/s.
   EXPECT_NEAR(*assessment.other_arbitration.value().arbitration.value().per_message_us, 9.33, 0.1);
 }

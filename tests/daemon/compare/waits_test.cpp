@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include "daemon/compare/queue_summary.h"
+#include "daemon/compare/fit/queue_summary.h"
 #include "daemon/measure/queues/busy_period.h"
 #include "tests/daemon/compare/traces.h"
 #include "tests/support/fixtures.h"

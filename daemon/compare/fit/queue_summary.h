@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "daemon/compare/flows.h"
+#include "daemon/compare/fit/flows.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline fit {
 
 // The values are those of fieldtap.v1.QueueState.
 enum class QueueState : std::uint8_t { kQueued = 1, kCyclic = 2, kSaturated = 3 };
@@ -38,4 +38,4 @@ std::vector<QueueSummary> summarise_queues(const measure::Measurements& measurem
 QueueSummary summarise_queue(const measure::Measurements& measurements, Address station,
                              int priority);
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline fit

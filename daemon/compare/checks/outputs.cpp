@@ -4,9 +4,9 @@
 
 #include <fmt/format.h>
 
-#include "daemon/compare/checks.h"
+#include "daemon/compare/checks/checks.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline checks {
 namespace {
 
 // What the models themselves are good for, as shares of the predicted value.
@@ -66,9 +66,9 @@ void check_rotation(const Evidence& evidence, const Expectation& expectation,
   const measure::Moments& rotation = own.settled_rotation;
   const auto error =
       rotation.count() >= kRotationsToCompare ? batch_error(own.rotation_trend) : std::nullopt;
-  const auto add = [&](std::string quantity, double value, double tolerance,
+  const auto add = [&](Quantity quantity, double value, double tolerance,
                        std::string subject) -> Trial& {
-    Trial& trial = trials.emplace_back(expectation.trial(std::move(quantity), value, tolerance));
+    Trial& trial = trials.emplace_back(expectation.trial(quantity, value, tolerance));
     trial.subject = std::move(subject);
     if (!evidence.exact()) trial.doubt = evidence.measurements.timing_note;
     return trial;
@@ -77,7 +77,7 @@ void check_rotation(const Evidence& evidence, const Expectation& expectation,
   // A fitted scenario has the measured mean by construction, which is no evidence.
   if (expectation.reference == Reference::kDesign &&
       evidence.measurements.stream.timing != Timing::kNone) {
-    Trial& mean = add("mean_rotation", predicted->mean_us,
+    Trial& mean = add(Quantity::kMeanRotation, predicted->mean_us,
                       (evidence.exact() ? 1 : 2) * kMeanTolerance, "the mean rotation");
     mean.doubt.clear();
     if (expectation.by_station) mean.excuse.clear();
@@ -86,7 +86,7 @@ void check_rotation(const Evidence& evidence, const Expectation& expectation,
     set_error(mean, error, simulation_error(predicted->mean_interval_us));
   }
   if (predicted->sd_us) {
-    Trial& spread = add("rotation_sd", *predicted->sd_us, kSpreadTolerance,
+    Trial& spread = add(Quantity::kRotationSd, *predicted->sd_us, kSpreadTolerance,
                         "the rotation's standard deviation");
     if (!evidence.exact()) return;
     // Jitter that is small against the rotation is not worth modelling.
@@ -104,9 +104,8 @@ void check_rotation(const Evidence& evidence, const Expectation& expectation,
               2 * simulation_error(predicted->mean_interval_us));
   }
   if (predicted->distribution.empty() || !evidence.exact()) return;
-  Trial& shape = add("rotation_distribution", 0, 0,
+  Trial& shape = add(Quantity::kRotationDistribution, 0, 0,
                      "the gap between the measured and the predicted distribution of rotations");
-  shape.comparison.unit = "share";
   shape.comparison.measured = shape_distance(own.rotation, predicted->distribution);
   shape.comparison.accepted = Range{0, kShapeTolerance};
   shape.precision = 3 * kShapeTolerance;
@@ -163,9 +162,9 @@ void check_waits(const Evidence& evidence, const Expectation& expectation, const
       waits.stats.backlog.count() >= kBacklogsToCompare &&
       waits.stats.backlog.max() < evidence.measurements.statistics.bus.listened / kBacklogsInTrend;
   const auto error = enough ? batch_error(waits.stats.expected_wait) : std::nullopt;
-  const auto add = [&](std::string quantity, double value, double tolerance, double measured,
+  const auto add = [&](Quantity quantity, double value, double tolerance, double measured,
                        std::string_view what) -> Trial& {
-    Trial& trial = trials.emplace_back(expectation.trial(std::move(quantity), value, tolerance));
+    Trial& trial = trials.emplace_back(expectation.trial(quantity, value, tolerance));
     trial.comparison.station = waits.station;
     trial.comparison.priority = waits.priority;
     trial.comparison.basis = Basis::kInferred;
@@ -175,14 +174,14 @@ void check_waits(const Evidence& evidence, const Expectation& expectation, const
     return trial;
   };
   const double of_prediction = simulation_error(predicted.wait->mean_interval_us);
-  set_error(
-      add("mean_wait", predicted.wait->mean_us, kWaitTolerance, expected.mean_us(), "mean wait"),
-      error, of_prediction);
+  set_error(add(Quantity::kMeanWait, predicted.wait->mean_us, kWaitTolerance, expected.mean_us(),
+                "mean wait"),
+            error, of_prediction);
 
   const double count = static_cast<double>(drawn.count());
   if (predicted.wait->sd_us && !waits.station) {
-    Trial& spread = add("wait_sd", *predicted.wait->sd_us, 1.5 * kWaitTolerance, *drawn.sd_us(),
-                        "wait's standard deviation");
+    Trial& spread = add(Quantity::kWaitSd, *predicted.wait->sd_us, 1.5 * kWaitTolerance,
+                        *drawn.sd_us(), "wait's standard deviation");
     // A spread hangs on the few longest waits, and is known less well than a mean.
     if (error)
       set_error(spread,
@@ -192,9 +191,8 @@ void check_waits(const Evidence& evidence, const Expectation& expectation, const
   }
   if (waits.with_deadline < 1 || !predicted.has_deadline || !predicted.miss_probability) return;
   const double chance = *predicted.miss_probability;
-  Trial& miss = add("miss_probability", chance, kMissTolerance, waits.late / waits.with_deadline,
-                    "share of missed deadlines");
-  miss.comparison.unit = "share";
+  Trial& miss = add(Quantity::kMissProbability, chance, kMissTolerance,
+                    waits.late / waits.with_deadline, "share of missed deadlines");
   miss.comparison.accepted = around(chance, kMissTolerance * std::min(chance, 1 - chance) + 0.003);
   miss.precision += 0.03;
   if (!error) return;
@@ -214,9 +212,9 @@ const models::QueuePrediction* at_priority(const std::vector<models::QueuePredic
 
 }  // namespace
 
-Trial Expectation::trial(std::string quantity, double predicted, double tolerance) const {
+Trial Expectation::trial(Quantity quantity, double predicted, double tolerance) const {
   const bool fitted = reference == Reference::kFit;
-  return {.comparison = {.quantity = std::move(quantity),
+  return {.comparison = {.quantity = quantity,
                          .model = prediction.model,
                          .reference = reference,
                          .predicted = predicted,
@@ -263,4 +261,4 @@ void check_outputs(const Evidence& evidence, const Expectation& expectation,
   }
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline checks

@@ -2,10 +2,10 @@
 
 #include <vector>
 
-#include "daemon/compare/comparison.h"
+#include "daemon/compare/verdicts/comparison.h"
 #include "daemon/measure/statistics/measurements.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::profibus {
 
 // Holds each PROFIBUS master's longest settled rotation against the timed-token bound:
 //
@@ -17,4 +17,4 @@ namespace fieldtap::compare {
 std::vector<Comparison> compare_rotation_bound(const measure::Measurements& measurements,
                                                std::optional<Duration> ttr);
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::profibus

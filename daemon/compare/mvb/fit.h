@@ -7,12 +7,12 @@
 #include "daemon/measure/statistics/measurements.h"
 #include "daemon/models/scenario.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::mvb {
 
 // Sets the basic period and the arbitration, and adds the devices with their ports. It adds none
 // where the basic period is not known.
-void fit_mvb_devices(const measure::Measurements& measurements, const models::Scenario* design,
-                     models::Scenario& scenario, std::vector<std::string>& notes);
+void add_devices(const measure::Measurements& measurements, const models::Scenario* design,
+                 models::Scenario& scenario, std::vector<std::string>& notes);
 
 // As the tracker found it, or else one that the periods of most ports are a power of two times.
 std::optional<Duration> basic_period_of(const measure::Measurements& measurements);
@@ -26,4 +26,4 @@ struct PlannedPort {
 };
 std::optional<PlannedPort> find_port(const models::Scenario* scenario, Address port);
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::mvb

@@ -1,8 +1,8 @@
-#include "daemon/compare/rotation_bound.h"
+#include "daemon/compare/profibus/rotation_bound.h"
 
 #include <fmt/format.h>
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::profibus {
 namespace {
 
 // Fewer rotations than this may simply not have met the worst case.
@@ -27,16 +27,18 @@ void judge_rotation(Comparison& comparison, const measure::Moments& rotation, Du
   comparison.accepted = Range{0, to_microseconds(bound + step)};
   if (rotation.max() > bound + 2 * step) {
     comparison.verdict = Verdict::kDeparts;
-    comparison.text = fmt::format(
-        "Master {} waited {} for the token, but a TTR of {} allows at most {}. Check that every "
-        "master is set to this TTR; if so, one keeps the token past its hold time.",
-        master, to_string(rotation.max()), to_string(ttr), to_string(bound));
+    comparison.observation =
+        fmt::format("Master {} waited {} for the token, but a TTR of {} allows at most {}.", master,
+                    to_string(rotation.max()), to_string(ttr), to_string(bound));
+    comparison.conclusion =
+        "Check that every master is set to this TTR; if so, one keeps the token past its hold "
+        "time.";
   } else if (rotation.count() < kRotationsToAgree) {
-    comparison.text = fmt::format("Master {} has only {} settled rotations; listen for longer.",
-                                  master, rotation.count());
+    comparison.observation = fmt::format(
+        "Master {} has only {} settled rotations; listen for longer.", master, rotation.count());
   } else {
     comparison.verdict = Verdict::kAgrees;
-    comparison.text = fmt::format(
+    comparison.observation = fmt::format(
         "Where the ring was steady and readable, master {} never waited longer than {}; the bound "
         "is {}.",
         master, to_string(rotation.max()), to_string(bound));
@@ -48,17 +50,18 @@ void judge_rotation(Comparison& comparison, const measure::Moments& rotation, Du
 std::vector<Comparison> compare_rotation_bound(const measure::Measurements& measurements,
                                                std::optional<Duration> ttr) {
   std::vector<Comparison> comparisons;
-  if (!ttr || measurements.stream.protocol != Protocol::kProfibus) return comparisons;
+  if (!ttr) return comparisons;
   const Duration bound = rotation_bound(measurements, *ttr);
   for (const auto& [address, stats] : measurements.statistics.stations) {
     if (stats.tokens == 0) continue;
     Comparison comparison{
-        .quantity = "max_rotation", .station = address, .model = "timed-token-bound"};
+        .quantity = Quantity::kMaxRotation, .station = address, .model = Model::kTimedTokenBound};
     if (measurements.stream.timing != Timing::kExact) {
-      comparison.text =
+      comparison.observation =
           fmt::format("The longest rotation cannot be measured: {}.", measurements.timing_note);
     } else if (stats.settled_rotation.empty()) {
-      comparison.text = fmt::format("Master {} has no settled rotation yet.", number(address));
+      comparison.observation =
+          fmt::format("Master {} has no settled rotation yet.", number(address));
     } else {
       judge_rotation(comparison, stats.settled_rotation, *ttr, bound, measurements);
     }
@@ -67,4 +70,4 @@ std::vector<Comparison> compare_rotation_bound(const measure::Measurements& meas
   return comparisons;
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::profibus

@@ -1,17 +1,15 @@
-#include "daemon/compare/fit.h"
+#include "daemon/compare/fit/fit.h"
 
 #include <algorithm>
 #include <cmath>
 
 #include <fmt/format.h>
 
-#include "daemon/compare/comparison.h"
-#include "daemon/compare/mvb_fit.h"
-#include "daemon/compare/queue_summary.h"
-#include "daemon/compare/ttr_estimate.h"
+#include "daemon/compare/fit/queue_summary.h"
+#include "daemon/compare/verdicts/comparison.h"
 #include "daemon/models/scenario_file.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline fit {
 namespace {
 
 constexpr Count kRotationsToFit = 20;
@@ -24,23 +22,31 @@ double four_digits(double value) { return std::stod(fmt::format("{:.4g}", value)
 
 class Fitter {
  public:
-  Fitter(const measure::Measurements& measurements, const models::Scenario* design)
+  Fitter(const measure::Measurements& measurements, const models::Scenario* design,
+         const std::optional<TtrEstimate>& shown_ttr)
       : measurements_(measurements),
         design_(design),
-        protocol_(measurements.stream.protocol),
-        scenario_{.protocol = protocol_, .bit_rate = *measurements.stream.bit_rate} {}
+        bus_(traits(measurements.stream.protocol)),
+        scenario_{.protocol = measurements.stream.protocol,
+                  .bit_rate = *measurements.stream.bit_rate},
+        shown_ttr_(shown_ttr) {}
 
-  Fit run() {
-    protocol_ == Protocol::kMvb ? add_devices() : add_ring();
+  Fit run(AddDevices add_devices) {
+    if (bus_.has_token()) {
+      add_ring();
+    } else {
+      add_devices(measurements_, design_, scenario_, fit_.notes);
+      warn("the wire does not show how much of each basic period the master allows for messages");
+    }
     if (scenario_.stations.empty()) {
-      return {.notes = {protocol_ == Protocol::kMvb
-                            ? "The capture does not show the basic period and a device."
-                            : "The capture has too few token rotations to fit a scenario."}};
+      return {.notes = {bus_.has_token()
+                            ? "The capture has too few token rotations to fit a scenario."
+                            : "The capture does not show the basic period and a device."}};
     }
     for (models::Station& station : scenario_.stations) add_queues(station);
-    if (protocol_ != Protocol::kMvb) {
+    if (bus_.has_token()) {
       set_token_passes();
-      set_timers();
+      bus_.has_ttr() ? set_ttr() : set_priority_timers();
     }
     if (4 * unknown_load_ > scenario_.load()) warn("too few messages show how they arrive");
     raise_saturated_rates();
@@ -57,14 +63,8 @@ class Fitter {
   // A file is easier to read in whole bit times, where those are fine enough.
   Duration rounded(double microseconds) const {
     const double bits = scenario_.bit_rate.bits_in(from_seconds(microseconds / 1e6));
-    if (protocol_ == Protocol::kProfibus)
-      return scenario_.bit_rate.time_of(std::max(1.0, std::round(bits)));
+    if (bus_.serial) return scenario_.bit_rate.time_of(std::max(1.0, std::round(bits)));
     return from_seconds(std::max(1.0, std::round(microseconds * 10)) / 1e7);
-  }
-
-  void add_devices() {
-    fit_mvb_devices(measurements_, design_, scenario_, fit_.notes);
-    warn("the wire does not show how much of each basic period the master allows for messages");
   }
 
   void add_ring() {
@@ -90,16 +90,16 @@ class Fitter {
     std::optional<QueueSummary> summary;
     for (const auto& [key, flow] : sender.flows) {
       // Scheduled traffic is outside the token's rules, and counts as overhead.
-      if (key.process_data && protocol_ != Protocol::kProfibus) continue;
+      if (key.process_data && !bus_.polls_with_token) continue;
       if (!summary || summary->priority != key.priority) {
         summary = summarise_queue(measurements_, station.address, key.priority);
         if (summary->state == QueueState::kSaturated)
           saturated_.emplace_back(station.address, key.priority);
       }
-      models::Queue queue{.priority = key.priority,
-                          .arrivals = arrivals_of(key, flow, *summary),
-                          .service = protocol_ == Protocol::kMvb ? models::kMvbMessageTime
-                                                                 : rounded(flow.service.mean_us())};
+      models::Queue queue{
+          .priority = key.priority,
+          .arrivals = arrivals_of(key, flow, *summary),
+          .service = bus_.has_token() ? rounded(flow.service.mean_us()) : models::kMvbMessageTime};
       if (key.responder != station.address) queue.to = key.responder;
       take_from_design(station.address, queue);
       add_by_service_time(station, queue, flow.service);
@@ -111,7 +111,7 @@ class Fitter {
     const double rate = static_cast<double>(flow.messages()) /
                         std::max(seconds_watched(measurements_, queue.station), 1e-6);
     const bool polled = is_cyclic(flow) || (key.process_data && queue.state == QueueState::kCyclic);
-    if (polled && key.responder && protocol_ == Protocol::kProfibus) {
+    if (polled && key.responder && bus_.polls_with_token) {
       const Count visits = station_stats(measurements_, queue.station).tokens;
       if (100 * flow.messages() >= 98 * visits) return models::Arrivals::each_visit();
       warn("a master does not poll its slaves at every visit");
@@ -171,7 +171,7 @@ class Fitter {
                            const measure::Moments& service) {
     const double sd = service.sd_us().value_or(0);
     const double above_least = service.mean_us() - to_microseconds(service.min());
-    if (sd > kSteadyService * service.mean_us() && protocol_ != Protocol::kMvb) {
+    if (sd > kSteadyService * service.mean_us() && bus_.has_token()) {
       warn("the messages vary in length");
       if (queue.arrivals.rate && service.count() >= kRotationsToFit) {
         const double long_share = above_least * above_least / (above_least * above_least + sd * sd);
@@ -201,10 +201,9 @@ class Fitter {
       upkeep += polls;
       sum += passes.emplace_back(next.token_pass.mean_us() + polls);
     }
-    // On H1, scheduled traffic takes time that neither a pass nor a message accounts for.
-    const double unexplained = protocol_ == Protocol::kProfibus
-                                   ? 0
-                                   : std::max(0.0, rotation_us * (1 - scenario_.load()) - sum);
+    // Scheduled traffic takes time that neither a pass nor a message accounts for.
+    const double unexplained =
+        bus_.polls_with_token ? 0 : std::max(0.0, rotation_us * (1 - scenario_.load()) - sum);
     if (upkeep + unexplained > rotation_us / 100) {
       warn("the model spreads the ring's upkeep evenly over the token passes");
       fit_.notes.push_back(fmt::format(
@@ -235,8 +234,7 @@ class Fitter {
     return shown ? std::optional(rounded(to_microseconds(shown->middle()))) : std::nullopt;
   }
 
-  void set_timers() {
-    if (protocol_ == Protocol::kTokenBus) return set_priority_timers();
+  void set_ttr() {
     Duration longest{};
     for (const models::Station& station : scenario_.stations) {
       longest = std::max({longest, sender_stats(measurements_, station.address).stop.max(),
@@ -247,7 +245,7 @@ class Fitter {
       const auto ttr = ttr_of(station.address);
       fit_.ttr_assumed |= !ttr;
       if (!scenario_.ttr) scenario_.ttr = ttr.value_or(ample);
-      if (ttr.value_or(ample) != scenario_.ttr && protocol_ == Protocol::kProfibus)
+      if (ttr.value_or(ample) != scenario_.ttr && bus_.access == Access::kHoldTime)
         station.ttr = ttr.value_or(ample);
     }
     if (fit_.ttr_assumed) {
@@ -257,7 +255,7 @@ class Fitter {
           to_string(ample)));
     } else if (!measurements_.ttr && shown_ttr_ && design_ == nullptr) {
       if (shown_ttr_->high - shown_ttr_->low > shown_ttr_->low / 20 ||
-          protocol_ != Protocol::kProfibus) {
+          bus_.access != Access::kHoldTime) {
         warn("the TTR is only estimated");
       }
       fit_.notes.emplace_back("The TTR is estimated from the traffic.");
@@ -302,9 +300,8 @@ class Fitter {
         load += *queue.arrivals.rate * to_seconds(queue.service);
       }
     }
-    const double more = protocol_ == Protocol::kMvb
-                            ? load / 4
-                            : kDemandOfSaturated * std::max(0.0, 1 - scenario_.load());
+    const double more =
+        bus_.has_token() ? kDemandOfSaturated * std::max(0.0, 1 - scenario_.load()) : load / 4;
     for (models::Queue* queue : starved) {
       const double own_share = more / static_cast<double>(starved.size());
       queue->arrivals.rate =
@@ -314,14 +311,14 @@ class Fitter {
     fit_.notes.push_back(fmt::format(
         "A saturated queue does not show its true rate. Those here got {} of the bus's time, and "
         "are assumed to ask for {}; put in the true rates if you know them.",
-        value_text(load, "share"), value_text(load + more, "share")));
+        value_text(load, Unit::kShare), value_text(load + more, Unit::kShare)));
   }
 
   const measure::Measurements& measurements_;
   const models::Scenario* design_;
-  Protocol protocol_;
+  const BusTraits& bus_;
   models::Scenario scenario_;
-  std::optional<TtrEstimate> shown_ttr_ = estimate_ttr(measurements_);
+  std::optional<TtrEstimate> shown_ttr_;
   std::vector<std::pair<Address, int>> saturated_;
   double unknown_load_ = 0;  // of flows that are only assumed to be Poisson
   Fit fit_;
@@ -329,14 +326,15 @@ class Fitter {
 
 }  // namespace
 
-Fit fit_scenario(const measure::Measurements& measurements, const models::Scenario* design) {
+Fit fit_scenario(const measure::Measurements& measurements, const models::Scenario* design,
+                 const std::optional<TtrEstimate>& shown_ttr, AddDevices add_devices) {
   if (measurements.stream.timing != Timing::kExact || !measurements.stream.bit_rate) {
     const std::string& why = measurements.timing_note;
     return {.notes = {fmt::format("No scenario can be fitted, since {}.",
                                   why.empty() ? "the bit rate is not known" : why)}};
   }
   try {
-    return Fitter(measurements, design).run();
+    return Fitter(measurements, design, shown_ttr).run(add_devices);
   } catch (const models::ScenarioError& error) {
     return {.notes = {fmt::format("The traffic makes no valid scenario: {}.", error.what())}};
   }
@@ -363,4 +361,4 @@ const models::Station* find_station(const models::Scenario* scenario, Address ad
   return found == scenario->stations.end() ? nullptr : &*found;
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline fit

@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "daemon/compare/comparison.h"
+#include "daemon/compare/verdicts/comparison.h"
 #include "daemon/measure/statistics/timeline.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline verdicts {
 
 // The standard error of an estimate, and the degrees of freedom behind it.
 struct StandardError {
@@ -43,4 +43,4 @@ struct Trial {
 // Gives the verdicts. `false_alarms` is the chance that any of them departs by chance alone.
 std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms);
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline verdicts

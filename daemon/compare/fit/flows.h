@@ -4,7 +4,7 @@
 
 #include "daemon/measure/statistics/measurements.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline fit {
 
 // The values are those of fieldtap.v1.ArrivalPattern.
 enum class ArrivalPattern : std::uint8_t { kUnknown, kPoisson, kPeriodic, kRegular, kBursty };
@@ -23,4 +23,4 @@ const measure::SenderStats& sender_stats(const measure::Measurements& measuremen
 // For how long the station's sending was watched, in seconds.
 double seconds_watched(const measure::Measurements& measurements, Address station);
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline fit

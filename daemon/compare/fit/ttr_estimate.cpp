@@ -1,11 +1,10 @@
-#include "daemon/compare/ttr_estimate.h"
+#include "daemon/compare/fit/ttr_estimate.h"
 
 #include <algorithm>
 
-#include "daemon/compare/flows.h"
-#include "daemon/measure/h1/tracker.h"
+#include "daemon/compare/fit/flows.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline fit {
 namespace {
 
 // In messages that would have been sent past the edge, if it were none.
@@ -90,13 +89,8 @@ std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurement
                      withheld >= kWithheldToBeFirm && (random || backlogged)};
 }
 
-std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements) {
+std::optional<TtrEstimate> estimate_common_ttr(const measure::Measurements& measurements) {
   if (measurements.stream.timing != Timing::kExact) return std::nullopt;
-  const auto* const link = std::any_cast<measure::h1::Detail>(&measurements.detail);
-  if (link != nullptr && measurements.learnt_ttr) {
-    const auto [low, high] = std::minmax(*link->ttr_above, *link->ttr_at_most);
-    return TtrEstimate{low, high};
-  }
   std::optional<Duration> high;
   Duration low{};
   Duration slack{};
@@ -118,4 +112,4 @@ Duration hold_tolerance(const measure::Measurements& measurements, Address maste
   return from_seconds(unseen_us / 1e6) + ttr / 100 + 2 * measurements.stream.resolution;
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline fit

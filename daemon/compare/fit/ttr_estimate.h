@@ -4,7 +4,7 @@
 
 #include "daemon/measure/statistics/measurements.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline fit {
 
 // A TTR lies above the latest instant at which a master went on sending, and below the one from
 // which it never did although it must have had messages.
@@ -21,9 +21,9 @@ struct TtrEstimate {
 // Absent unless the master was often seen to run out of hold time.
 std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements, Address master);
 // The one that the masters have in common.
-std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements);
+std::optional<TtrEstimate> estimate_common_ttr(const measure::Measurements& measurements);
 
 // By how much a master may seem to overrun a TTR that it obeys: its timer is not seen to start.
 Duration hold_tolerance(const measure::Measurements& measurements, Address master, Duration ttr);
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline fit

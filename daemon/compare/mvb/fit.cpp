@@ -1,4 +1,4 @@
-#include "daemon/compare/mvb_fit.h"
+#include "daemon/compare/mvb/fit.h"
 
 #include <algorithm>
 #include <cmath>
@@ -8,7 +8,7 @@
 
 #include "daemon/measure/mvb/tracker.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::mvb {
 
 Duration scheduled_period(Duration basic_period, double measured_us) {
   const double octaves = std::log2(std::max(1.0, measured_us / to_microseconds(basic_period)));
@@ -45,8 +45,8 @@ std::optional<PlannedPort> find_port(const models::Scenario* scenario, Address p
   return std::nullopt;
 }
 
-void fit_mvb_devices(const measure::Measurements& measurements, const models::Scenario* design,
-                     models::Scenario& scenario, std::vector<std::string>& notes) {
+void add_devices(const measure::Measurements& measurements, const models::Scenario* design,
+                 models::Scenario& scenario, std::vector<std::string>& notes) {
   const auto* const detail = std::any_cast<measure::mvb::Detail>(&measurements.detail);
   const auto basic_period = basic_period_of(measurements);
   if (detail == nullptr || (!basic_period && design == nullptr)) return;
@@ -89,4 +89,4 @@ void fit_mvb_devices(const measure::Measurements& measurements, const models::Sc
   }
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::mvb

@@ -1,4 +1,4 @@
-#include "daemon/compare/trial.h"
+#include "daemon/compare/verdicts/trial.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 #include <boost/math/distributions/students_t.hpp>
 #include <fmt/format.h>
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline verdicts {
 namespace {
 
 constexpr std::size_t kLeastBatches = 8;
@@ -16,21 +16,21 @@ constexpr double kErrorsOfAgreement = 3;
 
 std::string both_values(const Trial& trial) {
   const Comparison& comparison = trial.comparison;
-  return fmt::format("{} is {}; {} {}", capitalised(trial.subject),
-                     value_text(*comparison.measured, comparison.unit), trial.source,
-                     value_text(*comparison.predicted, comparison.unit));
+  return fmt::format("{} is {}; {} {}.", capitalised(trial.subject),
+                     value_text(*comparison.measured, comparison.unit()), trial.source,
+                     value_text(*comparison.predicted, comparison.unit()));
 }
 
 void give_verdict(Trial& trial, double chance) {
   Comparison& comparison = trial.comparison;
   if (!trial.doubt.empty()) {
-    comparison.text =
+    comparison.observation =
         fmt::format("{} cannot be judged: {}.", capitalised(trial.subject), trial.doubt);
     return;
   }
-  comparison.text = both_values(trial);
+  comparison.observation = both_values(trial);
   if (!trial.error) {
-    comparison.text += ". There are too few samples to judge; listen for longer.";
+    comparison.conclusion = "There are too few samples to judge; listen for longer.";
     return;
   }
   const double measured = *comparison.measured;
@@ -42,15 +42,14 @@ void give_verdict(Trial& trial, double chance) {
   if (outside <= std::min(reach, kErrorsOfAgreement * trial.error->value) &&
       reach <= trial.precision) {
     comparison.verdict = Verdict::kAgrees;
-    comparison.text += ".";
   } else if (outside <= reach) {
-    comparison.text += ". The samples are too few or too varied to judge; listen for longer.";
+    comparison.conclusion = "The samples are too few or too varied to judge; listen for longer.";
   } else if (!trial.excuse.empty()) {
-    comparison.text += fmt::format(". That proves nothing, since {}.", trial.excuse);
+    comparison.conclusion = fmt::format("That proves nothing, since {}.", trial.excuse);
   } else {
     comparison.verdict = Verdict::kDeparts;
     const bool low = measured < comparison.accepted->low && !trial.if_low.empty();
-    comparison.text += ". " + (low ? trial.if_low : trial.if_high);
+    comparison.conclusion = low ? trial.if_low : trial.if_high;
   }
 }
 
@@ -99,10 +98,12 @@ std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms) {
   std::vector<Comparison> comparisons;
   for (Trial& trial : trials) {
     give_verdict(trial, false_alarms / std::max(1.0, static_cast<double>(count)));
-    if (!trial.remark.empty()) trial.comparison.text += " " + trial.remark;
+    std::string& conclusion = trial.comparison.conclusion;
+    if (!conclusion.empty() && !trial.remark.empty()) conclusion += ' ';
+    conclusion += trial.remark;
     comparisons.push_back(std::move(trial.comparison));
   }
   return comparisons;
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline verdicts

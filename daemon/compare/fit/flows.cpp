@@ -1,8 +1,8 @@
-#include "daemon/compare/flows.h"
+#include "daemon/compare/fit/flows.h"
 
 #include <cmath>
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline fit {
 
 ArrivalPattern pattern_of(const measure::FlowStats& flow) {
   constexpr Count kBlocksOfPoisson = 8;
@@ -47,4 +47,4 @@ double seconds_watched(const measure::Measurements& measurements, Address statio
   return own.rotation.mean_us() * static_cast<double>(own.tokens) / 1e6;
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline fit

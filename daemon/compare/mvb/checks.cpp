@@ -1,13 +1,14 @@
+#include "daemon/compare/mvb/checks.h"
+
 #include <cmath>
 
 #include <fmt/format.h>
 
-#include "daemon/compare/checks.h"
-#include "daemon/compare/mvb_fit.h"
+#include "daemon/compare/mvb/fit.h"
 #include "daemon/measure/mvb/tracker.h"
 #include "decoders/mvb/telegram.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::mvb {
 namespace {
 
 constexpr double kPeriodTolerance = 0.01;
@@ -22,7 +23,7 @@ Trial period_trial(const Evidence& evidence, Address port, const measure::mvb::P
   const measure::Moments& period = stats.period;
   const auto polls = static_cast<double>(period.count());
   const double planned_us = to_microseconds(planned);
-  Trial trial{.comparison = {.quantity = "port_period",
+  Trial trial{.comparison = {.quantity = Quantity::kPortPeriod,
                              .port = port,
                              .predicted = planned_us,
                              .measured = period.mean_us(),
@@ -43,9 +44,8 @@ Trial period_trial(const Evidence& evidence, Address port, const measure::mvb::P
   return trial;
 }
 
-}  // namespace
-
-void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials) {
+void check_port_periods(const Evidence& evidence, std::vector<Comparison>&,
+                        std::vector<Trial>& trials) {
   const auto* const detail = std::any_cast<measure::mvb::Detail>(&evidence.measurements.detail);
   if (detail == nullptr) return;
   const auto basic_period = basic_period_of(evidence.measurements);
@@ -56,7 +56,7 @@ void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials) {
         planned ? planned->period : scheduled_period(*basic_period, stats.period.mean_us());
     Trial& trial = trials.emplace_back(period_trial(evidence, port, stats, period));
     Comparison& comparison = trial.comparison;
-    comparison.model = planned ? "design" : "poll-list";
+    comparison.model = planned ? Model::kDesign : Model::kPollList;
     comparison.reference = planned ? Reference::kDesign : Reference::kRule;
     trial.source = planned ? "the design has" : "the nearest that a master can schedule is";
     if (const auto known = detail->ports.find(port); known != detail->ports.end())
@@ -66,7 +66,7 @@ void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials) {
 }
 
 void check_arbitration(const Evidence& evidence, const Expectation& expectation,
-                       const models::Prediction* other, std::vector<Trial>& trials) {
+                       std::vector<Trial>& trials) {
   const measure::mvb::TrafficStats& traffic = evidence.measurements.statistics.mvb.traffic;
   const auto& predicted = expectation.prediction.arbitration;
   const Count found = traffic.found_by_event + traffic.found_by_trailer;
@@ -75,11 +75,12 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
   const double spent =
       traffic.found_by_event > traffic.found_by_trailer
           ? to_microseconds(traffic.arbitration)
-          : static_cast<double>(traffic.trailers) * to_microseconds(mvb::kTrailerTime);
+          : static_cast<double>(traffic.trailers) * to_microseconds(fieldtap::mvb::kTrailerTime);
   const double cost = spent / static_cast<double>(found);
 
-  Trial trial = expectation.trial("arbitration_cost", *predicted->per_message_us, kCostTolerance);
-  trial.comparison.model = name(predicted->arbitration);
+  Trial trial =
+      expectation.trial(Quantity::kArbitrationCost, *predicted->per_message_us, kCostTolerance);
+  trial.comparison.model = model_of(predicted->arbitration);
   trial.comparison.measured = cost;
   trial.subject = "the bus time spent on finding a message";
   // A round's cost a message varies by less than its mean.
@@ -88,12 +89,13 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
     trial.error = StandardError{cost / std::sqrt(static_cast<double>(rounds))};
   trials.push_back(trial);
 
+  const models::Prediction* const other = expectation.other_arbitration;
   if (other == nullptr || !other->arbitration || !other->arbitration->per_message_us) return;
   const models::ArbitrationCost& instead = *other->arbitration;
   trials.back().remark = fmt::format("With {} it would be {}.", name(instead.arbitration),
                                      value_text(*instead.per_message_us));
-  trial.comparison.quantity = "other_arbitration_cost";
-  trial.comparison.model = name(instead.arbitration);
+  trial.comparison.quantity = Quantity::kOtherArbitrationCost;
+  trial.comparison.model = model_of(instead.arbitration);
   trial.comparison.predicted = instead.per_message_us;
   trial.comparison.accepted.reset();
   trial.subject = fmt::format("what {} would cost", name(instead.arbitration));
@@ -103,4 +105,13 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
   trials.push_back(std::move(trial));
 }
 
-}  // namespace fieldtap::compare
+}  // namespace
+
+BusChecks bus_checks() {
+  return {.protocol = Protocol::kMvb,
+          .add_devices = add_devices,
+          .check_rules = check_port_periods,
+          .check_outputs = check_arbitration};
+}
+
+}  // namespace fieldtap::compare::mvb

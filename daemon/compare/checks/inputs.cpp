@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
-#include "daemon/compare/checks.h"
+#include "daemon/compare/checks/checks.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline checks {
 namespace {
 
 constexpr double kRateTolerance = 0.03;
@@ -17,14 +17,12 @@ constexpr double kOverheadTolerance = 0.1;
 constexpr double kUnplannedLoad = 0.02;
 constexpr double kInputPrecision = 0.2;
 
-Trial input_trial(std::string quantity, std::string unit, double planned, double measured,
-                  double tolerance) {
-  return {.comparison = {.quantity = std::move(quantity),
-                         .model = "design",
+Trial input_trial(Quantity quantity, double planned, double measured, double tolerance) {
+  return {.comparison = {.quantity = quantity,
+                         .model = Model::kDesign,
                          .reference = Reference::kDesign,
                          .predicted = planned,
                          .measured = measured,
-                         .unit = std::move(unit),
                          .accepted = around(planned, tolerance)},
           .precision = kInputPrecision * planned,
           .source = "the design has"};
@@ -51,8 +49,8 @@ struct Demand {
   }
 };
 
-Trial demand_trial(std::string quantity, std::string unit, const Demand& demand) {
-  Trial trial = input_trial(std::move(quantity), std::move(unit), demand.planned, demand.measured,
+Trial demand_trial(Quantity quantity, const Demand& demand) {
+  Trial trial = input_trial(quantity, demand.planned, demand.measured,
                             kRateTolerance * demand.planned + demand.unplanned);
   trial.comparison.accepted->low = std::max(0.0, trial.comparison.accepted->low - demand.unseen);
   trial.error = StandardError{std::sqrt(demand.variance)};
@@ -137,14 +135,14 @@ Demand check_rates(const Evidence& evidence, const models::Station& station,
     if (lane.rate == 0 && queue.queued_messages() == 0) continue;
     const Demand demand = lane_demand(evidence, queue, lane, seconds);
     if (lane.rate == 0 && demand.measured <= demand.unplanned) continue;
-    Trial& trial = trials.emplace_back(demand_trial("rate", "/s", demand));
+    Trial& trial = trials.emplace_back(demand_trial(Quantity::kRate, demand));
     trial.comparison.station = station.address;
     trial.comparison.priority = priority;
     trial.subject = queue_text(evidence.protocol(), station.address, priority) + " message rate";
     load.add(demand, lane.rate > 0 ? lane.load / lane.rate : queue.service.mean_us() / 1e6);
   }
   if (load.queues > 1) {
-    Trial& trial = trials.emplace_back(demand_trial("load", "share", load));
+    Trial& trial = trials.emplace_back(demand_trial(Quantity::kLoad, load));
     trial.comparison.station = station.address;
     trial.subject =
         fmt::format("the load from {}", sender_text(evidence.protocol(), station.address));
@@ -189,7 +187,7 @@ void check_service_times(const Evidence& evidence, const models::Station& statio
     auto group = groups.find({key.priority, key.responder});
     if (group == groups.end()) group = groups.find({key.priority, std::nullopt});
     if (group == groups.end() ||
-        (key.process_data && (!key.responder || evidence.protocol() != Protocol::kProfibus)))
+        (key.process_data && (!key.responder || !evidence.bus().polls_with_token)))
       continue;
     group->second.measured += flow.service;
     if (key.responder) group->second.by_responder[*key.responder] += flow.service;
@@ -199,10 +197,9 @@ void check_service_times(const Evidence& evidence, const models::Station& statio
   for (const auto& [key, group] : groups) {
     if (group.measured.empty()) continue;
     const double planned = group.planned_us / group.weight;
-    Trial trial = input_trial("service_time", "us", planned, group.measured.mean_us(),
+    Trial trial = input_trial(Quantity::kServiceTime, planned, group.measured.mean_us(),
                               kServiceTolerance * planned + byte_us);
-    const auto responder =
-        evidence.protocol() == Protocol::kProfibus ? group.culprit() : std::nullopt;
+    const auto responder = evidence.bus().polls_with_token ? group.culprit() : std::nullopt;
     trial.comparison.station = responder.value_or(station.address);
     trial.comparison.priority = key.first;
     const auto count = static_cast<double>(group.measured.count());
@@ -232,8 +229,8 @@ void check_overhead(const Evidence& evidence, std::vector<Trial>& trials) {
               static_cast<double>(own.tokens);
   }
   const double planned = to_microseconds(evidence.design->idle_rotation());
-  Trial trial =
-      input_trial("idle_rotation", "us", planned, measured + upkeep, kOverheadTolerance * planned);
+  Trial trial = input_trial(Quantity::kIdleRotation, planned, measured + upkeep,
+                            kOverheadTolerance * planned);
   // A design may or may not have allowed for the ring's upkeep.
   trial.comparison.accepted->high += upkeep;
   trial.error = StandardError{std::sqrt(variance)};
@@ -243,18 +240,18 @@ void check_overhead(const Evidence& evidence, std::vector<Trial>& trials) {
   trials.push_back(std::move(trial));
 }
 
-Comparison outright(std::string quantity, std::string unit, double planned, double measured,
-                    std::string text) {
-  return {.quantity = std::move(quantity),
-          .model = "design",
+Comparison outright(Quantity quantity, double planned, double measured, std::string observation,
+                    std::string conclusion) {
+  return {.quantity = quantity,
+          .model = Model::kDesign,
           .reference = Reference::kDesign,
           .predicted = planned,
           .measured = measured,
-          .unit = std::move(unit),
           .interval = Range{measured, measured},
           .accepted = Range{planned, planned},
           .verdict = Verdict::kDeparts,
-          .text = std::move(text)};
+          .observation = std::move(observation),
+          .conclusion = std::move(conclusion)};
 }
 
 }  // namespace
@@ -265,43 +262,47 @@ void check_members(const Evidence& evidence, std::vector<Comparison>& comparison
   const models::Scenario& design = *evidence.design;
   const auto rate = measurements.stream.bit_rate;
   if (rate && *rate != design.bit_rate) {
-    comparisons.push_back(
-        outright("bit_rate", "/s", design.bit_rate.per_second(), rate->per_second(),
-                 fmt::format("The bus runs at {}; the design has {}. Correct one of them.",
-                             to_string(*rate), to_string(design.bit_rate))));
+    comparisons.push_back(outright(Quantity::kBitRate, design.bit_rate.per_second(),
+                                   rate->per_second(),
+                                   fmt::format("The bus runs at {}; the design has {}.",
+                                               to_string(*rate), to_string(design.bit_rate)),
+                                   "Correct one of them."));
   }
   if (measurements.ttr && design.ttr &&
       std::chrono::abs(*measurements.ttr - *design.ttr) > *design.ttr / 100) {
-    comparisons.push_back(outright(
-        "ttr", "us", to_microseconds(*design.ttr), to_microseconds(*measurements.ttr),
-        fmt::format("The TTR given for the bus is {}; the design has {}. Correct one of them.",
-                    to_string(*measurements.ttr), to_string(*design.ttr))));
+    comparisons.push_back(
+        outright(Quantity::kTtr, to_microseconds(*design.ttr), to_microseconds(*measurements.ttr),
+                 fmt::format("The TTR given for the bus is {}; the design has {}.",
+                             to_string(*measurements.ttr), to_string(*design.ttr)),
+                 "Correct one of them."));
   }
   std::set<Address> members;
   for (const auto& [address, own] : measurements.statistics.stations) {
     if (own.tokens >= kTokensOfAMember) members.insert(address);
   }
-  const auto report = [&](Address address, bool planned, std::string_view what) {
+  const auto report = [&](Address address, bool planned, std::string_view what,
+                          std::string advice) {
     comparisons.push_back(outright(
-        "member", "", planned ? 1 : 0, planned ? 0 : 1,
-        fmt::format("{} {}.", capitalised(sender_text(evidence.protocol(), address)), what)));
+        Quantity::kMember, planned ? 1 : 0, planned ? 0 : 1,
+        fmt::format("{} {}.", capitalised(sender_text(evidence.protocol(), address)), what),
+        std::move(advice)));
     comparisons.back().station = address;
   };
   for (const Address address : members) {
     if (find_station(&design, address) == nullptr)
-      report(address, false,
-             "is in the ring but not in the design. Add it, or take it off the bus");
+      report(address, false, "is in the ring but not in the design",
+             "Add it, or take it off the bus.");
   }
   for (const models::Station& station : design.stations) {
     if (members.empty() || station_stats(measurements, station.address).tokens > 0) continue;
-    report(station.address, true,
-           "is in the design but never took the token. Check its power and its address");
+    report(station.address, true, "is in the design but never took the token",
+           "Check its power and its address.");
   }
 }
 
 void check_inputs(const Evidence& evidence, std::vector<Trial>& trials) {
   if (evidence.measurements.stream.timing == Timing::kNone) return;
-  const bool ring = evidence.protocol() != Protocol::kMvb;
+  const bool ring = evidence.bus().has_token();
   Demand load;
   for (const models::Station& station : evidence.design->stations) {
     if (ring && station_stats(evidence.measurements, station.address).rotation.empty()) continue;
@@ -309,9 +310,9 @@ void check_inputs(const Evidence& evidence, std::vector<Trial>& trials) {
     if (ring && evidence.exact()) check_service_times(evidence, station, trials);
   }
   if (load.queues > 1) {
-    trials.emplace_back(demand_trial("load", "share", load)).subject = "the load from all messages";
+    trials.emplace_back(demand_trial(Quantity::kLoad, load)).subject = "the load from all messages";
   }
   if (ring && evidence.exact()) check_overhead(evidence, trials);
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline checks

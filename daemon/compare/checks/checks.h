@@ -4,11 +4,24 @@
 
 #include <vector>
 
-#include "daemon/compare/assessment.h"
-#include "daemon/compare/queue_summary.h"
-#include "daemon/compare/trial.h"
+#include "daemon/compare/fit/fit.h"
+#include "daemon/compare/fit/queue_summary.h"
+#include "daemon/compare/verdicts/trial.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline checks {
+
+struct AssessOptions {
+  std::optional<models::Scenario> design;
+  // For every message of the highest priority, in place of the design's.
+  std::optional<Duration> deadline;
+  // The chance that a healthy bus shows any departure.
+  double false_alarms = 0.005;
+  // The limit on each simulation, however long the capture. With zero, no model is run.
+  std::uint64_t steps = 600'000;
+  // How the stations answered before these measurements began.
+  measure::AddressMap<measure::Moments> usual_responses;
+  bool advise = true;
+};
 
 struct Evidence {
   const measure::Measurements& measurements;
@@ -17,13 +30,13 @@ struct Evidence {
   std::vector<QueueSummary> queues;
 
   Protocol protocol() const { return measurements.stream.protocol; }
+  const BusTraits& bus() const { return traits(protocol()); }
   bool exact() const { return measurements.stream.timing == Timing::kExact; }
   // As the user gave it, on the command line or in the design.
   std::optional<Duration> stated_ttr(Address master) const;
 };
 
 // These hold or fail outright, and need no allowance for chance.
-void check_hold_times(const Evidence& evidence, std::vector<Comparison>& comparisons);
 void check_starvation(const Evidence& evidence, std::vector<Comparison>& comparisons);
 void check_members(const Evidence& evidence, std::vector<Comparison>& comparisons);
 
@@ -31,7 +44,6 @@ void check_members(const Evidence& evidence, std::vector<Comparison>& comparison
 void check_responses(const Evidence& evidence, std::vector<Trial>& trials);
 // Rates, service times and overhead against the design's.
 void check_inputs(const Evidence& evidence, std::vector<Trial>& trials);
-void check_port_periods(const Evidence& evidence, std::vector<Trial>& trials);
 
 // One model's answer for the fitted scenario or the design.
 struct Expectation {
@@ -40,19 +52,25 @@ struct Expectation {
   Reference reference;
   std::string excuse;  // as in Trial
   bool by_station = true;
+  // The same traffic under the arbitration that is not in use.
+  const models::Prediction* other_arbitration = nullptr;
 
   // The trial with what is common to all of this model's.
-  Trial trial(std::string quantity, double predicted, double tolerance) const;
+  Trial trial(Quantity quantity, double predicted, double tolerance) const;
 };
 
 // Rotation, waits and missed deadlines.
 void check_outputs(const Evidence& evidence, const Expectation& expectation,
                    std::vector<Trial>& trials);
-// `other` is the same traffic under the arbitration that is not in use, or null.
-void check_arbitration(const Evidence& evidence, const Expectation& expectation,
-                       const models::Prediction* other, std::vector<Trial>& trials);
 
-// Needs the comparisons, the fit and its prediction.
-std::optional<TtrAdvice> advise_ttr(const Evidence& evidence, const Assessment& assessment);
+// What one bus adds to all that. Its subfolder sets the members that it needs.
+struct BusChecks {
+  Protocol protocol{};
+  std::optional<TtrEstimate> (*estimate_ttr)(const measure::Measurements&) = estimate_common_ttr;
+  AddDevices add_devices = nullptr;
+  // Against its own access rule or schedule.
+  void (*check_rules)(const Evidence&, std::vector<Comparison>&, std::vector<Trial>&) = nullptr;
+  void (*check_outputs)(const Evidence&, const Expectation&, std::vector<Trial>&) = nullptr;
+};
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline checks

@@ -1,13 +1,13 @@
-#include "daemon/compare/queue_summary.h"
+#include "daemon/compare/fit/queue_summary.h"
 
 #include <algorithm>
 #include <map>
 
 #include <fmt/format.h>
 
-#include "daemon/compare/ttr_estimate.h"
+#include "daemon/compare/fit/ttr_estimate.h"
 
-namespace fieldtap::compare {
+namespace fieldtap::compare::inline fit {
 namespace {
 
 // A backlog is for good once it dwarfs every one that ended, and fills much of the capture.
@@ -63,9 +63,10 @@ bool has_lasting_backlog(const QueueSummary& queue, const measure::Measurements&
          queue.backlog_age >= measurements.statistics.bus.listened / kBacklogsInCapture;
 }
 
-// Without a TTR, a PROFIBUS queue may never be seen empty only because nothing proves hold time.
+// Without a TTR, a queue may never be seen empty only because nothing proves hold time.
 bool shortage_is_proven(const QueueSummary& queue, const measure::Measurements& measurements) {
-  if (measurements.stream.protocol != Protocol::kProfibus || measurements.ttr) return true;
+  if (traits(measurements.stream.protocol).access != Access::kHoldTime || measurements.ttr)
+    return true;
   const measure::Distribution& rotation = station_stats(measurements, queue.station).rotation;
   const Duration reach = sender_stats(measurements, queue.station).reach.max();
   return queue.backlog_messages >= queue.backlog_visits ||
@@ -126,9 +127,9 @@ QueueSummary summarise_queue(const measure::Measurements& measurements, Address 
   if (priority < 0 || priority >= measure::kPriorities) return queue;
   const measure::SenderStats& sender = sender_stats(measurements, station);
   add_backlog(queue, measurements);
-  // A DP poll list that is longer than the hold time never ends, and never keeps in step.
-  const bool endless_list = measurements.stream.protocol == Protocol::kProfibus && priority == 0 &&
-                            has_lasting_backlog(queue, measurements);
+  // A poll list that is longer than the hold time never ends, and never keeps in step.
+  const bool endless_list = traits(measurements.stream.protocol).polls_with_token &&
+                            priority == 0 && has_lasting_backlog(queue, measurements);
   add_flows(queue, sender, endless_list);
   const bool hardly_queued = queue.queued_messages() < kMessagesOfATrickle &&
                              queue.queued_messages() < queue.cyclic_messages;
@@ -154,4 +155,4 @@ std::vector<QueueSummary> summarise_queues(const measure::Measurements& measurem
   return queues;
 }
 
-}  // namespace fieldtap::compare
+}  // namespace fieldtap::compare::inline fit
