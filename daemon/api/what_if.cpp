@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/fit/fit.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "daemon/report/prediction/build.h"
 
 namespace fieldtap::api {
@@ -88,7 +88,8 @@ v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
     std::vector<std::string> notes;
     models::Scenario scenario = scenario_for(backend, request, notes);
     if (!request.ttr().empty()) {
-      if (scenario.protocol == Protocol::kMvb) throw UserError("ttr: MVB has none; leave it out");
+      if (!traits(scenario.protocol).has_token())
+        throw UserError(fmt::format("ttr: {} has none; leave it out", title(scenario.protocol)));
       models::set_common_ttr(scenario, time_in(scenario, "ttr", request.ttr()));
     }
     if (request.has_load_factor()) {

@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "daemon/models/simulation.h"
-#include "daemon/models/tune.h"
+#include "daemon/models/simulation/simulation.h"
+#include "daemon/models/tuning/tune.h"
 
 namespace fieldtap::compare {
 namespace {

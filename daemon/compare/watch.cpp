@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/fit/queue_summary.h"
-#include "daemon/models/simulation.h"
+#include "daemon/models/simulation/simulation.h"
 
 namespace fieldtap::compare {
 namespace {

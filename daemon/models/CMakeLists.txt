@@ -1,1 +1,1 @@
-fieldtap_library(models LINKS fieldtap_base)
+fieldtap_library(models ONE_UNIT LINKS fieldtap_base)

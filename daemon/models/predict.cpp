@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "daemon/models/formulas.h"
-#include "daemon/models/mvb_bus.h"
+#include "daemon/models/formulas/formulas.h"
+#include "daemon/models/mvb/bus.h"
 
 namespace fieldtap::models {
 namespace {
@@ -27,8 +27,8 @@ std::string address_list(const Scenario& scenario, const std::vector<Address>& a
     runs.push_back(first == last ? fmt::format("{}", addresses[first])
                                  : fmt::format("{}-{}", addresses[first], addresses[last]));
   }
-  return fmt::format("{}{} {}", scenario.protocol == Protocol::kMvb ? "device" : "station",
-                     addresses.size() > 1 ? "s" : "", fmt::join(runs, ", "));
+  return fmt::format("{}{} {}", traits(scenario.protocol).member, addresses.size() > 1 ? "s" : "",
+                     fmt::join(runs, ", "));
 }
 
 std::string_view starvation_remedy(const Scenario& scenario, const Prediction& prediction,
@@ -40,11 +40,12 @@ std::string_view starvation_remedy(const Scenario& scenario, const Prediction& p
                : "Send less, or leave more of the basic period free.";
   }
   if (scenario.load() >= 1) return "No timer can mend that.";
-  if (scenario.protocol == Protocol::kProfibus) return "Raise the TTR, or send less.";
+  const Access access = traits(scenario.protocol).access;
+  if (access == Access::kHoldTime) return "Raise the TTR, or send less.";
   if (priority == 0)
     return "It may send one message a rotation: send less, or shorten the rotation.";
-  return scenario.protocol == Protocol::kH1 ? "Raise the target rotation, or send less."
-                                            : "Raise its timer, or send less.";
+  return access == Access::kTokenPriority ? "Raise the target rotation, or send less."
+                                          : "Raise its timer, or send less.";
 }
 
 std::string starvation_finding(const Scenario& scenario, const Prediction& prediction,
@@ -151,7 +152,7 @@ Prediction run_model(Model model, const Scenario& scenario, SimulationOptions op
   if (model == Model::kTimerPriority) return timer_priority(scenario, options.stop);
   if (model == Model::kTokenPriority) return token_priority(scenario);
   if (model == Model::kHoldTime) return hold_time(scenario, options.seed, options.stop);
-  if (scenario.protocol == Protocol::kMvb && options.max_steps >= 2 * kMinSimulationSteps) {
+  if (!traits(scenario.protocol).has_token() && options.max_steps >= 2 * kMinSimulationSteps) {
     options.max_steps /= 2;  // both arbitrations are simulated
   }
   if (model == Model::kSimulation) return run_simulation(scenario, options);
@@ -169,7 +170,7 @@ std::vector<Model> chosen_models(Protocol protocol, const PredictOptions& option
     throw UserError(fmt::format("{} has no model '{}'; use {}", title(protocol), asked,
                                 fmt::join(names, " or ")));
   }
-  if (options.as_printed && protocol != Protocol::kH1) {
+  if (options.as_printed && traits(protocol).access != Access::kTokenPriority) {
     throw UserError("only the H1 model has a printed form; leave that option out");
   }
   std::erase_if(models, [&](Model model) {
@@ -203,7 +204,7 @@ std::vector<Model> models_of(Protocol protocol) {
 
 std::vector<std::string> findings_of(const Scenario& scenario, const Prediction& prediction) {
   std::vector<std::string> findings;
-  const double periodic = periodic_load(scenario);
+  const double periodic = mvb::periodic_load(scenario);
   if (periodic > 1) {
     findings.push_back(
         fmt::format("The bus is overloaded: process data alone needs {:.0f} % of its "
@@ -224,7 +225,7 @@ std::vector<std::string> findings_of(const Scenario& scenario, const Prediction&
   if (scenario.cyclic_time() > Duration{}) {
     findings.emplace_back("The wait of a cyclic queue is its update interval.");
   }
-  // The H1 formula says nothing of low priority.
+  // The token-priority formula says nothing of low priority.
   const bool complete = prediction.priorities.size() == scenario.priorities().size();
   if (prediction.stable() && complete && !prediction.priorities.empty()) {
     findings.emplace_back(prediction.effort ? "Every queue is stable."

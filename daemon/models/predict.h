@@ -3,9 +3,9 @@
 #include <string>
 #include <vector>
 
-#include "daemon/models/prediction.h"
-#include "daemon/models/scenario.h"
-#include "daemon/models/simulation.h"
+#include "daemon/models/queueing/prediction.h"
+#include "daemon/models/scenario/scenario.h"
+#include "daemon/models/simulation/simulation.h"
 
 namespace fieldtap::models {
 

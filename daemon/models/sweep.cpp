@@ -11,15 +11,32 @@ namespace {
 
 constexpr std::string_view kSweepExample = "write it like ttr=10ms:40ms:5ms or load=0.2,0.4,0.6";
 
-std::vector<std::string> parameters_of(const Scenario& scenario) {
-  if (scenario.protocol == Protocol::kMvb) return {"load"};
-  if (scenario.protocol != Protocol::kTokenBus) return {"load", "ttr"};
+struct Parameter {
+  enum class Kind : std::uint8_t { kLoad, kTtr, kOneTimer, kAllTimers };
+
+  Kind kind;
+  int priority = 0;  // of the one timer
+};
+
+Parameter parse_parameter(const Scenario& scenario, std::string_view text) {
+  using enum Parameter::Kind;
   std::vector<std::string> names{"load"};
-  for (const int priority : scenario.priorities()) {
-    if (priority > 0) names.push_back(fmt::format("timer{}", priority));
+  std::vector<Parameter> known{{kLoad}};
+  const auto add = [&](std::string name, Parameter parameter) {
+    names.push_back(std::move(name));
+    known.push_back(parameter);
+  };
+  if (traits(scenario.protocol).has_ttr()) add("ttr", {kTtr});
+  if (traits(scenario.protocol).access == Access::kTimerPriority) {
+    for (const int priority : scenario.priorities()) {
+      if (priority > 0) add(fmt::format("timer{}", priority), {kOneTimer, priority});
+    }
+    if (known.size() > 1) add("timer", {kAllTimers});
   }
-  if (names.size() > 1) names.emplace_back("timer");
-  return names;
+  const auto found = std::ranges::find(names, text);
+  if (found != names.end()) return known[found - names.begin()];
+  throw UserError(
+      fmt::format("this scenario has no '{}' to sweep; use {}", text, fmt::join(names, " or ")));
 }
 
 double sweep_value(const Scenario& scenario, bool is_load, std::string_view text) {
@@ -84,17 +101,18 @@ void scale_timers(Scenario& scenario, Duration timer) {
   if (reference == Duration::max()) set_timer(scenario, lowest, timer);
 }
 
-Scenario scenario_at(Scenario scenario, const std::string& parameter, double value) {
+Scenario scenario_at(Scenario scenario, Parameter parameter, double value) {
+  using enum Parameter::Kind;
   const Duration time = from_seconds(value / 1e6);
-  if (parameter == "load") {
+  if (parameter.kind == kLoad) {
     if (scenario.load() == 0) throw UserError("the scenario has no queue whose load could vary");
     scale_load(scenario, value / scenario.load());
-  } else if (parameter == "ttr") {
+  } else if (parameter.kind == kTtr) {
     set_common_ttr(scenario, time);
-  } else if (parameter == "timer") {
+  } else if (parameter.kind == kAllTimers) {
     scale_timers(scenario, time);
   } else {
-    set_timer(scenario, std::stoi(parameter.substr(std::string_view("timer").size())), time);
+    set_timer(scenario, parameter.priority, time);
   }
   validate(scenario);
   return scenario;
@@ -124,17 +142,13 @@ Sweep sweep(const Scenario& scenario, std::string_view range, const PredictOptio
     throw UserError(fmt::format("'{}' is not a sweep; {}", range, kSweepExample));
   }
   Sweep result{.parameter = std::string(range.substr(0, equals))};
-  const std::vector<std::string> known = parameters_of(scenario);
-  if (std::ranges::count(known, result.parameter) == 0) {
-    throw UserError(fmt::format("this scenario has no '{}' to sweep; use {}", result.parameter,
-                                fmt::join(known, " or ")));
-  }
-  const auto values = sweep_values(scenario, result.parameter == "load", range.substr(equals + 1));
+  const Parameter parameter = parse_parameter(scenario, result.parameter);
+  const auto values =
+      sweep_values(scenario, parameter.kind == Parameter::Kind::kLoad, range.substr(equals + 1));
   // An impossible value is refused before any work is done.
-  for (const double value : values) scenario_at(scenario, result.parameter, value);
+  for (const double value : values) scenario_at(scenario, parameter, value);
   for (const double value : values) {
-    result.points.push_back(
-        {value, predict(scenario_at(scenario, result.parameter, value), options)});
+    result.points.push_back({value, predict(scenario_at(scenario, parameter, value), options)});
     drop_station_distributions(result.points.back().forecast);
   }
   return result;

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/base/system.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::monitor {

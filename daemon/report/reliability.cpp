@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/models/reliability.h"
+#include "daemon/models/formulas/reliability.h"
 #include "daemon/report/table.h"
 
 namespace fieldtap::report {

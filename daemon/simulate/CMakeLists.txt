@@ -1,1 +1,1 @@
-fieldtap_library(simulate LINKS fieldtap_models fieldtap_capture)
+fieldtap_library(simulate ONE_UNIT LINKS fieldtap_models fieldtap_capture)

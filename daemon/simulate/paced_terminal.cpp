@@ -93,7 +93,7 @@ void PacedTerminal::on_frames(capture::StreamId /*stream*/, std::span<const Fram
       encoder_->frame(frame, pending_);
     } else {
       pending_.insert(pending_.end(), frame.bytes.begin(), frame.bytes.end());
-      heard_ = frame.time + profibus::wire_time(frame.bytes.size(), rate_);
+      heard_ = frame.time + fieldtap::profibus::wire_time(frame.bytes.size(), rate_);
     }
   }
 }

@@ -5,7 +5,10 @@
 
 #include <fmt/format.h>
 
-#include "daemon/simulate/generator.h"
+#include "daemon/simulate/h1/generator.h"
+#include "daemon/simulate/mvb/generator.h"
+#include "daemon/simulate/profibus/generator.h"
+#include "daemon/simulate/token_bus/generator.h"
 
 namespace fieldtap::simulate {
 namespace {
@@ -14,14 +17,10 @@ constexpr std::size_t kFramesInBatch = 512;
 constexpr Duration kLongestBatch = std::chrono::milliseconds{100};
 
 GeneratorType generator_for(Protocol protocol) {
-  const std::vector<GeneratorType> types{
-      profibus_generator(),
-      mvb_generator(),
-      h1_generator(),
-      token_bus_generator(),
-  };
-  const auto found = std::ranges::find(types, protocol, &GeneratorType::protocol);
-  if (found != types.end()) return *found;
+  for (const GeneratorType& type : {profibus::generator_type(), mvb::generator_type(),
+                                    h1::generator_type(), token_bus::generator_type()}) {
+    if (type.protocol == protocol) return type;
+  }
   throw UserError(fmt::format("there is no traffic generator for {}; use predict on this scenario",
                               title(protocol)));
 }

@@ -1,32 +1,12 @@
 #pragma once
 
-#include <cstdint>
-#include <functional>
 #include <memory>
-#include <optional>
 
 #include "daemon/capture/io/source.h"
-#include "daemon/models/scenario.h"
+#include "daemon/models/scenario/scenario.h"
+#include "daemon/simulate/generator/options.h"
 
 namespace fieldtap::simulate {
-
-// The truth about one message, on the clock of the frames.
-struct SentMessage {
-  Address station{};
-  int priority = 0;
-  std::uint32_t queue = 0;  // index into the station's queues
-  Address to{};
-  Time queued;
-  Time sent;  // the start of its first frame
-};
-
-struct TrafficOptions {
-  std::uint64_t seed = 1;
-  // The token visit or basic period that is under way by then is finished.
-  Duration duration = std::chrono::seconds{10};
-  Time start;  // the stamp of the scenario's time zero
-  std::function<void(const SentMessage&)> on_message;
-};
 
 inline constexpr Duration kLongestTraffic = std::chrono::days{3650};
 

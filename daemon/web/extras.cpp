@@ -8,7 +8,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "daemon/report/export.h"
 #include "daemon/report/prediction/build.h"
 #include "decoders/base/error.h"

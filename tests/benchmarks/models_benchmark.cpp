@@ -11,8 +11,8 @@
 #include <benchmark/benchmark.h>
 
 #include "daemon/models/predict.h"
-#include "daemon/models/scenario_file.h"
-#include "daemon/models/tune.h"
+#include "daemon/models/scenario/file.h"
+#include "daemon/models/tuning/tune.h"
 
 namespace fieldtap::models {
 namespace {

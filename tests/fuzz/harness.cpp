@@ -5,7 +5,7 @@
 #include <sstream>
 #include <stdexcept>
 
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "daemon/simulate/traffic.h"
 #include "decoders/base/error.h"
 

@@ -2,7 +2,7 @@
 
 #include "daemon/api/query.h"
 #include "daemon/models/predict.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "daemon/monitor/config/config.h"
 #include "daemon/report/names.h"
 #include "daemon/simulate/traffic.h"

@@ -49,7 +49,7 @@ class Predict final : public Command {
     if (html_) check_html_path(*html_, {path_}, json_ || csv_);
     models::Scenario scenario = load_scenario(path_);
     if (ttr_) {
-      if (scenario.protocol != Protocol::kProfibus && scenario.protocol != Protocol::kH1) {
+      if (!traits(scenario.protocol).has_ttr()) {
         throw UserError(fmt::format("{} has no TTR; leave out --ttr", title(scenario.protocol)));
       }
       models::set_common_ttr(scenario, *ttr_->at(scenario.bit_rate));

@@ -8,7 +8,7 @@
 #include "daemon/capture/pcap/pcapng_writer.h"
 #include "daemon/cli/options/command.h"
 #include "daemon/cli/options/scenario_input.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "daemon/simulate/files.h"
 #include "daemon/simulate/paced_terminal.h"
 #include "decoders/base/text.h"
@@ -98,7 +98,7 @@ class Simulate final : public Command, capture::FrameSink {
     refuse_if(!output_ && !link_ && !truth_path_,
               "say where the traffic goes: -o FILE or --pty LINK");
     refuse_if(sample_rate_ && !output_, "--sample-rate needs a file to write; give -o FILE");
-    refuse_if(raw_ && (!link_ || scenario.protocol != Protocol::kProfibus),
+    refuse_if(raw_ && (!link_ || !traits(scenario.protocol).serial),
               "--raw is for PROFIBUS with --pty; leave it out");
     refuse_if(output_ && output_ == truth_path_, "-o and --truth name one file; give each its own");
     refuse_if(output_ == "-" && isatty(STDOUT_FILENO) != 0,

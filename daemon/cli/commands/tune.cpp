@@ -1,4 +1,4 @@
-#include "daemon/models/tune.h"
+#include "daemon/models/tuning/tune.h"
 
 #include <algorithm>
 #include <filesystem>

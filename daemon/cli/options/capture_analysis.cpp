@@ -35,8 +35,7 @@ void CaptureAnalysis::on_stream(capture::StreamId stream, const StreamInfo& info
 void CaptureAnalysis::on_frames(capture::StreamId stream, std::span<const Frame> frames) {
   Bus& bus = buses_.at(stream);
   measure::Analysis& analysis = analysis_of(bus);
-  // MVB's tracker knows of its two lines by itself.
-  if (!is_dual() && !bus.seems_dual && bus.stream.protocol != Protocol::kMvb &&
+  if (!is_dual() && !bus.seems_dual && !traits(bus.stream.protocol).two_lines &&
       std::ranges::find(frames, Line::kB, &Frame::line) != frames.end()) {
     bus.seems_dual = true;
     on_warning(

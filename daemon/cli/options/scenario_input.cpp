@@ -9,7 +9,7 @@
 #include <fmt/format.h>
 
 #include "daemon/base/descriptor.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::cli::inline options {

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "daemon/models/scenario.h"
+#include "daemon/models/scenario/scenario.h"
 
 namespace fieldtap::cli::inline options {
 

@@ -7,7 +7,7 @@
 
 #include "daemon/compare/fit/queue_summary.h"
 #include "daemon/compare/verdicts/comparison.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 
 namespace fieldtap::compare::inline fit {
 namespace {
@@ -96,10 +96,10 @@ class Fitter {
         if (summary->state == QueueState::kSaturated)
           saturated_.emplace_back(station.address, key.priority);
       }
-      models::Queue queue{
-          .priority = key.priority,
-          .arrivals = arrivals_of(key, flow, *summary),
-          .service = bus_.has_token() ? rounded(flow.service.mean_us()) : models::kMvbMessageTime};
+      models::Queue queue{.priority = key.priority,
+                          .arrivals = arrivals_of(key, flow, *summary),
+                          .service = bus_.has_token() ? rounded(flow.service.mean_us())
+                                                      : models::kPolledMessageTime};
       if (key.responder != station.address) queue.to = key.responder;
       take_from_design(station.address, queue);
       add_by_service_time(station, queue, flow.service);
@@ -335,7 +335,7 @@ Fit fit_scenario(const measure::Measurements& measurements, const models::Scenar
   }
   try {
     return Fitter(measurements, design, shown_ttr).run(add_devices);
-  } catch (const models::ScenarioError& error) {
+  } catch (const base::KeyError& error) {
     return {.notes = {fmt::format("The traffic makes no valid scenario: {}.", error.what())}};
   }
 }

@@ -6,7 +6,7 @@
 
 #include "daemon/compare/fit/ttr_estimate.h"
 #include "daemon/measure/statistics/measurements.h"
-#include "daemon/models/scenario.h"
+#include "daemon/models/scenario/scenario.h"
 
 namespace fieldtap::compare::inline fit {
 

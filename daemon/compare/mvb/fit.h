@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "daemon/measure/statistics/measurements.h"
-#include "daemon/models/scenario.h"
+#include "daemon/models/scenario/scenario.h"
 
 namespace fieldtap::compare::mvb {
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "daemon/models/prediction.h"
+#include "daemon/models/queueing/prediction.h"
 #include "decoders/protocol.h"
 
 namespace fieldtap::compare::inline verdicts {

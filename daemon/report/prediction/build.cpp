@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "daemon/models/mvb_bus.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/mvb/bus.h"
+#include "daemon/models/scenario/file.h"
 
 namespace fieldtap::report {
 namespace {
@@ -97,8 +97,8 @@ v1::Forecast to_proto(const models::Forecast& forecast, Distributions distributi
   out.set_protocol(static_cast<v1::Protocol>(scenario.protocol));
   out.set_bit_rate(scenario.bit_rate.per_second());
   out.set_load(scenario.load());
-  if (scenario.protocol == Protocol::kMvb) {
-    out.set_periodic_load(models::periodic_load(scenario));
+  if (!traits(scenario.protocol).has_token()) {
+    out.set_periodic_load(models::mvb::periodic_load(scenario));
   } else {
     out.set_idle_rotation_us(to_microseconds(scenario.idle_rotation()));
   }

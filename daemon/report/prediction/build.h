@@ -2,7 +2,7 @@
 
 #include "daemon/models/predict.h"
 #include "daemon/models/sweep.h"
-#include "daemon/models/tune.h"
+#include "daemon/models/tuning/tune.h"
 #include "fieldtap/v1/prediction.pb.h"
 
 namespace fieldtap::report {

@@ -10,7 +10,7 @@
 #include "daemon/compare/assessment.h"
 #include "daemon/compare/verdicts/trial.h"
 #include "daemon/measure/analysis.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "daemon/simulate/traffic.h"
 #include "decoders/profibus/timing.h"
 

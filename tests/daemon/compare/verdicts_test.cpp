@@ -4,7 +4,7 @@
 
 #include "daemon/compare/watch.h"
 #include "daemon/measure/mvb/tracker.h"
-#include "daemon/models/simulation.h"
+#include "daemon/models/simulation/simulation.h"
 #include "tests/daemon/compare/traces.h"
 
 namespace fieldtap::compare {

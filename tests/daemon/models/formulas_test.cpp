@@ -1,9 +1,11 @@
-#include "daemon/models/formulas.h"
+#include "daemon/models/formulas/formulas.h"
 
 #include <gmock/gmock.h>
 #include <rapidcheck/gtest.h>
 
-#include "daemon/models/simulation.h"
+#include "daemon/models/mvb/bus.h"
+#include "daemon/models/simulation/simulation.h"
+#include "daemon/models/simulation/token_ring.h"
 #include "tests/daemon/models/scenarios.h"
 
 namespace fieldtap::models {
@@ -62,10 +64,10 @@ TEST(TokenPriority, AsPrintedIsFiveTimesTooLow) {
 
 TEST(Arbitration, ReproducesTableOneOfThePaper) {
   for (const auto& [devices, most] : {std::pair{4, 129.4}, {8, 194.1}, {16, 258.8}, {32, 323.5}}) {
-    const ArbitrationCost polling = arbitration_bounds(Arbitration::kEventPolling, devices);
+    const ArbitrationCost polling = mvb::arbitration_bounds(Arbitration::kEventPolling, devices);
     EXPECT_NEAR(polling.least_us, 108.7, 0.01);
     EXPECT_NEAR(polling.most_us, most, 0.01);
-    EXPECT_NEAR(arbitration_bounds(Arbitration::kBitStuffing, devices).most_us, 19, 0.5);
+    EXPECT_NEAR(mvb::arbitration_bounds(Arbitration::kBitStuffing, devices).most_us, 19, 0.5);
   }
 }
 
@@ -77,14 +79,14 @@ struct TableRow {
 };
 
 // Station 1's first 500 high-priority delays, in bit times: the means of many runs.
-TableRow table_row(AccessRule rule, double ttr_bits) {
+TableRow table_row(bool gated, double ttr_bits) {
   constexpr int kRuns = 200;
   constexpr int kMessages = 500;
   Scenario scenario = sample_scenario("profibus-four-masters");
   set_common_ttr(scenario, scenario.bit_rate.time_of(ttr_bits));
   TableRow row;
   for (int run = 0; run < kRuns; ++run) {
-    TokenRing ring(scenario, run, rule);
+    TokenRing ring(scenario, run, gated);
     int count = 0;
     TableRow sums;
     const auto send = [&](const Message& message, Duration start) {
@@ -118,9 +120,9 @@ void expect_row(const TableRow& row, const TableRow& expected) {
 }
 
 TEST(HoldTime, ReproducesTheProfibusTable) {
-  expect_row(table_row(AccessRule::kGatedHoldTime, 20000), {19470, 11150, 2860, 191});
-  expect_row(table_row(AccessRule::kHoldTime, 20000), {18330, 9800, 2920, 286});
-  expect_row(table_row(AccessRule::kHoldTime, 5000), {13710, 8730, 1780, 369});
+  expect_row(table_row(/*gated=*/true, 20000), {19470, 11150, 2860, 191});
+  expect_row(table_row(/*gated=*/false, 20000), {18330, 9800, 2920, 286});
+  expect_row(table_row(/*gated=*/false, 5000), {13710, 8730, 1780, 369});
 }
 
 RC_GTEST_PROP(HoldTime, NoRotationExceedsTheBound, (std::uint64_t seed)) {

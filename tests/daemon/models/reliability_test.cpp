@@ -1,4 +1,4 @@
-#include "daemon/models/reliability.h"
+#include "daemon/models/formulas/reliability.h"
 
 #include <array>
 

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "tests/support/fixtures.h"
 
 namespace fieldtap::models {

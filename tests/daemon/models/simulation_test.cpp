@@ -1,8 +1,8 @@
-#include "daemon/models/simulation.h"
+#include "daemon/models/simulation/simulation.h"
 
 #include <gmock/gmock.h>
 
-#include "daemon/models/mvb_bus.h"
+#include "daemon/models/mvb/bus.h"
 #include "daemon/models/sweep.h"
 #include "tests/daemon/models/scenarios.h"
 
@@ -156,13 +156,14 @@ constexpr std::string_view kTwoSenders = R"(protocol = "mvb"
 
 std::vector<std::string> first_period(const Scenario& scenario, Arbitration arbitration) {
   constexpr std::array kKinds{"port", "open", "close", "group", "read"};
-  MvbBus bus(scenario, 1, arbitration);
+  mvb::Bus bus(scenario, 1, arbitration);
   std::vector<std::string> words;
-  for (const Telegram& telegram : bus.next_period()) {
+  for (const mvb::Telegram& telegram : bus.next_period()) {
     std::string word = kKinds[static_cast<int>(telegram.kind)];
     if (telegram.group_bits > 0)
       word += fmt::format(" {:0{}b}", telegram.group, telegram.group_bits);
-    if (telegram.kind == Telegram::Kind::kMessage) word += fmt::format(" #{}", telegram.device);
+    if (telegram.kind == mvb::Telegram::Kind::kMessage)
+      word += fmt::format(" #{}", telegram.device);
     words.push_back(fmt::format("{}:{}{}", word, telegram.answers, telegram.trailer ? "+" : ""));
   }
   return words;

@@ -1,9 +1,9 @@
-#include "daemon/models/tune.h"
+#include "daemon/models/tuning/tune.h"
 
 #include <gmock/gmock.h>
 
-#include "daemon/models/genetic.h"
-#include "daemon/models/simulation.h"
+#include "daemon/models/simulation/simulation.h"
+#include "daemon/models/tuning/genetic.h"
 #include "tests/daemon/models/scenarios.h"
 
 namespace fieldtap::models {

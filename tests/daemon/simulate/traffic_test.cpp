@@ -7,8 +7,8 @@
 #include <gmock/gmock.h>
 
 #include "daemon/measure/analysis.h"
-#include "daemon/models/scenario_file.h"
-#include "daemon/models/simulation.h"
+#include "daemon/models/scenario/file.h"
+#include "daemon/models/simulation/simulation.h"
 #include "decoders/mvb/supervision.h"
 #include "decoders/profibus/framer.h"
 #include "decoders/profibus/telegram.h"

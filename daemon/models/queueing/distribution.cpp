@@ -1,0 +1,46 @@
+#include "daemon/models/queueing/distribution.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace fieldtap::models::inline queueing {
+
+double Distribution::total() const { return std::reduce(weights_.begin(), weights_.end()); }
+
+void Distribution::grow(std::size_t bin) { weights_.resize(bin + 1); }
+
+void Distribution::merge(const Distribution& other, Duration shift, double scale) {
+  for (std::size_t bin = other.weights_.size(); bin-- > 0;) {
+    if (other.weights_[bin] > 0) add(middle_of(bin) + shift, other.weights_[bin] * scale);
+  }
+}
+
+std::vector<Distribution::Share> Distribution::shares() const {
+  const double sum = total();
+  std::vector<Share> found;
+  for (std::uint32_t bin = 0; bin < weights_.size(); ++bin) {
+    if (weights_[bin] > 0) found.push_back({bin, weights_[bin] / sum});
+  }
+  return found;
+}
+
+Duration Distribution::quantile(double probability) const {
+  double left = probability * total();
+  for (std::size_t bin = 0; bin < weights_.size(); ++bin) {
+    left -= weights_[bin];
+    if ((weights_[bin] > 0 && left <= 0) || bin + 1 == weights_.size()) return middle_of(bin);
+  }
+  return {};
+}
+
+double Distribution::below(Duration limit) const {
+  if (limit <= Duration{} || empty()) return 0;
+  const std::size_t bin = bin_of(limit);
+  if (bin >= weights_.size()) return 1;
+  const double part =
+      to_seconds(limit - start_of(bin)) / to_seconds(start_of(bin + 1) - start_of(bin));
+  const double whole = std::reduce(weights_.data(), weights_.data() + bin);
+  return (whole + part * weights_[bin]) / total();
+}
+
+}  // namespace fieldtap::models::inline queueing
