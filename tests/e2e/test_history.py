@@ -47,6 +47,25 @@ def test_all_minutes_merge_into_the_whole(serve, tmp_path):
     assert_alike(merged, whole)
 
 
+def test_a_range_has_the_quantiles_and_deviation_of_waits(serve, tmp_path):
+    scenario, capture = tmp_path / "ring.toml", tmp_path / "ring.pcapng"
+    scenario.write_text(
+        'protocol = "profibus"\nbit_rate = 19200\nttr = "20000bit"\ntoken_pass = "300bit"\n'
+        '[[station]]\ncount = 2\nqueue = [{ priority = 0, rate = "4/s", service = "600bit" }]\n'
+    )
+    run("simulate", scenario, "--duration", "170s", "-o", capture)
+    options = ["--speed", "max", "--ttr", "20000bit", "--history", tmp_path / "history"]
+    daemon = serve("--replay", capture, *options).wait_until_finished()
+    assert len(daemon.get("periods", start="1970-01-01T00:00:00Z")["periods"]) >= 3
+    merged, whole = (
+        stations(bus)[1]["queues"][0]["wait"]
+        for bus in (daemon.bus(start="1970-01-01T00:00:00Z"), daemon.bus())
+    )
+    assert 0 < whole["p50_us"] < whole["p99_us"] and int(whole["count"]) > 500
+    assert merged.pop("sd_us") == pytest.approx(whole.pop("sd_us"), rel=0.01)
+    assert_alike(merged, whole)
+
+
 def test_a_range_covers_its_minutes(serve, tmp_path):
     capture = write_capture(tmp_path / "bus.pcap", 330, outages=[(200, 203)])
     daemon = replay(serve, capture, tmp_path / "history")
