@@ -1,8 +1,11 @@
 """Ports that come and go, buses that fall silent, and a wall clock that is set."""
 
+import contextlib
 import time
+from pathlib import Path
 
 import pytest
+from captures import nanoseconds
 from conftest import analyze, stations
 from serving import Faults, rotations, wait_for, write_capture
 
@@ -33,19 +36,36 @@ def test_missing_at_start_then_replugged(serve, port, tmp_path):
     assert (recorded["gaps"], stations(recorded)) == ("3", stations(bus))
 
 
+def source_events(daemon):
+    events = [entry["event"] for entry in daemon.get("events")["events"]]
+    return [event for event in events if "SOURCE" in event["kind"]]
+
+
+def time_without_a_core(daemon):
+    """For how many seconds each of the daemon's threads has been ready to run, and had to wait."""
+    waits = {}
+    for path in Path(f"/proc/{daemon.process.pid}/task").glob("*/schedstat"):
+        with contextlib.suppress(OSError):
+            waits[path] = int(path.read_text().split()[1]) / 1e9
+    return waits
+
+
 def test_resumes_within_two_seconds(serve, port):
     daemon = serve("--serial", port.path, "--baud", "500k")
-
-    def time_to_resume():
+    # Right after a failed try is the worst moment, and a long absence would show a back-off.
+    for away in 0, 0, 3:
         port.unplug()
         daemon.wait_for_state("WAITING")
+        time.sleep(away)
+        before = time_without_a_core(daemon)
         port.plug()
-        back = time.monotonic()
+        back = time.time_ns()
         daemon.wait_for_state("LISTENING")
-        return time.monotonic() - back
-
-    # One quick return shows how often it tries, however busy the machine is during the others.
-    wait_for(lambda: time_to_resume() < 2)
+        wait_for(lambda: source_events(daemon)[-1]["kind"].endswith("RESUMED"))
+        # By the daemon's own stamp, and without the time that a busy machine kept it waiting.
+        taken = (nanoseconds(source_events(daemon)[-1]) - back) / 1e9
+        waits = time_without_a_core(daemon)
+        assert taken - max((waits[key] - before.get(key, 0) for key in waits), default=0) < 2
 
 
 def test_silence_is_an_event_and_shows_in_healthz(serve, port):
