@@ -265,7 +265,9 @@ class OneRecording final : public Source, private FrameSink {
  private:
   void on_stream(StreamId stream, const StreamInfo& info) override {
     if (stream == 0) info_ = info;
-    if (tagged_ && stream == 0) return sink_->on_stream(0, joined(info, info));
+    const bool other_rate = info.name == info_.name && info.bit_rate != info_.bit_rate;
+    if (tagged_ && stream == rates_ && other_rate) ++rates_;
+    if (tagged_ && stream < rates_) return sink_->on_stream(stream, joined(info, info));
     two_streams_ = two_streams_ || stream > 0;
     inlet_.on_stream(stream, info);
   }
@@ -277,14 +279,14 @@ class OneRecording final : public Source, private FrameSink {
       on_stream(0, info_);
     }
     if (!tagged_) return inlet_.on_frames(stream, frames);
-    if (stream > 0)
+    if (stream >= rates_)
       throw UserError("the input holds a dual bus and another; give the dual bus's capture alone");
-    sink_->on_frames(0, frames);
+    sink_->on_frames(stream, frames);
   }
 
   void on_heartbeat(StreamId stream, Time now) override {
     if (!tagged_) return inlet_.on_heartbeat(stream, now);
-    if (stream == 0) sink_->on_heartbeat(0, now);
+    if (stream < rates_) sink_->on_heartbeat(stream, now);
   }
 
   void on_warning(const std::string& text) override { sink_->on_warning(text); }
@@ -296,6 +298,7 @@ class OneRecording final : public Source, private FrameSink {
   StreamInfo info_;
   bool tagged_ = false;
   bool two_streams_ = false;
+  StreamId rates_ = 1;  // a tagged bus has a stream for each
   bool ended_ = false;
 };
 

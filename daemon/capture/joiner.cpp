@@ -22,11 +22,17 @@ bool can_pool(const StreamInfo& a, const StreamInfo& b) {
   return a.timing == b.timing && (a.bit_rate == b.bit_rate || !a.bit_rate || !b.bit_rate);
 }
 
+// Within a part, a rate may become known late, but one that is withdrawn no longer holds.
+bool can_become(const StreamInfo& a, const StreamInfo& b) {
+  return can_pool(a, b) && (b.bit_rate || !a.bit_rate);
+}
+
 }  // namespace
 
 void Joiner::begin_part(const OpenFile& file) {
   file_ = &file;
   ids_.clear();
+  revised_.clear();
   for (Stream& stream : streams_) {
     stream.in_part = false;
     stream.at_seam = stream.last.has_value();
@@ -38,30 +44,44 @@ void Joiner::break_off() {
 }
 
 void Joiner::on_stream(StreamId stream, const StreamInfo& info) {
-  if (stream >= ids_.size()) {
-    ids_.push_back(match(info));
-    streams_[ids_.back()].in_part = true;
-  } else if (streams_[ids_[stream]].info != info) {
-    streams_[ids_[stream]].info = info;
+  if (stream >= ids_.size()) return ids_.push_back(match(info, can_pool));
+  revised_.erase(stream);
+  Stream& known = streams_[ids_[stream]];
+  if (known.last && !can_become(known.info, info)) {
+    revised_[stream] = info;
+  } else if (known.info != info) {
+    known.info = info;
     sink_->on_stream(ids_[stream], info);
   }
 }
 
-StreamId Joiner::match(const StreamInfo& info) {
+// The stream goes on as another bus, or as one that it was before.
+void Joiner::revise(StreamId stream, const StreamInfo& info, const Frame& next) {
+  Stream& before = streams_[ids_[stream]];
+  before.in_part = false;
+  before.at_seam = before.broken = true;
+  const auto same = [](const StreamInfo& a, const StreamInfo& b) {
+    return a.timing == b.timing && a.bit_rate == b.bit_rate;
+  };
+  ids_[stream] = match(info, same);
+  if (next.kind != FrameKind::kGap) return;
+  streams_[ids_[stream]].at_seam = streams_[ids_[stream]].broken = false;
+}
+
+StreamId Joiner::match(const StreamInfo& info, Fits fits) {
   std::optional<StreamId> found;
   bool differs = false;
   for (StreamId id = 0; id < streams_.size(); ++id) {
     const Stream& stream = streams_[id];
     if (stream.in_part || !is_same_bus(stream.info, info)) continue;
     // A stream that has had no frame, as of a port whose rate was still sought, takes any.
-    if (stream.last && !can_pool(stream.info, info)) {
+    if (stream.last && !fits(stream.info, info)) {
       differs = true;
     } else if (!found ||
                (stream.info.name == info.name && streams_[*found].info.name != info.name)) {
       found = id;
     }
   }
-  if (found && streams_[*found].last) return *found;
   if (!found) {
     if (streams_.size() == kMaxStreams) {
       throw UserError(fmt::format("{}: more than the limit of {} buses; read fewer at a time",
@@ -70,18 +90,21 @@ StreamId Joiner::match(const StreamInfo& info) {
     found = static_cast<StreamId>(streams_.size());
     streams_.emplace_back();
   }
+  streams_[*found].in_part = true;
+  if (streams_[*found].last) return *found;
   streams_[*found].info = info;
   sink_->on_stream(*found, info);
   if (differs) {
     on_warning(file_->input.name() +
-               ": its bit rate or kind of stamps differs from what came "
-               "before, so it is reported as a bus of its own");
+               ": its bit rate or kind of stamps differs from what came before, and from there on "
+               "it is reported as a bus of its own");
   }
   return *found;
 }
 
 void Joiner::on_frames(StreamId stream, std::span<const Frame> frames) {
   if (frames.empty()) return;
+  if (const auto info = revised_.extract(stream)) revise(stream, info.mapped(), frames.front());
   const StreamId id = ids_.at(stream);
   if (streams_[id].at_seam) mark_seam(id, stream, frames.front().time);
   remember(streams_[id], frames);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -10,6 +11,7 @@ namespace fieldtap::capture {
 
 // Makes one recording of parts that were read one after another: files, and the sections of a
 // file. It finds each part's buses among those seen before, and puts a gap where two do not meet.
+// What is heard at another rate, or with another kind of stamps, becomes a bus of its own.
 class Joiner : public FrameSink {
  public:
   static constexpr std::size_t kMaxStreams = 64;
@@ -35,7 +37,10 @@ class Joiner : public FrameSink {
     bool broken = false;
   };
 
-  StreamId match(const StreamInfo& info);
+  using Fits = bool (*)(const StreamInfo& known, const StreamInfo& next);
+
+  StreamId match(const StreamInfo& info, Fits fits);
+  void revise(StreamId stream, const StreamInfo& info, const Frame& next);
   bool continues(const Stream& stream, StreamId in_part, Time next) const;
   void mark_seam(StreamId id, StreamId in_part, Time next);
   static void remember(Stream& stream, std::span<const Frame> frames);
@@ -44,6 +49,8 @@ class Joiner : public FrameSink {
   const OpenFile* file_ = nullptr;
   std::vector<Stream> streams_;
   std::vector<StreamId> ids_;  // of the part's streams
+  // A port may guess before its next frame, so only frames prove that the bus has changed.
+  std::map<StreamId, StreamInfo> revised_;
 };
 
 }  // namespace fieldtap::capture

@@ -255,3 +255,37 @@ def test_wireshark_reads_a_recording_and_keeps_its_marks(tmp_path):
         ["0.000900000", "profibus", "1"],
     ]
     assert decoded(copy) == decoded(ours)
+
+
+def revised_recording(rates, lines=(None,)):
+    """A token every 1,000 bit times, 50 at each rate. None is a rate that is not known."""
+    file, stamp = Pcapng(), 10**18
+    tags = struct.pack(">HH", 12, 8) + b"profibus" + bytes(4)
+    for revision, rate in enumerate(rates):
+        note = f"fieldtap=1 bus=profibus stream=0 timing=exact revision={revision}"
+        speed = {8: struct.pack("<Q", rate)} if rate else {}
+        file.interface(252, {1: note.encode(), 2: b"line", 9: b"\x09", **speed})
+        for _ in range(50):
+            stamp += 10**12 // (rate or 500_000)
+            for line in lines:
+                file.packet(stamp, tags + b"\xdc\x02\x02", revision, line and {1: line})
+    return file.data
+
+
+def stretches(data, *args):
+    report = json.loads(run("analyze", "--json", "-", *args, stdin=data).stdout)
+    return [
+        (bus["bit_rate"], int(bus["frames"]), round(bus["busy_us"]), int(bus["gaps"]))
+        for bus in report["buses"]
+    ]
+
+
+def test_each_rate_of_a_recording_is_measured_apart():
+    # 50 tokens of 33 bits take 3,300 µs at 500 kbit/s, and 1,100 µs at 1.5 Mbit/s.
+    apart = [(500_000, 50, 3300, 0), (1_500_000, 50, 1100, 0)]
+    assert stretches(revised_recording([500_000, 1_500_000])) == apart
+    dual = revised_recording([500_000, 1_500_000], [b"line=A", b"line=B"])
+    assert stretches(dual, "--dual", "mirrored") == apart
+    there_and_back = revised_recording([500_000, 1_500_000, 500_000])
+    assert stretches(there_and_back) == [(500_000, 100, 6600, 1), apart[1]]
+    assert "a bus of its own" in run("analyze", "-", stdin=there_and_back).stderr
