@@ -30,6 +30,14 @@ struct Codec {
   // How many of the leading packets decode_packet() would add as they are, so that they need no
   // copy. It may be null.
   std::size_t (*count_whole)(std::span<const Frame> packets);
+  // Set where the bus has valid signals that are not frames.
+  bool (*is_no_frame)(Bytes bytes);
+
+  // A stream's valid frames are numbered from 1 as they come, on whichever line. `decode`, the API
+  // and events all count this way.
+  bool is_numbered(const Frame& frame) const {
+    return frame.kind == FrameKind::kValid && (is_no_frame == nullptr || !is_no_frame(frame.bytes));
+  }
 };
 
 // In the order of their Protocol values.

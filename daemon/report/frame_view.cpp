@@ -23,11 +23,6 @@ constexpr std::string_view kDamagedKind = "damaged";
 constexpr std::string_view kJunkKind = "junk";
 constexpr std::string_view kGapKind = "gap";
 
-// An MVB trailer is valid, but it is not a frame and gets no number.
-bool is_numbered(const Frame& frame, const Description& description) {
-  return frame.kind == FrameKind::kValid && description.kind != "trailer";
-}
-
 bool same_word(std::string_view a, std::string_view b) {
   const auto fold = [](unsigned char c) { return c == '-' ? '_' : std::tolower(c); };
   return std::ranges::equal(a, b, {}, fold, fold);
@@ -114,7 +109,8 @@ void FrameFilter::check() const {
 FrameView::FrameView(StreamInfo stream, std::shared_ptr<const Names> names)
     : stream_(std::move(stream)),
       names_(std::move(names)),
-      describer_(codec_for(stream_.protocol).make_describer()) {}
+      codec_(&codec_for(stream_.protocol)),
+      describer_(codec_->make_describer()) {}
 
 void FrameView::show(const Frame& frame) {
   frame_ = frame;
@@ -122,7 +118,7 @@ void FrameView::show(const Frame& frame) {
   describer_->describe(frame, description_);
   switch (frame.kind) {
     case FrameKind::kValid:
-      if (is_numbered(frame, description_)) ++valid_frames_;
+      if (codec_->is_numbered(frame)) ++valid_frames_;
       if (names_) apply_names(*names_, description_);
       return;
     case FrameKind::kDamaged:
@@ -175,7 +171,7 @@ void FrameView::append_text(std::string& out) const {
 }
 
 void FrameView::append_line(std::string& out) const {
-  if (is_numbered(frame_, description_)) {
+  if (codec_->is_numbered(frame_)) {
     append_number(out, valid_frames_, 7);
   } else {
     out += "      -";
@@ -207,7 +203,7 @@ void FrameView::append_time(std::string& out) const {
 
 v1::Frame FrameView::to_proto() const {
   v1::Frame result;
-  if (is_numbered(frame_, description_)) result.set_number(valid_frames_);
+  if (codec_->is_numbered(frame_)) result.set_number(valid_frames_);
   if (stream_.timing != Timing::kNone) *result.mutable_time() = report::to_proto(frame_.time);
   result.set_bus(printable(stream_.name));
   result.set_kind(std::string(description_.kind));

@@ -41,6 +41,7 @@ class FrameView {
 
   StreamInfo stream_;
   std::shared_ptr<const Names> names_;
+  const Codec* codec_;
   std::unique_ptr<Describer> describer_;
   Frame frame_;
   Description description_;

@@ -46,7 +46,7 @@ Excerpt::Excerpt(const v1::Bus& bus) : stamped_(bus.timing() != v1::TIMING_NONE)
 void Excerpt::add(const Frame& frame, const StreamInfo& stream) {
   if (done()) return;
   if (!view_) view_.emplace(stream);
-  if (frame.kind == FrameKind::kValid) ++valid_frames_;
+  if (codec_for(stream.protocol).is_numbered(frame)) ++valid_frames_;
   const std::int64_t place = stamped_ ? frame.time.time_since_epoch().count() : valid_frames_;
   for (; !marks_.empty() && marks_.back() <= place; marks_.pop_back()) {
     keep_until_ = added_ + kFramesEachWay + 1;

@@ -161,22 +161,24 @@ class TelegramDescriber final : public Describer {
 }  // namespace
 
 const Codec& codec() {
-  static const Codec instance{.protocol = Protocol::kMvb,
-                              .traits = {.name = "mvb",
-                                         .title = "MVB",
-                                         .member = "device",
-                                         .sender = "device",
-                                         .access = Access::kPolled,
-                                         .highest_address = 4095,
-                                         .two_lines = true},
-                              .dissector = "mvb",
-                              .bit_rate = kBitRate,
-                              .kinds = kKinds,
-                              .services = kServices,
-                              .decode_packet = decode_packet,
-                              .make_describer = []() -> std::unique_ptr<Describer> {
-                                return std::make_unique<TelegramDescriber>();
-                              }};
+  static const Codec instance{
+      .protocol = Protocol::kMvb,
+      .traits = {.name = "mvb",
+                 .title = "MVB",
+                 .member = "device",
+                 .sender = "device",
+                 .access = Access::kPolled,
+                 .highest_address = 4095,
+                 .two_lines = true},
+      .dissector = "mvb",
+      .bit_rate = kBitRate,
+      .kinds = kKinds,
+      .services = kServices,
+      .decode_packet = decode_packet,
+      .make_describer = []() -> std::unique_ptr<Describer> {
+        return std::make_unique<TelegramDescriber>();
+      },
+      .is_no_frame = [](Bytes bytes) { return FrameView(bytes).type() == FrameType::kTrailer; }};
   return instance;
 }
 

@@ -7,7 +7,8 @@ import threading
 
 import grpc
 import pytest
-from conftest import FIELDTAP, analyze
+from captures import decoded
+from conftest import FIELDTAP, ROOT, analyze
 from serving import config_file, rotations, stamp, wait_for, write_capture
 
 
@@ -149,3 +150,15 @@ def test_watch_outlasts_a_restart(serve, tmp_path):
         watch.kill()
         watch.wait()
     assert [json.loads(line)["event"]["sequence"] for line in lines] == ["1", "2"]
+
+
+def test_the_api_numbers_frames_as_decode_does(serve):
+    capture = ROOT / "captures/mvb-bit-stuffing.pcapng"
+    frames, _ = decoded(capture)
+    daemon = serve("--replay", capture, "--speed", "max").wait_until_finished()
+    listed = daemon.get("frames", limit=5000)["frames"]
+    assert "trailer" in {frame["kind"] for frame in listed}
+    assert [frame["number"] for frame in listed] == [frame["number"] for frame in frames]
+    assert max(int(frame["number"]) for frame in listed) == int(daemon.bus()["frames"]) == 3640
+    (found,) = daemon.get("frames", around_number=3000, limit=1)["frames"]
+    assert [found["time"]] == [frame["time"] for frame in frames if frame["number"] == "3000"]

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "decoders/codec.h"
+
 namespace fieldtap::monitor::inline recording {
 
 std::size_t ChunkBuilder::add(std::span<const Frame> frames) {
@@ -26,11 +28,12 @@ std::size_t ChunkBuilder::add(std::span<const Frame> frames) {
 
 ChunkPointer ChunkBuilder::seal(const StreamInfo& stream) {
   auto chunk = std::make_shared<Chunk>(Chunk{chunks_++, stream, frames_, bytes_, valid_, counted_});
+  const Codec& codec = codec_for(stream.protocol);
   Bytes rest = chunk->bytes;
   for (Frame& frame : chunk->frames) {
     frame.bytes = rest.first(frame.bytes.size());
     rest = rest.subspan(frame.bytes.size());
-    valid_ += frame.kind == FrameKind::kValid ? 1 : 0;
+    valid_ += codec.is_numbered(frame) ? 1 : 0;
     chunk->counted += is_counted(frame) ? 1 : 0;
   }
   counted_ += chunk->counted;

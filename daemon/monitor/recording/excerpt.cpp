@@ -1,6 +1,7 @@
 #include "daemon/monitor/recording/excerpt.h"
 
 #include "daemon/capture/open.h"
+#include "decoders/codec.h"
 
 namespace fieldtap::monitor::inline recording {
 namespace {
@@ -40,9 +41,10 @@ class FileExcerpt final : public capture::FrameSink {
 }  // namespace
 
 void visit_chunk(const Chunk& chunk, const TimeSpan& span, const FrameVisitor& visit) {
+  const Codec& codec = codec_for(chunk.stream.protocol);
   Count number = chunk.valid_before;
   for (const Frame& frame : chunk.frames) {
-    number += frame.kind == FrameKind::kValid ? 1 : 0;
+    number += codec.is_numbered(frame) ? 1 : 0;
     if (span.contains(frame.time)) visit(chunk.stream, frame, number);
   }
 }
