@@ -6,4 +6,4 @@ pkg_check_modules(hwy REQUIRED IMPORTED_TARGET libhwy)
 # A unity build would break Highway, which includes edges.cpp into itself, and termios2 in tty.cpp.
 fieldtap_library(capture LINKS fieldtap_base SOLO logic/edges.cpp live/tty.cpp)
 target_link_libraries(fieldtap_capture PRIVATE
-  fieldtap_asio PkgConfig::pcap PkgConfig::zip PkgConfig::hwy ZLIB::ZLIB)
+  fieldtap_asio fieldtap_io4edge PkgConfig::pcap PkgConfig::zip PkgConfig::hwy ZLIB::ZLIB)

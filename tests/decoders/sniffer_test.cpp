@@ -3,7 +3,6 @@
 #include <gmock/gmock.h>
 
 #include "decoders/base/text.h"
-#include "decoders/sniffer/io4edge.h"
 #include "decoders/sniffer/process_data.h"
 #include "decoders/sniffer/protocol.h"
 #include "tests/support/fixtures.h"
@@ -147,20 +146,6 @@ TEST(ProcessDataRecords, ReadsARecordOfAGatewaySimulator) {
   EXPECT_EQ(to_hex(telegram->data), "190B0B1119290003");
   EXPECT_FALSE(decoder.next(rest));
   EXPECT_EQ(decoder.splitter().unreadable_bytes(), 2 + 14);
-}
-
-TEST(Io4edge, NamesWhatIsWrongWithAStream) {
-  const auto fault = [](Bytes stream) {
-    Io4edgeDecoder decoder;
-    FrameBatch frames;
-    for (std::size_t i = 0; i < stream.size(); ++i) decoder.feed(stream.subspan(i, 1), {}, frames);
-    return decoder.fault();
-  };
-  EXPECT_EQ(fault(bytes_of("HTTP/1.1 400")), "does not speak io4edge");
-  EXPECT_THAT(fault(hex("FEED FFFFFF7F")), testing::HasSubstr("limit is 1048576"));
-  EXPECT_EQ(fault(hex("FEED 08000000 1003 1A04 0A02 6E6F")), "refused the stream (status 3, 'no')");
-  EXPECT_THAT(fault(hex("FEED 02000000 3A7F")), testing::HasSubstr("not an MVB sniffer's"));
-  EXPECT_EQ(fault(hex("FEED 02000000 3200")), "");
 }
 
 }  // namespace

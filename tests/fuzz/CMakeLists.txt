@@ -31,7 +31,7 @@ target_link_libraries(fuzzer PRIVATE fuzzed_parsers)
 target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)
 
 # The fuzzer is steered by the code that reads input. Elsewhere that would only slow it down.
-foreach(library IN ITEMS fieldtap_decoders fieldtap_capture fieldtap_measure)
+foreach(library IN ITEMS fieldtap_decoders fieldtap_io4edge fieldtap_capture fieldtap_measure)
   target_compile_options(${library} PRIVATE -O1 -fsanitize=fuzzer-no-link)
 endforeach()
 target_compile_options(fieldtap_measure PRIVATE -fno-sanitize-coverage=trace-cmp)

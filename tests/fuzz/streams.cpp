@@ -3,10 +3,10 @@
 
 #include <algorithm>
 
+#include "daemon/capture/live/io4edge_decoder.h"
 #include "daemon/capture/stream/byte_stream.h"
 #include "decoders/base/text.h"
 #include "decoders/sniffer/busshark.h"
-#include "decoders/sniffer/io4edge.h"
 #include "decoders/sniffer/process_data.h"
 #include "decoders/sniffer/protocol.h"
 #include "tests/fuzz/files.h"
@@ -115,11 +115,11 @@ void examine_mvb(const FrameBatch& frames, Depth depth) {
 
 void run_io4edge(const FileHeader& header, Bytes wire) {
   FrameBatch whole;
-  sniffer::Io4edgeDecoder().feed(wire, kToday, whole);
+  capture::Io4edgeDecoder().feed(wire, kToday, whole);
   FrameBatch pieces;
   FrameBatch slowly;
-  sniffer::Io4edgeDecoder at_once;
-  sniffer::Io4edgeDecoder over_time;
+  capture::Io4edgeDecoder at_once;
+  capture::Io4edgeDecoder over_time;
   Time now = kToday;
   for (const Bytes read : cut(wire, header.read_sizes)) {
     at_once.feed(read, kToday, pieces);
@@ -192,7 +192,7 @@ ByteVector io4edge_seed() {
                               0,    0x20, 5, 0x2A, 2, 1, i, 0x30, i, 0x38, 0};
     const ByteVector any =
         joined(field(1, bytes_of("TelegramCollection")), field(2, field(1, telegram)));
-    const ByteVector response = field(7, joined({0x10, i}, field(10, any)));
+    const ByteVector response = field(7, joined({0x15, i, 0, 0, 0}, field(10, any)));
     append(seed,
            joined({0xFE, 0xED, static_cast<std::uint8_t>(response.size()), 0, 0, 0}, response));
   }

@@ -10,10 +10,10 @@
 
 #include "daemon/capture/io/frame_batcher.h"
 #include "daemon/capture/live/host_clock.h"
+#include "daemon/capture/live/io4edge_decoder.h"
 #include "daemon/capture/live/timed_reader.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
-#include "decoders/sniffer/io4edge.h"
 
 namespace fieldtap::capture::inline live {
 namespace {
@@ -68,8 +68,7 @@ class Io4edgeSource : public Source {
                                  [&error](const auto& result, const auto&) { error = result; });
       context_.run_for(kConnectWithin);
     }
-    if (!error)
-      boost::asio::write(socket_, boost::asio::buffer(sniffer::io4edge_start_command()), error);
+    if (!error) boost::asio::write(socket_, boost::asio::buffer(io4edge_start_command()), error);
     if (error) fail(fmt::format("cannot be reached ({})", to_lower(error.message())));
   }
 
@@ -82,7 +81,7 @@ class Io4edgeSource : public Source {
   boost::asio::io_context context_{1};
   Tcp::socket socket_{context_};
   std::optional<TimedReader> reader_;
-  sniffer::Io4edgeDecoder decoder_;
+  Io4edgeDecoder decoder_;
   HostClock clock_;
   std::chrono::steady_clock::time_point last_heard_ = std::chrono::steady_clock::now();
   FrameBatcher batcher_;

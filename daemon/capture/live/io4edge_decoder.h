@@ -8,8 +8,12 @@
 #include "decoders/sniffer/device_clock.h"
 #include "decoders/sniffer/telegram_frames.h"
 
+namespace fieldtap::capture::io4edge {
+class Telegram;
+}
+
 // The TCP stream of Ci4Rail's io4edge MVB sniffer.
-namespace fieldtap::sniffer {
+namespace fieldtap::capture::inline live {
 
 // The message that starts a stream of every telegram, answered or not.
 ByteVector io4edge_start_command();
@@ -27,13 +31,12 @@ class Io4edgeDecoder {
 
  private:
   bool read_response(Bytes message, Time arrival, FrameBatch& out);
-  bool read_stream_data(Bytes message, Time arrival, FrameBatch& out);
-  bool read_telegram(Bytes message, Time arrival, FrameBatch& out);
+  void add_telegram(const io4edge::Telegram& telegram, Time arrival, FrameBatch& out);
 
   ByteVector buffer_;
   std::string fault_;
-  DeviceClock clock_;
-  TelegramFrames frames_;
+  sniffer::DeviceClock clock_;
+  sniffer::TelegramFrames frames_;
   std::optional<std::uint64_t> number_;
   std::optional<std::uint64_t> bucket_;
   Duration device_time_{};
@@ -41,4 +44,4 @@ class Io4edgeDecoder {
   bool clock_set_ = false;
 };
 
-}  // namespace fieldtap::sniffer
+}  // namespace fieldtap::capture::inline live
