@@ -68,7 +68,12 @@ void Analysis::start() {
   if (options_.dual.kind && stream_.timing != Timing::kNone) {
     const auto make =
         options_.dual.kind == DualKind::kMirrored ? make_mirrored_bus : make_standby_bus;
-    dual_ = make({options_.dual, *collector_, *this});
+    const auto track_side = [this](Collector::EventListener on_event) -> DualBus::SideTracker {
+      auto side =
+          std::make_shared<Analysis>(stream_, AnalysisOptions{.on_event = std::move(on_event)});
+      return [side](const Frame& frame) { side->add({&frame, 1}); };
+    };
+    dual_ = make({options_.dual, *collector_, *this, track_side});
   }
   for (const Frame& frame : held_.frames()) route(frame);
   held_ = {};

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 
 #include "daemon/measure/h1/tracker.h"
@@ -5,7 +6,6 @@
 #include "daemon/measure/profibus/tracker.h"
 #include "daemon/measure/token_bus/tracker.h"
 #include "daemon/measure/tracking/tracker.h"
-#include "decoders/base/error.h"
 
 namespace fieldtap::measure {
 
@@ -16,10 +16,7 @@ const TrackerType& tracking::tracker_type(Protocol protocol) {
       h1::tracker_type(),
       token_bus::tracker_type(),
   };
-  for (const TrackerType& type : types) {
-    if (type.protocol == protocol) return type;
-  }
-  throw UserError("there is no tracker for " + std::string(title(protocol)));
+  return *std::ranges::find(types, protocol, &TrackerType::protocol);
 }
 
 }  // namespace fieldtap::measure

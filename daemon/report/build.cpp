@@ -44,7 +44,8 @@ void fill_stations(const measure::Measurements& measurements, const Exporter& ex
   for (const auto& [address, state] : measurements.stations) {
     v1::Station& station = *bus.add_stations();
     station.set_address(to_proto(address));
-    if (measure::is_long(address)) station.set_long_address(measure::address_text(address));
+    if (measure::is_long(address))
+      station.set_long_address(address_text(measurements.stream.protocol, address));
     station.set_role(static_cast<v1::Role>(state.role));
     station.set_present(state.present);
     if (state.ident) station.set_ident(*state.ident);

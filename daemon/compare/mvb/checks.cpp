@@ -49,7 +49,8 @@ void check_port_periods(const Evidence& evidence, std::vector<Comparison>&,
   const auto* const detail = std::any_cast<measure::mvb::Detail>(&evidence.measurements.detail);
   if (detail == nullptr) return;
   const auto basic_period = basic_period_of(evidence.measurements);
-  for (const auto& [port, stats] : evidence.measurements.statistics.mvb.ports) {
+  for (const auto& [port, stats] :
+       evidence.measurements.statistics.own.as<measure::mvb::Stats>().ports) {
     const auto planned = find_port(evidence.design, port);
     if (stats.period.count() < 2 || (!planned && !basic_period)) continue;
     const Duration period =
@@ -67,7 +68,8 @@ void check_port_periods(const Evidence& evidence, std::vector<Comparison>&,
 
 void check_arbitration(const Evidence& evidence, const Expectation& expectation,
                        std::vector<Trial>& trials) {
-  const measure::mvb::TrafficStats& traffic = evidence.measurements.statistics.mvb.traffic;
+  const measure::mvb::TrafficStats& traffic =
+      evidence.measurements.statistics.own.as<measure::mvb::Stats>().traffic;
   const auto& predicted = expectation.prediction.arbitration;
   const Count found = traffic.found_by_event + traffic.found_by_trailer;
   if (found == 0 || !evidence.exact() || !predicted || !predicted->per_message_us) return;

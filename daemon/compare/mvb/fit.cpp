@@ -22,7 +22,7 @@ std::optional<Duration> basic_period_of(const measure::Measurements& measurement
   if (detail == nullptr) return std::nullopt;
   if (detail->basic_period) return detail->basic_period;
   std::vector<double> periods_us;
-  for (const auto& [address, stats] : measurements.statistics.mvb.ports) {
+  for (const auto& [address, stats] : measurements.statistics.own.as<measure::mvb::Stats>().ports) {
     if (!stats.period.empty()) periods_us.push_back(stats.period.mean_us());
   }
   // Any longer basic period is twice one of these.
@@ -52,14 +52,14 @@ void add_devices(const measure::Measurements& measurements, const models::Scenar
   if (detail == nullptr || (!basic_period && design == nullptr)) return;
   scenario.basic_period = design != nullptr ? design->basic_period : *basic_period;
   if (design != nullptr) scenario.sporadic_phase = design->sporadic_phase;
-  if (measurements.statistics.mvb.traffic.trailers > 0) {
+  if (measurements.statistics.own.as<measure::mvb::Stats>().traffic.trailers > 0) {
     scenario.arbitration = models::Arbitration::kBitStuffing;
   }
 
   std::map<Address, std::vector<models::Port>> devices;
   for (const auto& [address, sender] : measurements.statistics.senders) devices[address];
   std::vector<models::Port> unplaced;
-  for (const auto& [address, stats] : measurements.statistics.mvb.ports) {
+  for (const auto& [address, stats] : measurements.statistics.own.as<measure::mvb::Stats>().ports) {
     const auto known = detail->ports.find(address);
     if (stats.period.empty() || known == detail->ports.end() || known->second.size == 0) continue;
     const models::Port port{static_cast<std::uint16_t>(number(address)),

@@ -31,10 +31,14 @@ class DualBus {
     virtual void on_switch(Time time) = 0;
   };
 
+  // Follows one side as a bus of its own.
+  using SideTracker = std::function<void(const Frame&)>;
+
   struct Setup {
     DualOptions options;
     Collector& collector;
     Output& output;
+    std::function<SideTracker(Collector::EventListener)> track_side;
   };
 
   virtual ~DualBus() = default;

@@ -3,7 +3,6 @@
 #include <set>
 #include <utility>
 
-#include "daemon/measure/analysis.h"
 #include "daemon/measure/dual/dual_bus.h"
 
 namespace fieldtap::measure::inline dual {
@@ -17,10 +16,8 @@ class StandbyBus final : public DualBus {
       : DualBus(setup, kPause),
         carries_data_(tracker_type(setup.collector.stream().protocol).carries_data) {
     for (const std::size_t index : {kA, kB}) {
-      rings_[index].analysis = std::make_unique<Analysis>(
-          setup.collector.stream(), AnalysisOptions{.on_event = [this, index](const Event& event) {
-            on_ring_event(index, event);
-          }});
+      rings_[index].track =
+          setup.track_side([this, index](const Event& event) { on_ring_event(index, event); });
     }
   }
 
@@ -35,7 +32,7 @@ class StandbyBus final : public DualBus {
   static constexpr std::chrono::seconds kPause{1};
 
   struct Ring {
-    std::unique_ptr<Analysis> analysis;
+    SideTracker track;
     std::set<Address> lost;
     std::optional<Time> lacking_since;  // stations that the other side has
     bool showed_fault = false;          // so its end is a repair
@@ -59,7 +56,7 @@ class StandbyBus final : public DualBus {
   }
 
   void on_side_gap(const Frame& gap, std::size_t index) override {
-    rings_[index].analysis->add({&gap, 1});
+    rings_[index].track(gap);
     if (index == in_use() && last_data_) last_data_ = gap.time;
     // After a step of the clock, what was seen ahead lies in the past.
     if (held_count() > 0) return;
@@ -71,7 +68,7 @@ class StandbyBus final : public DualBus {
   void release(const Held& held) override {
     const Frame& frame = held.frame;
     if (!began_) began_ = frame.time;
-    rings_[held.side].analysis->add({&frame, 1});
+    rings_[held.side].track(frame);
     const bool valid = frame.kind == FrameKind::kValid;
     const bool data = valid && is_data(frame);
     if (valid) on_valid(held.side, frame.time);

@@ -77,7 +77,7 @@ void LiveList::next_circuit() {
 
 void LiveList::close_rotation(Priority next, Time time) {
   const Rotation ended{rotation_->priority, time - rotation_->start};
-  LinkStats& stats = collector_.statistics().h1.link;
+  LinkStats& stats = collector_.own<Stats>().link;
   stats.rotation.add(ended.length);
   const std::array by_priority{&stats.urgent_rotations, &stats.normal_rotations,
                                &stats.time_available_rotations};

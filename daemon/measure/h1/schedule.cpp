@@ -12,11 +12,11 @@ constexpr int kIrregularOfANewSchedule = 3;
 void Schedule::on_compel(DlAddress buffer, Time time) {
   const Address key{buffer.value};
   if (buffers_.size() == kMaxBuffers && buffers_.find(key) == nullptr) {
-    ++collector_.statistics().h1.link.unlisted_compels;
+    ++collector_.own<Stats>().link.unlisted_compels;
     return;
   }
   Buffer& known = buffers_[key];
-  BufferStats& stats = collector_.statistics().h1.buffers[key];
+  BufferStats& stats = collector_.own<Stats>().buffers[key];
   ++stats.compels;
   if (known.epoch == epoch_) {
     add_period(time - known.compelled, known, stats);
@@ -29,7 +29,7 @@ void Schedule::on_compel(DlAddress buffer, Time time) {
 void Schedule::on_outcome(DlAddress buffer, bool answered) {
   const Address key{buffer.value};
   if (buffers_.find(key) == nullptr) return;
-  BufferStats& stats = collector_.statistics().h1.buffers[key];
+  BufferStats& stats = collector_.own<Stats>().buffers[key];
   ++(answered ? stats.replies : stats.unanswered);
 }
 

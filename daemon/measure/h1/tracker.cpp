@@ -73,7 +73,7 @@ class LinkTracker final : public Tracker {
     bool answered = false;
   };
 
-  LinkStats& stats() { return collector_.statistics().h1.link; }
+  LinkStats& stats() { return collector_.own<Stats>().link; }
 
   void dispatch(const Dlpdu& dlpdu, Time start, Time end) {
     using enum Type;

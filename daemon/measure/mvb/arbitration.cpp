@@ -147,7 +147,7 @@ void Arbitration::record(const Telegram& read, const std::optional<Sign>& sign,
       read.start - first_sign > kPromptRead) {
     return;
   }
-  DeviceStats& stats = collector_.statistics().mvb.devices[read.address()];
+  DeviceStats& stats = collector_.own<Stats>().devices[read.address()];
   const Duration delay = read.reply_end - first_sign;
   stats.message_delay.add(delay);
   collector_.message_sent(read.address(), sign ? sign->priority : 1, first_sign, read.start,

@@ -48,7 +48,7 @@ class Arbitration {
   void add_sign(Address address, Sign sign);
   void record(const Telegram& read, const std::optional<Sign>& sign,
               std::optional<Time> last_empty);
-  TrafficStats& traffic() { return collector_.statistics().mvb.traffic; }
+  TrafficStats& traffic() { return collector_.own<Stats>().traffic; }
 
   Collector& collector_;
   AddressMap<Device> devices_;

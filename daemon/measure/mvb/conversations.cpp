@@ -5,7 +5,7 @@
 namespace fieldtap::measure::mvb {
 
 void Conversations::on_packet(const Telegram& telegram) {
-  Stats& stats = collector_.statistics().mvb;
+  Stats& stats = collector_.own<Stats>();
   DeviceStats& sender = stats.devices[telegram.address()];
   ++stats.traffic.message_packets;
   ++sender.packets;
@@ -40,8 +40,8 @@ void Conversations::on_reply(const Message& reply, const Telegram& telegram) {
   if (call == calls_.end()) return;
   // A reply repeats its call's reference. With another, it may answer a call that was unreadable.
   if (call->reference == reply.reference || call->unreadable_before == telegram.unreadable_before) {
-    collector_.statistics().mvb.devices[telegram.address()].call_to_reply.add(telegram.reply_end -
-                                                                              call->start);
+    collector_.own<Stats>().devices[telegram.address()].call_to_reply.add(telegram.reply_end -
+                                                                          call->start);
   }
   calls_.erase(call);
 }

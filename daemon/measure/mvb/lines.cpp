@@ -31,7 +31,7 @@ bool LineWatch::is_copy(const Frame& frame) {
 }
 
 void LineWatch::on_damage(Time time, Line line) {
-  TrafficStats& stats = collector_.statistics().mvb.traffic;
+  TrafficStats& stats = collector_.own<Stats>().traffic;
   if (line != Line::kUnknown) ++(line == Line::kA ? stats.line_a_damaged : stats.line_b_damaged);
   if (undersampled_) return;
   const auto last = std::exchange(last_damage_, time);

@@ -22,7 +22,7 @@ PortWatch::PortWatch(Collector& collector, bool undersampled)
 
 void PortWatch::on_telegram(const Telegram& telegram) {
   Port& port = ports_[telegram.address()];
-  PortStats& stats = collector_.statistics().mvb.ports[telegram.address()];
+  PortStats& stats = collector_.own<Stats>().ports[telegram.address()];
   ++stats.polls;
   port.detail.size = reply_size(telegram.request.f_code);
   if (telegram.trailer) port.detail.source = telegram.trailer->device;
@@ -115,7 +115,7 @@ void PortWatch::raise(const EventKind& kind, Time time, Address address, std::st
 
 void PortWatch::settle() {
   for (auto& [address, port] : ports_) {
-    if (!port.unjudged.empty()) judge(port, collector_.statistics().mvb.ports[address]);
+    if (!port.unjudged.empty()) judge(port, collector_.own<Stats>().ports[address]);
   }
 }
 

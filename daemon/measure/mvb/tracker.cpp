@@ -64,7 +64,7 @@ class BusTracker final : public Tracker {
   }
 
  private:
-  TrafficStats& traffic() { return collector_.statistics().mvb.traffic; }
+  TrafficStats& traffic() { return collector_.own<Stats>().traffic; }
 
   // Whether a frame starts while the master of the open telegram waits for a reply.
   bool within(Duration timeout, const Frame& frame) const {
@@ -140,7 +140,7 @@ class BusTracker final : public Tracker {
     ++traffic().trailers;
     const Trailer trailer = view.trailer();
     collector_.heard(trailer.device, Role::kSlave, frame.time);
-    ++collector_.statistics().mvb.devices[trailer.device].announcements;
+    ++collector_.own<Stats>().devices[trailer.device].announcements;
     const bool own_stamp = view.captured().own_stamp;
     if (!open_ || !telegram_.answered() || telegram_.trailer ||
         (exact_ && own_stamp && frame.time - telegram_.reply_end > kTrailerReach)) {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "daemon/measure/queues/queue_inference.h"
+#include "daemon/measure/queues/sending_rule.h"
 
 namespace fieldtap::measure::profibus {
 
@@ -13,19 +13,14 @@ namespace fieldtap::measure::profibus {
 //   - both are empty when it passes with hold time left.
 //
 // Without a TTR, hold time was left wherever the master has lately been seen to start a cycle.
-class HoldRule {
+class HoldRule final : public SendingRule {
  public:
-  // How much of the latest traffic was heard whole.
-  struct Clarity {
-    bool visit;
-    bool rotation;  // the master's previous visit, and all since
-  };
+  HoldRule(QueueInference& queues, std::optional<Duration> ttr) : SendingRule(queues), ttr_(ttr) {}
 
-  HoldRule(QueueInference& queues, std::optional<Duration> ttr) : queues_(queues), ttr_(ttr) {}
-
-  void token_taken(QueueInference::Sender& sender, Time start);
-  void exchange_done(QueueInference::Sender& sender, const Exchange& exchange, Clarity clarity);
-  void token_released(Time time, Clarity clarity);
+  void token_taken(QueueInference::Sender& sender, Time start) override;
+  void exchange_done(QueueInference::Sender& sender, const Exchange& exchange,
+                     Clarity clarity) override;
+  void token_released(Time time, Clarity clarity) override;
 
  private:
   struct Master {
@@ -39,7 +34,6 @@ class HoldRule {
   void begin(Time time);
   bool has_hold_time(Duration elapsed) const;
 
-  QueueInference& queues_;
   std::optional<Duration> ttr_;
   AddressMap<Master> masters_;
 

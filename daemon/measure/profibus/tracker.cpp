@@ -3,6 +3,7 @@
 #include <array>
 #include <utility>
 
+#include "daemon/measure/profibus/hold_rule.h"
 #include "daemon/measure/profibus/message_cycles.h"
 #include "daemon/measure/profibus/stamp_check.h"
 #include "daemon/measure/profibus/token_ring.h"
@@ -225,7 +226,9 @@ TrackerType tracker_type() {
             return std::make_unique<FdlTracker>(collector);
           },
           .infer_rate = infer_rate,
-          .carries_data = is_user_request};
+          .carries_data = is_user_request,
+          .make_rule = [](QueueInference& queues, std::optional<Duration> ttr)
+              -> std::unique_ptr<SendingRule> { return std::make_unique<HoldRule>(queues, ttr); }};
 }
 
 }  // namespace fieldtap::measure::profibus

@@ -28,7 +28,7 @@ Address packed(const FlowKey& key) {
 
 QueueInference::QueueInference(const StreamInfo& stream, AddressMap<SenderStats>& statistics)
     : statistics_(statistics),
-      protocol_(stream.protocol),
+      traits_(traits(stream.protocol)),
       timed_(stream.timing == Timing::kExact),
       resolution_(stream.resolution) {}
 
@@ -86,8 +86,8 @@ void QueueInference::visited(Sender& sender, Time time) {
 
 bool QueueInference::is_poll(const Sender& sender, Flow& flow, bool may_poll) const {
   const FlowKey& key = flow.key;
-  // Only on PROFIBUS can a queued message look like process data, and there not a broadcast.
-  if (key.process_data && (protocol_ != Protocol::kProfibus || !key.responder)) return true;
+  // Only in a token visit can a queued message look like process data, and never a broadcast.
+  if (key.process_data && (!traits_.polls_with_token || !key.responder)) return true;
   if (flow.epoch == sender.epoch && sender.visits > 0) {
     const Count visits = sender.visits - flow.visit;
     const bool spare_time = may_poll || sender.lanes[key.priority].since > flow.last;
@@ -200,8 +200,9 @@ void QueueInference::empty(Sender& sender, int priority, Time time, Duration sla
 }
 
 void QueueInference::solve(Lane& lane, Time time, QueueStats& queue) {
-  // An MVB device has its reply ready when the poll comes, though the trailer shows only after it.
-  const Duration early = protocol_ == Protocol::kMvb ? lane.slack - resolution_ : Duration{};
+  // A polled device has its reply ready when the poll comes, though the trailer shows only after
+  // it.
+  const Duration early = traits_.has_token() ? Duration{} : lane.slack - resolution_;
   if (const auto unseen = lane.overflowed ? std::nullopt : solver_.solve(lane.since, lane.shown)) {
     for (std::size_t i = 0; i < lane.shown.size(); ++i) {
       const Duration seen = lane.started[i] - lane.shown[i];

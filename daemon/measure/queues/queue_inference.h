@@ -89,7 +89,7 @@ class QueueInference {
   static void reset(Sender& sender);
 
   AddressMap<SenderStats>& statistics_;
-  Protocol protocol_;
+  const BusTraits& traits_;
   bool timed_;
   Duration resolution_;
   std::size_t flows_ = 0;

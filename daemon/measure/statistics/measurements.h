@@ -23,7 +23,8 @@ struct StationState {
   Time first_seen;
   Time last_seen;
   std::optional<std::uint16_t> ident;
-  // Token bus: by priority, the longest rotation at which it sent. Its timer is at least that.
+  // Where each priority has a timer: by priority, the longest rotation at which it sent. Its timer
+  // is at least that.
   std::array<std::optional<Duration>, 4> timers;
 };
 
@@ -34,7 +35,7 @@ struct Measurements {
   std::string timing_note;  // why the stamps are less than exact
   bool bit_rate_inferred = false;
   std::optional<Duration> ttr;
-  std::optional<Duration> learnt_ttr;  // H1: as the steps of the token's priority show it
+  std::optional<Duration> learnt_ttr;  // as the steps of the token's priority show it
 
   // The span that `statistics` covers. Empty without stamps, or before the first frame.
   std::optional<Time> start;

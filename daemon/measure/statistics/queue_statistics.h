@@ -82,8 +82,8 @@ struct SenderStats {
   std::array<QueueStats, kPriorities> queues;
   std::map<FlowKey, FlowStats> flows;
 
-  // PROFIBUS, as times since the master's previous visit began. The master compares these with its
-  // TTR, so they can be judged later against any TTR.
+  // Under a hold time, as times since the master's previous visit began. The master compares these
+  // with its TTR, so they can be judged later against any TTR.
   Distribution reach;         // a visit's last start of a cycle that needs hold time
   Distribution queued_reach;  // every such start, cyclic polls apart
   Distribution stop;          // where it stopped sending

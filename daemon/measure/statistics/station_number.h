@@ -1,15 +1,13 @@
 #pragma once
 
 #include <cstdint>
-#include <string>
 
 #include "decoders/protocol.h"
-#include "decoders/token_bus/mac.h"
 
 namespace fieldtap::measure::inline statistics {
 
 // An address as reports hold it: itself where it fits, and otherwise a stand-in from 2^31 on that
-// is the same in every run. The token bus's tracker sees to it that no two stations share one.
+// is the same in every run. A tracker of such addresses sees to it that no two stations share one.
 constexpr std::uint32_t station_number(Address address) {
   const std::uint64_t value = number(address);
   if (value >> 32 == 0) return static_cast<std::uint32_t>(value);
@@ -17,10 +15,5 @@ constexpr std::uint32_t station_number(Address address) {
 }
 
 constexpr bool is_long(Address address) { return number(address) > 0xFFFF; }
-
-// For a sentence: "12", or "F0-2E-15-6C-77-9B".
-inline std::string address_text(Address address) {
-  return is_long(address) ? token_bus::octets_text(address) : std::to_string(number(address));
-}
 
 }  // namespace fieldtap::measure::inline statistics

@@ -7,9 +7,7 @@ Statistics& Statistics::operator+=(const Statistics& other) {
   for (const auto& [address, station] : other.stations) merge_metrics(stations[address], station);
   for (const auto& [address, sender] : other.senders) senders[address] += sender;
   for (const auto& [key, count] : other.events) events[key] += count;
-  mvb += other.mvb;
-  h1 += other.h1;
-  merge_metrics(token_bus, other.token_bus);
+  own += other.own;
   dual += other.dual;
   return *this;
 }

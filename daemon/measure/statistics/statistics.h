@@ -3,14 +3,12 @@
 #include <map>
 #include <string_view>
 
-#include "daemon/measure/h1/stats.h"
-#include "daemon/measure/mvb/stats.h"
 #include "daemon/measure/statistics/address_map.h"
 #include "daemon/measure/statistics/distribution.h"
 #include "daemon/measure/statistics/dual_stats.h"
 #include "daemon/measure/statistics/metric.h"
+#include "daemon/measure/statistics/own_stats.h"
 #include "daemon/measure/statistics/queue_statistics.h"
-#include "daemon/measure/token_bus/stats.h"
 
 namespace fieldtap::measure::inline statistics {
 
@@ -109,9 +107,7 @@ struct Statistics {
   AddressMap<SenderStats> senders;
   // By the kind's name, and the station where the event has one.
   std::map<std::pair<std::string_view, std::optional<Address>>, Count> events;
-  mvb::Stats mvb;
-  h1::Stats h1;
-  token_bus::Stats token_bus;
+  OwnStats own;
   DualStats dual;
 
   Statistics& operator+=(const Statistics& other);

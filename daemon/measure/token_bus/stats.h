@@ -29,6 +29,10 @@ struct Stats {
         Metric{"unlisted_frames", &Stats::unlisted_frames},
     };
   }
+  Stats& operator+=(const Stats& other) {
+    merge_metrics(*this, other);
+    return *this;
+  }
   bool operator==(const Stats&) const = default;
 };
 

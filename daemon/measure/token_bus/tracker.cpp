@@ -82,7 +82,7 @@ class MacTracker final : public Tracker {
     bool waiting() const { return exchange.responder && !exchange.answered; }
   };
 
-  Stats& stats() { return collector_.statistics().token_bus; }
+  Stats& stats() { return collector_.own<Stats>(); }
 
   bool admit(MacFrame& frame) {
     const auto rename = [this](Address& address) {

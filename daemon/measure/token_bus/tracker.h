@@ -10,6 +10,10 @@ namespace fieldtap::measure::token_bus {
 
 inline constexpr std::size_t kMaxStations = 1024;
 
+inline std::string address_text(Address address) {
+  return fieldtap::address_text(Protocol::kTokenBus, address);
+}
+
 // The four fault sequences of the ring.
 inline constexpr EventKind kSuccessorLost{"SUCCESSOR_LOST", Severity::kFault};
 inline constexpr EventKind kSuccessorsLost{"SUCCESSORS_LOST", Severity::kFault};

@@ -4,8 +4,6 @@
 
 #include <fmt/format.h>
 
-#include "daemon/measure/statistics/station_number.h"
-
 namespace fieldtap::measure::inline tracking {
 namespace {
 
@@ -27,7 +25,8 @@ StationState& Collector::note_change(Address station, Role role, Time time) {
   // A master also answers requests, and stays a master.
   if (role != Role::kUnknown && state.role != Role::kMaster) state.role = role;
   if (!state.present)
-    joined(station, time, fmt::format("Station {} is back.", address_text(station)));
+    joined(station, time,
+           fmt::format("Station {} is back.", address_text(stream_.protocol, station)));
   return state;
 }
 

@@ -24,6 +24,10 @@ class Collector {
 
   // What the tracker itself adds to the open window. References into it last until the next frame.
   Statistics& statistics() { return window_; }
+  template <typename Stats>
+  Stats& own() {
+    return window_.own.as<Stats>();
+  }
   BusStats& bus() { return window_.bus; }
   StationStats& stats(Address station) { return window_.stations[station]; }
 
@@ -87,7 +91,7 @@ class Collector {
                .time = time});
   }
 
-  // The station could have sent from that queue and did not. A PROFIBUS tracker need not say so.
+  // The station could have sent from that queue and did not. A SendingRule may tell that instead.
   // It may have looked up to `slack` before `time`.
   void queue_empty(Address station, int priority, Time time, Duration slack = {}) {
     feed_.add({.kind = Seen::kQueueEmpty,

@@ -6,7 +6,7 @@
 
 namespace fieldtap::measure::inline tracking {
 
-// One thing that a tracker saw, as a Timings takes it. Collector says what each kind means.
+// One thing that a tracker saw, as `Timings` takes it. Collector says what each kind means.
 // It is flat and small, since millions a second may cross to another thread.
 struct Observation {
   enum class Kind : std::uint8_t {

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "daemon/measure/tracking/tracker.h"
+
 namespace fieldtap::measure::inline tracking {
 namespace {
 
@@ -19,8 +21,10 @@ Exchange exchange_of(const Observation& seen) {
 
 Timings::Timings(const StreamInfo& stream, std::optional<Duration> ttr)
     : queues_(stream, window_.senders) {
-  if (stream.protocol != Protocol::kProfibus) return;
-  hold_rule_.emplace(queues_, stream.timing == Timing::kExact ? ttr : std::nullopt);
+  const auto make_rule = tracker_type(stream.protocol).make_rule;
+  rule_ = make_rule != nullptr
+              ? make_rule(queues_, stream.timing == Timing::kExact ? ttr : std::nullopt)
+              : std::make_unique<SendingRule>(queues_);
 }
 
 Timings::Station& Timings::station(Address address) {
@@ -117,10 +121,10 @@ void Timings::token_taken(Station& station, Time start, Time end) {
   visit = {++visits_, start, end};
   QueueInference::Sender& sender = queues(station);
   QueueInference::visited(sender, start);
-  if (hold_rule_) hold_rule_->token_taken(sender, start);
+  rule_->token_taken(sender, start);
 }
 
-profibus::HoldRule::Clarity Timings::clarity() const {
+SendingRule::Clarity Timings::clarity() const {
   const Count unclear_at = std::max(disturbed_at_, broken_at_);
   return {.visit = visits_ > unclear_at, .rotation = previous_visit_ > unclear_at};
 }
@@ -129,17 +133,13 @@ void Timings::token_released(Station& station, Time time) {
   const Visit& visit = station.visit;
   if (visit.number == visits_ && visit.number > broken_at_) [[likely]] {
     stats(station).hold.add(time - visit.held_from);
-    if (hold_rule_) hold_rule_->token_released(time, clarity());
+    rule_->token_released(time, clarity());
   }
 }
 
 void Timings::exchange_done(Station& initiator, const Exchange& exchange) {
   const Duration cycle = exchange.end - exchange.start;
-  if (hold_rule_) {
-    hold_rule_->exchange_done(queues(initiator), exchange, clarity());
-  } else if (exchange.kind != Exchange::Kind::kMaintenance) {
-    queues_.sent(queues(initiator), exchange, exchange.start);
-  }
+  rule_->exchange_done(queues(initiator), exchange, clarity());
   StationStats& own = stats(initiator);
   if (exchange.kind == Exchange::Kind::kMaintenance) return own.own_maintenance.add(cycle);
   own.own_cycle.add(cycle);

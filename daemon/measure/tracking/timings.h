@@ -1,10 +1,11 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <span>
 
-#include "daemon/measure/profibus/hold_rule.h"
 #include "daemon/measure/queues/queue_inference.h"
+#include "daemon/measure/queues/sending_rule.h"
 #include "daemon/measure/statistics/statistics.h"
 #include "daemon/measure/statistics/timeline.h"
 #include "daemon/measure/tracking/observation.h"
@@ -50,11 +51,11 @@ class Timings {
   void exchange_done(Station& initiator, const Exchange& exchange);
   void responded(Station& station, Time time, Duration delay);
   void updated(Station& station, Time time, bool continues);
-  profibus::HoldRule::Clarity clarity() const;
+  SendingRule::Clarity clarity() const;
 
   Statistics window_;
   QueueInference queues_;
-  std::optional<profibus::HoldRule> hold_rule_;
+  std::unique_ptr<SendingRule> rule_;
   Timeline rotations_;
 
   AddressMap<Station> stations_;

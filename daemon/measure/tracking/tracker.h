@@ -38,9 +38,11 @@ struct TrackerType {
   // Whether a valid frame serves the users, and not the upkeep of the bus. It shows which side of a
   // dual bus is in use. Null where every frame does.
   bool (*carries_data)(Bytes frame);
+  // Null where the tracker itself says when a queue was empty.
+  std::unique_ptr<SendingRule> (*make_rule)(QueueInference& queues, std::optional<Duration> ttr);
 };
 
-// Throws UserError for a bus that has no tracker.
+// daemon/measure/trackers.cpp lists them.
 const TrackerType& tracker_type(Protocol protocol);
 
 }  // namespace fieldtap::measure::inline tracking

@@ -27,7 +27,7 @@ void fill_detail(const Detail& detail, const Exporter& exporter, v1::H1Bus& link
 
 void fill(const measure::Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
   v1::H1Bus& link = *bus.mutable_h1();
-  const Stats& stats = measurements.statistics.h1;
+  const Stats& stats = measurements.statistics.own.as<Stats>();
   exporter.write_all(stats.link, link);
   for (const auto& [address, buffer] : stats.buffers) {
     v1::H1Buffer& entry = *link.add_schedule();

@@ -58,7 +58,7 @@ void explain_absent_figures(const measure::Measurements& measurements, const Det
 void fill(const measure::Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
   const auto* const detail = std::any_cast<Detail>(&measurements.detail);
   if (detail == nullptr) return;
-  const Stats& stats = measurements.statistics.mvb;
+  const Stats& stats = measurements.statistics.own.as<Stats>();
   v1::MvbBus& own = *bus.mutable_mvb();
   exporter.write_all(stats.traffic, bus);
   if (detail->master) own.set_master(to_proto(*detail->master));

@@ -13,7 +13,7 @@ namespace {
 
 void fill(const measure::Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
   v1::TokenBus& own = *bus.mutable_token_bus();
-  exporter.write_all(measurements.statistics.token_bus, own);
+  exporter.write_all(measurements.statistics.own.as<Stats>(), own);
   const auto* detail = std::any_cast<Detail>(&measurements.detail);
   if (detail == nullptr || !detail->dialect) return;
   own.set_address_bits(static_cast<std::uint32_t>(8 * detail->dialect->address_bytes));

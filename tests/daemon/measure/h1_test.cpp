@@ -53,8 +53,8 @@ TEST_F(H1Link, AContinuedTokenIsNoNewRotation) {
   }
   measure();
   EXPECT_EQ(result.stream.bit_rate, BitRate{31'250});
-  EXPECT_EQ(result.statistics.h1.link.rotation.count(), 3U);
-  EXPECT_EQ(result.statistics.h1.link.rotation.min(), 35ms);
+  EXPECT_EQ(result.statistics.own.as<Stats>().link.rotation.count(), 3U);
+  EXPECT_EQ(result.statistics.own.as<Stats>().link.rotation.min(), 35ms);
   EXPECT_EQ(node(0x14).tokens, 4U);
   EXPECT_EQ(node(0x14).rotation.min(), 35ms);
   // From the end of a PT of nine octets to the start of RT.
@@ -80,7 +80,7 @@ TEST_F(H1Link, ThePrioritysStepsBracketTheTarget) {
     now += length - 10ms;
   }
   measure();
-  const LinkStats& link = result.statistics.h1.link;
+  const LinkStats& link = result.statistics.own.as<Stats>().link;
   EXPECT_EQ(link.priority_raised, 2U);
   EXPECT_EQ(link.priority_lowered, 2U);
   EXPECT_EQ(link.urgent_rotations, 1U);
@@ -123,7 +123,7 @@ TEST_F(H1Link, MeasuresTheJitterOfScheduledTraffic) {
     idle_rotations(2);
   }
   measure();
-  const BufferStats& buffer = result.statistics.h1.buffers[Address{0x1421}];
+  const BufferStats& buffer = result.statistics.own.as<Stats>().buffers[Address{0x1421}];
   EXPECT_EQ(buffer.compels, 9U);
   EXPECT_EQ(buffer.unanswered, 1U);
   EXPECT_EQ(buffer.period.min(), 100ms);
@@ -144,7 +144,7 @@ TEST_F(H1Link, ADamagedTokenDoesNotMakeTwoRotationsOne) {
   idle_rotations(3);
   measure();
   EXPECT_EQ(node(0x14).rotation.max(), 20ms);
-  EXPECT_EQ(result.statistics.h1.link.rotation.max(), 20ms);
+  EXPECT_EQ(result.statistics.own.as<Stats>().link.rotation.max(), 20ms);
   EXPECT_THAT(events, ElementsAre());
 }
 

@@ -29,12 +29,12 @@ class MvbTracker : public testing::Test {
     detail = std::any_cast<Detail>(result.detail);
   }
 
-  const TrafficStats& traffic() const { return result.statistics.mvb.traffic; }
+  const TrafficStats& traffic() const { return result.statistics.own.as<Stats>().traffic; }
   const PortStats& port(std::uint64_t address) {
-    return result.statistics.mvb.ports[Address{address}];
+    return result.statistics.own.as<Stats>().ports[Address{address}];
   }
   const DeviceStats& device(std::uint64_t address) {
-    return result.statistics.mvb.devices[Address{address}];
+    return result.statistics.own.as<Stats>().devices[Address{address}];
   }
   std::vector<std::string_view> events() const {
     std::vector<std::string_view> names;

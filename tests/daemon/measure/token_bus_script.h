@@ -6,6 +6,7 @@
 #include <gmock/gmock.h>
 
 #include "daemon/measure/analysis.h"
+#include "daemon/measure/token_bus/tracker.h"
 #include "decoders/token_bus/mac.h"
 
 namespace fieldtap::measure::token_bus {

@@ -154,7 +154,7 @@ TEST_F(TokenBusRing, StationsPastTheLimitAreCountedAndNotKept) {
     token(station, station + 1);
   measure();
   EXPECT_EQ(result.stations.size(), kMaxStations - 1);
-  EXPECT_EQ(result.statistics.token_bus.unlisted_frames, 11U);
+  EXPECT_EQ(result.statistics.own.as<Stats>().unlisted_frames, 11U);
 }
 
 }  // namespace
