@@ -1,5 +1,6 @@
 #include "daemon/monitor/sources.h"
 
+#include <algorithm>
 #include <cmath>
 #include <filesystem>
 #include <stdexcept>
@@ -9,7 +10,10 @@
 #include "daemon/capture/live/io4edge.h"
 #include "daemon/capture/live/replay.h"
 #include "daemon/capture/live/serial.h"
+#include "daemon/capture/live/tcp.h"
 #include "daemon/capture/open.h"
+#include "daemon/capture/sampler/dating.h"
+#include "daemon/capture/sampler/sigrok_source.h"
 #include "daemon/measure/tracking/tracker.h"
 #include "decoders/base/text.h"
 
@@ -50,8 +54,25 @@ std::unique_ptr<capture::Source> open_live_sides(const BusConfig& bus) {
 
 std::unique_ptr<capture::Source> open_replay(const BusConfig& bus) {
   auto source = open_recording(bus);
+  // Standard input may be a file, whose samples were not taken now.
+  if (bus.input.sample_rate && !bus.speed && is_pipe(bus.source == "-" ? "/dev/stdin" : bus.source))
+    return capture::dated(std::move(source));
   const bool unpaced = bus.speed ? std::isinf(*bus.speed) : is_pipe(bus.source);
   return unpaced ? std::move(source) : capture::paced(std::move(source), bus.speed.value_or(1));
+}
+
+std::unique_ptr<capture::Source> open_converter(const BusConfig& bus) {
+  const Endpoint address = Endpoint::parse(bus.source);
+  return capture::open_tcp(address.host, address.port, printable(bus.source), bus.input);
+}
+
+// The sides are joined on the analyzer's clock, which never steps.
+std::unique_ptr<capture::Source> open_analyzer(const BusConfig& bus) {
+  auto analyzer = std::make_unique<capture::SigrokSource>(
+      capture::SigrokSetup{bus.source, bus.input, bus.channel_b});
+  const auto sampled = [&source = *analyzer] { return source.sampled(); };
+  if (!bus.dual.kind) return capture::dated(std::move(analyzer), sampled);
+  return capture::dated(capture::join_sides(std::move(analyzer)), sampled);
 }
 
 struct FirstStream final : capture::FrameSink {
@@ -69,10 +90,14 @@ struct FirstStream final : capture::FrameSink {
 }  // namespace
 
 std::unique_ptr<capture::Source> open_source(const BusConfig& bus) {
-  if (bus.dual.kind && is_live(bus)) return open_live_sides(bus);
+  if (bus.dual.kind && is_live(bus) && bus.kind != SourceKind::kSigrok) return open_live_sides(bus);
   switch (bus.kind) {
     case SourceKind::kSerial:
       return capture::open_serial(bus.source, bus.input);
+    case SourceKind::kTcp:
+      return open_converter(bus);
+    case SourceKind::kSigrok:
+      return open_analyzer(bus);
     case SourceKind::kInterface:
       return capture::open_interface(bus.source, bus.input);
     case SourceKind::kIo4edge:
@@ -83,6 +108,12 @@ std::unique_ptr<capture::Source> open_source(const BusConfig& bus) {
       break;
   }
   throw std::logic_error("a bus without a source");
+}
+
+Duration reopen_after(const BusConfig& bus, int failures) {
+  constexpr Duration kSoonest = std::chrono::milliseconds{250};
+  // Each try starts a program, which scans the USB and may load firmware.
+  return bus.kind == SourceKind::kSigrok ? kSoonest * (1 << std::min(failures, 4)) : kSoonest;
 }
 
 std::string examine_source(const BusConfig& bus) {

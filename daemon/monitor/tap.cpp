@@ -9,8 +9,11 @@
 namespace fieldtap::monitor {
 namespace {
 
-constexpr std::chrono::milliseconds kReopenEvery{250};
+constexpr std::chrono::milliseconds kRestInSteps{50};
+// A source that lasted so long has its earlier failures forgotten.
+constexpr std::chrono::seconds kSoundAfter{15};
 constexpr std::chrono::seconds kStuckAfter{30};
+constexpr int kMostFailures = 100;
 constexpr std::size_t kMaxBusesPerSource = 64;
 constexpr std::size_t kMaxWarnings = 50;
 constexpr std::size_t kLongestReason = 500;
@@ -27,7 +30,9 @@ Tap::Tap(std::string name, BusConfig config, RecordingConfig recording, Services
 
 void Tap::run(const std::stop_token& stop) {
   std::string error;
+  int failures = 0;
   do {
+    const base::SteadyTime opened = base::steady_now();
     try {
       listen(stop);
       error = is_live(config_) ? printable(config_.source) + " has gone" : "";
@@ -37,8 +42,9 @@ void Tap::run(const std::stop_token& stop) {
     if (!is_live(config_) || stop.stop_requested()) break;
     for (const auto& bus : buses_) bus->source_lost(error);
     tried_ = true;
-    tick();
-    std::this_thread::sleep_for(kReopenEvery);
+    if (base::steady_now() - opened > kSoundAfter) failures = 0;
+    rest(reopen_after(config_, failures), stop);
+    failures = std::min(failures + 1, kMostFailures);
   } while (!stop.stop_requested());
 
   if (stop.stop_requested()) error.clear();
@@ -57,8 +63,15 @@ void Tap::listen(const std::stop_token& stop) {
   const auto source = open_source(config_);
   working_ = false;
   while (!stop.stop_requested() && source->pump(*this)) {
-    note_working();
+    if (works_once_open(config_)) note_working();
     tick();
+  }
+}
+
+void Tap::rest(Duration time, const std::stop_token& stop) {
+  for (; time > Duration{} && !stop.stop_requested(); time -= kRestInSteps) {
+    tick();
+    std::this_thread::sleep_for(kRestInSteps);
   }
 }
 

@@ -35,6 +35,7 @@ class Tap final : private capture::FrameSink {
   void run(const std::stop_token& stop);
   // Returns when the input ends or `stop` is requested, and throws if the source fails.
   void listen(const std::stop_token& stop);
+  void rest(Duration time, const std::stop_token& stop);
   void note_working();
   void tick();
   BusMonitor& bus(capture::StreamId stream) const { return *buses_.at(stream); }

@@ -1,14 +1,14 @@
 #include "daemon/capture/live/io4edge.h"
 
 #include <algorithm>
+#include <cerrno>
 #include <charconv>
 
-#include <boost/asio/connect.hpp>
-#include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/write.hpp>
 #include <fmt/format.h>
+#include <sys/socket.h>
 
 #include "daemon/capture/io/frame_batcher.h"
+#include "daemon/capture/live/connection.h"
 #include "daemon/capture/live/host_clock.h"
 #include "daemon/capture/live/io4edge_decoder.h"
 #include "daemon/capture/live/timed_reader.h"
@@ -18,7 +18,6 @@
 namespace fieldtap::capture::inline live {
 namespace {
 
-constexpr std::chrono::seconds kConnectWithin{2};
 // The device is asked for a message ten times a second, even on a silent bus.
 constexpr std::chrono::seconds kDeadAfter{5};
 
@@ -26,7 +25,6 @@ class Io4edgeSource : public Source {
  public:
   explicit Io4edgeSource(const std::string& address) : name_(printable(address)) {
     connect(Io4edgeAddress::parse(address));
-    reader_.emplace(socket_.native_handle());
   }
 
   bool pump(FrameSink& sink) override {
@@ -56,20 +54,16 @@ class Io4edgeSource : public Source {
   }
 
  private:
-  using Tcp = boost::asio::ip::tcp;
-
   void connect(const Io4edgeAddress& address) {
-    boost::system::error_code error;
-    const auto places =
-        Tcp::resolver(context_).resolve(address.host, std::to_string(address.port), error);
-    if (!error) {
-      error = boost::asio::error::timed_out;
-      boost::asio::async_connect(socket_, places,
-                                 [&error](const auto& result, const auto&) { error = result; });
-      context_.run_for(kConnectWithin);
+    try {
+      const base::Descriptor socket = connect_to(address.host, address.port);
+      const auto start = io4edge_start_command();
+      if (::send(socket.get(), start.data(), start.size(), MSG_NOSIGNAL) < 0)
+        throw UserError(base::describe_errno(errno));
+      reader_.emplace(socket.get());
+    } catch (const UserError& cause) {
+      fail(fmt::format("cannot be reached ({})", cause.what()));
     }
-    if (!error) boost::asio::write(socket_, boost::asio::buffer(io4edge_start_command()), error);
-    if (error) fail(fmt::format("cannot be reached ({})", to_lower(error.message())));
   }
 
   [[noreturn]] void fail(const std::string& what) const {
@@ -78,8 +72,6 @@ class Io4edgeSource : public Source {
   }
 
   std::string name_;
-  boost::asio::io_context context_{1};
-  Tcp::socket socket_{context_};
   std::optional<TimedReader> reader_;
   Io4edgeDecoder decoder_;
   HostClock clock_;

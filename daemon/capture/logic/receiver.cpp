@@ -18,8 +18,6 @@ using namespace std::chrono_literals;
 constexpr std::size_t kTrialEdges = 16384;
 constexpr Duration kTrialTime = 250ms;
 constexpr std::size_t kFramesOfProof = 3;
-// Longer than a line decoder holds a frame back.
-constexpr Duration kHeartbeatLag = 500ms;
 
 std::string megahertz(double rate) { return fmt::format("{:.4g} MHz", rate / 1e6); }
 
@@ -239,6 +237,12 @@ std::size_t Receiver::busiest_channel() const {
     if (edges(i) > edges(busiest)) busiest = i;
   }
   return busiest;
+}
+
+std::uint64_t Receiver::edges_passed_over() const {
+  std::uint64_t edges = 0;
+  for (const Probe& probe : probes_) edges += probe.dropped_edges;
+  return edges;
 }
 
 std::string Receiver::nothing_found() const {

@@ -34,6 +34,8 @@ struct Signal {
 class Receiver {
  public:
   static constexpr std::size_t kMaxChannels = 256;
+  // Longer than a line decoder holds a frame back.
+  static constexpr Duration kHeartbeatLag = std::chrono::milliseconds{500};
 
   // The signal begins at tick zero. Throws UserError for a channel that is not there, and for a
   // sample rate too low for the bus.
@@ -46,6 +48,10 @@ class Receiver {
   void restart(line::Tick tick, FrameSink& sink);
   // Throws UserError if no bus was found.
   void finish(FrameSink& sink);
+
+  // While no bus is found: the edges that the search has given up on, and what to tell the user.
+  std::uint64_t edges_passed_over() const;
+  std::string nothing_found() const;
 
  private:
   // The search on one channel.
@@ -64,7 +70,6 @@ class Receiver {
   void begin(std::size_t channel, const Reading& reading, line::Tick end, FrameSink& sink);
   void decode(bool last, FrameSink& sink);
   std::size_t busiest_channel() const;
-  std::string nothing_found() const;
 
   Signal signal_;
   InputOptions options_;

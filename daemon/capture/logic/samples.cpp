@@ -35,19 +35,21 @@ Bytes SampleReceiver::byte_lane(Bytes bytes, std::size_t lane) {
   return lane_;
 }
 
-namespace {
-
-Signal raw_signal(const OpenFile& file) {
-  const double rate = *file.options.sample_rate;
-  Signal signal{.name = file.input.name(), .clock = {rate, rate}, .first_channel_preferred = true};
+Signal byte_signal(std::string name, double sample_rate) {
+  Signal signal{.name = std::move(name),
+                .clock = {sample_rate, sample_rate},
+                .first_channel_preferred = true};
   for (int bit = 0; bit < 8; ++bit) signal.channels.push_back({"D" + std::to_string(bit), bit});
   return signal;
 }
 
+namespace {
+
 class RawSampleSource final : public Source {
  public:
   explicit RawSampleSource(OpenFile& file)
-      : input_(file.input), samples_(raw_signal(file), 1, file.options) {}
+      : input_(file.input),
+        samples_(byte_signal(file.input.name(), *file.options.sample_rate), 1, file.options) {}
 
   bool pump(FrameSink& sink) override {
     input_.fill();

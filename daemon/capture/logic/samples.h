@@ -4,6 +4,9 @@
 
 namespace fieldtap::capture::logic {
 
+// Samples of one byte, with channels D0 to D7.
+Signal byte_signal(std::string name, double sample_rate);
+
 // Takes samples of `unit_size` bytes each, in which a channel's number is its bit.
 class SampleReceiver {
  public:
@@ -12,6 +15,7 @@ class SampleReceiver {
   // The bytes may end inside a sample.
   void add(Bytes bytes, FrameSink& sink);
   void finish(FrameSink& sink) { receiver_.finish(sink); }
+  const Receiver& receiver() const { return receiver_; }
 
  private:
   Bytes byte_lane(Bytes bytes, std::size_t lane);

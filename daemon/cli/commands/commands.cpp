@@ -10,6 +10,7 @@ std::unique_ptr<Command> make_reliability();
 std::unique_ptr<Command> make_predict();
 std::unique_ptr<Command> make_simulate();
 std::unique_ptr<Command> make_tune();
+std::unique_ptr<Command> make_ports();
 std::unique_ptr<Command> make_serve();
 std::unique_ptr<Command> make_fleet();
 std::unique_ptr<Command> make_status();
@@ -25,6 +26,7 @@ std::vector<CommandEntry> all_commands() {
   commands.push_back({"predict", "Predict the rotation and delays of a scenario", make_predict()});
   commands.push_back({"simulate", "Turn a scenario into wire traffic", make_simulate()});
   commands.push_back({"tune", "Find the timers that meet the deadlines", make_tune()});
+  commands.push_back({"ports", "List serial adapters and logic analyzers", make_ports()});
   commands.push_back({"serve", "Watch buses, and answer over gRPC and HTTP", make_serve()});
   commands.push_back({"fleet", "Answer for the buses of many daemons, from NATS", make_fleet()});
   commands.push_back({"status", "Show a running daemon's state and report", make_status()});

@@ -35,6 +35,8 @@ class Serve final : public Command {
                    [](monitor::Config& config) -> auto& { return config; });
     arguments.footer(
         "Examples: fieldtap serve --serial /dev/ttyUSB0 --baud 1.5M --record recordings\n"
+        "          fieldtap serve --sigrok fx2lafw --dual mirrored --channel D0 --channel-b D1\n"
+        "          fieldtap serve --tcp converter.local:4001 --baud 187.5k\n"
         "          fieldtap serve --config /etc/fieldtap/fieldtap.toml");
   }
 
@@ -73,7 +75,7 @@ class Serve final : public Command {
     if (config.buses.empty() || config.buses.front().kind == monitor::SourceKind::kNone) {
       throw UserError(
           "there is nothing to watch; give a source such as --serial DEV or --replay FILE, or "
-          "--config FILE");
+          "--config FILE. 'fieldtap ports' lists what is plugged in");
     }
     monitor::check_bus(config.buses.front());
     return config;

@@ -175,10 +175,10 @@ class ConfigReader {
     if (has_paths && !bus.side_b.empty()) bus.side_b = text_of_value(*table.get("side_b"), "FILE");
     if (sources_ == Sources::kRequired) at(table, [&] { check_bus(bus); });
     claim("name " + to_lower(file_stem(bus.name)), table, "name, or one too like it");
-    if (bus.kind == SourceKind::kSerial || bus.source == "-")
-      claim("source " + bus.source, table, "source");
-    if (bus.kind == SourceKind::kSerial && !bus.side_b.empty())
-      claim("source " + bus.side_b, table, "source");
+    const bool exclusive = bus.kind == SourceKind::kSerial || bus.kind == SourceKind::kTcp ||
+                           bus.kind == SourceKind::kSigrok;
+    if (exclusive || bus.source == "-") claim("source " + bus.source, table, "source");
+    if (exclusive && !bus.side_b.empty()) claim("source " + bus.side_b, table, "source");
     return bus;
   }
 

@@ -89,12 +89,20 @@ struct FleetConfig {
   bool operator==(const FleetConfig&) const = default;
 };
 
-enum class SourceKind : std::uint8_t { kNone, kSerial, kInterface, kIo4edge, kReplay };
+enum class SourceKind : std::uint8_t {
+  kNone,
+  kSerial,
+  kTcp,
+  kSigrok,
+  kInterface,
+  kIo4edge,
+  kReplay
+};
 
 struct BusConfig {
   std::string name;  // empty on the command line, where the source then names the bus
   SourceKind kind = SourceKind::kNone;
-  std::string source;  // the port, interface or file
+  std::string source;  // the port, address, driver, interface or file
   capture::InputOptions input;
   std::optional<double> speed;  // of a replay; infinity for as fast as it can be read
   std::optional<TimeSpec> ttr;

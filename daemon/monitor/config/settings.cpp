@@ -8,6 +8,7 @@
 #include <fmt/format.h>
 
 #include "daemon/capture/live/io4edge.h"
+#include "daemon/capture/sampler/sigrok_source.h"
 #include "daemon/monitor/config/name_settings.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
@@ -111,6 +112,10 @@ constexpr auto kHistorySettings = std::to_array<Setting<HistoryConfig>>({
 
 constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
     {"serial", set_source<SourceKind::kSerial>, "DEV", "--serial", "Listen on this serial port"},
+    {"tcp", set_source<SourceKind::kTcp>, "HOST:PORT", "--tcp",
+     "Listen to this serial-to-Ethernet converter, in raw TCP mode; needs --baud"},
+    {"sigrok", set_source<SourceKind::kSigrok>, "DRIVER", "--sigrok",
+     "Listen with this logic analyzer, such as fx2lafw, through sigrok-cli"},
     {"interface", set_source<SourceKind::kInterface>, "NAME", "--interface",
      "Listen for BusShark sniffers on this network interface"},
     {"io4edge", set_source<SourceKind::kIo4edge>, "HOST[:PORT]", "--io4edge",
@@ -126,7 +131,7 @@ constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
      SET(c.input.baud = to_lower(v) == "auto" ? std::nullopt : std::optional(parse_bit_rate(v))),
      "N", "--baud", "The bit rate, such as 1.5M, or auto (the default)"},
     {"sample_rate", SET(c.input.sample_rate = parse_frequency(v)), "N", "--sample-rate",
-     "The input is raw logic samples, a byte each, at this rate"},
+     "Of --sigrok (12M); or the input is raw logic samples, a byte each, at this rate"},
     {"channel", SET(c.input.channel = v), "CHANNEL", "--channel",
      "The logic channel that carries the bus"},
     {"ttr", SET(c.ttr = TimeSpec::parse(v)), "TIME", "--ttr",
@@ -149,6 +154,29 @@ constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
 
 #undef SET
 
+void check_converter(const BusConfig& bus) {
+  for (const std::string& address : {bus.source, bus.side_b.empty() ? bus.source : bus.side_b}) {
+    if (Endpoint::parse(address).port == 0)
+      throw UserError(printable(address) + " has no port; give the converter's data port");
+  }
+  if (!bus.input.baud) {
+    throw UserError(
+        "a converter's rate cannot be found over TCP; give the baud that its serial side is set "
+        "to, such as 187.5k");
+  }
+  if (bus.input.sample_rate || bus.input.channel)
+    throw UserError("a converter has no sample rate or channel; leave that out");
+}
+
+void check_analyzer(const BusConfig& bus) {
+  if (!bus.side_b.empty() || (bus.dual.kind && !(bus.input.channel && bus.channel_b))) {
+    throw UserError(
+        "one analyzer reads both sides of a dual bus; give a channel for each side, and no other "
+        "source for side B");
+  }
+  capture::check_sigrok({bus.source, bus.input, bus.channel_b});
+}
+
 }  // namespace
 
 std::span<const Setting<Config>> daemon_settings() { return kDaemonSettings; }
@@ -168,9 +196,13 @@ void check_bus(const BusConfig& bus) {
   bus.dual.check();
   if (!bus.dual.kind && (!bus.side_b.empty() || bus.channel_b))
     throw UserError("only a dual bus has a side B; set dual to mirrored or standby");
+  if (bus.kind == SourceKind::kSigrok) return check_analyzer(bus);
+  if (bus.kind == SourceKind::kTcp) check_converter(bus);
   if (bus.channel_b && (bus.kind != SourceKind::kReplay ||
-                        (bus.side_b.empty() && (!bus.input.channel || bus.source == "-"))))
-    throw UserError("a channel for side B needs a file to replay, and a channel for side A");
+                        (bus.side_b.empty() && (!bus.input.channel || bus.source == "-")))) {
+    throw UserError(
+        "a channel for side B needs a file to replay or sigrok, and a channel for side A");
+  }
   if (bus.side_b == bus.source && !bus.channel_b)
     throw UserError("both sides have the same source; give side B its own");
 }
