@@ -43,7 +43,7 @@ constexpr auto kSerialChips = std::to_array<SerialChip>({
     {"cp210x", "", "CP2103", "CP2103", 1'000'000, kFewRates},
     {"cp210x", "", "", "CP210x", 0, "Its family's top rates are from 0.9 to 3 Mbit/s."},
     {"ch341-uart", "", "", "CH340 or CH341", 3'000'000,
-     "It reports no parity errors or overruns, and is known to work only up to 500 kbit/s."},
+     "It reports no parity errors or overruns, and others report success only up to 500 kbit/s."},
     {"pl2303", "", "", "PL2303", 0, "Its family's top rates are from 1.2 to 12 Mbit/s."},
 });
 
