@@ -139,7 +139,8 @@ def test_a_clock_that_is_set_is_followed_after_a_gap(serve, analyzer, tmp_path):
 def test_sigroks_own_device_keeps_running_without_a_terminal(serve):
     daemon = serve("--sigrok", "demo:analog_channels=0", "--sample-rate", "200k")
     daemon.wait_for_log("no fieldbus frame was found")
-    wait_for(lambda: "BUS_SILENT" in daemon.event_kinds(), "the silence")
+    wait_for(lambda: int(daemon.bus()["junk_bytes"]) >= 10, "a second of noise")
+    assert abs(seconds(daemon.bus()["end"]) - time.time()) < 60
     assert daemon.bus_status()["state"] == "SOURCE_STATE_LISTENING"
     assert "SOURCE_LOST" not in daemon.event_kinds()
 

@@ -1,21 +1,24 @@
 """`serve --tcp`, against Debian's ser2net and a plain socket, both on loopback."""
 
+import os
+import signal
 import socket
 import struct
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from conftest import run, stations
-from serving import PATIENCE, config_file, rotations, wait_for
+from serving import PATIENCE, Daemon, config_file, rotations, wait_for
 
 BAUD = ("--baud", "187.5k")
 
 
-def sockets(port, state):
-    """The rows of /proc/net/tcp that have this port at either end."""
+def is_listening(port):
+    """Without connecting, which would take the converter's one place."""
     rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
-    return [row for row in rows if f"0100007F:{port:04X}" in row[1:3] and row[3] == state]
+    return any(row[1] == f"0100007F:{port:04X}" and row[3] == "0A" for row in rows)
 
 
 class Ser2net:
@@ -32,7 +35,7 @@ class Ser2net:
             f"  connector: serialdev,{self.device},115200n81,local\n"
         )
         self.process = subprocess.Popen(["/usr/sbin/ser2net", "-n", "-u", "-c", config])
-        wait_for(lambda: sockets(self.port, "0A"), "ser2net to listen")
+        wait_for(lambda: is_listening(self.port), "ser2net to listen")
         return self
 
     def stop(self):
@@ -98,15 +101,13 @@ def test_a_converter_that_is_taken_is_quoted(serve, ser2net):
     assert daemon.bus()["junk_bytes"] == "0"
 
 
-def test_nothing_is_sent_and_a_silent_peer_is_probed(serve, listener):
+def test_nothing_is_sent_and_a_silent_bus_is_no_lost_peer(serve, listener):
     daemon = serve("--tcp", address_of(listener), *BAUD)
     with listener.accept()[0] as first:
         first.sendall(b"".join(rotations(4)))
         daemon.wait_for_frames(20)
-        # Timer 2 is the keepalive, and counts hundredths of a second.
-        port = first.getpeername()[1]
-        (timer,) = [row[5] for row in sockets(port, "01") if row[1].endswith(f":{port:04X}")]
-        assert timer.startswith("02:") and int(timer[3:], 16) <= 200
+        daemon.wait_for_log("fell silent")
+        assert daemon.bus_status()["state"] == "SOURCE_STATE_LISTENING"
         first.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     daemon.wait_for_log(r"is gone \(connection reset by peer\)")
     with listener.accept()[0] as second:
@@ -129,3 +130,32 @@ def test_nothing_is_sent_and_a_silent_peer_is_probed(serve, listener):
 )
 def test_wrong_usage(flags, message):
     assert message in run("serve", "--check", "--tcp", *flags.split(), status=2).stderr
+
+
+def lose_the_network():
+    """Runs inside a network namespace of its own, which ends with the process."""
+    subprocess.run("ip link set lo up".split(), check=True)
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        daemon = Daemon("--tcp", address_of(listener), *BAUD)
+        try:
+            with listener.accept()[0] as converter:
+                daemon.wait_until_ready()
+                converter.sendall(b"".join(rotations(4)))
+                daemon.wait_for_frames(20)
+                subprocess.run("ip link set lo down".split(), check=True)
+                daemon.wait_for_log(r"is gone \(connection timed out\)")
+            assert "fell silent" not in daemon.log, daemon.log
+        finally:
+            daemon.stop(signal.SIGKILL)
+
+
+def test_a_dead_network_is_noticed_and_is_no_silent_bus():
+    unshare = ["unshare", "--net"] + ([] if os.geteuid() == 0 else ["--map-root-user"])
+    if subprocess.run([*unshare, "true"]).returncode != 0:
+        pytest.skip("no network namespace can be made here")
+    environment = {**os.environ, "PATH": os.environ["PATH"] + ":/usr/sbin:/sbin"}
+    subprocess.run([*unshare, sys.executable, __file__], env=environment, check=True)
+
+
+if __name__ == "__main__":
+    lose_the_network()

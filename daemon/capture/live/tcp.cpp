@@ -57,7 +57,8 @@ class TcpSource final : public Source {
       const auto until = std::chrono::steady_clock::now() + kGatherReadsFor;
       const auto left = [until] { return until - std::chrono::steady_clock::now(); };
       while (!reader_.error() && left() > Duration{} && listen(left())) continue;
-    } else {
+    } else if (peer_answers(socket_.get())) {
+      // A dead network must not pass for a silent bus.
       listener_->wait(clock_.now());
     }
     if (reader_.error()) listener_->finish();

@@ -239,9 +239,10 @@ std::size_t Receiver::busiest_channel() const {
   return busiest;
 }
 
-std::uint64_t Receiver::edges_passed_over() const {
+std::uint64_t Receiver::edges_searched() const {
   std::uint64_t edges = 0;
-  for (const Probe& probe : probes_) edges += probe.dropped_edges;
+  for (std::size_t i = 0; i < probes_.size(); ++i)
+    edges += probes_[i].dropped_edges + signal_.channels[i].edges.size();
   return edges;
 }
 

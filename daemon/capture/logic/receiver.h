@@ -49,8 +49,8 @@ class Receiver {
   // Throws UserError if no bus was found.
   void finish(FrameSink& sink);
 
-  // While no bus is found: the edges that the search has given up on, and what to tell the user.
-  std::uint64_t edges_passed_over() const;
+  // While no bus is found: the edges that have come, and what to tell the user.
+  std::uint64_t edges_searched() const;
   std::string nothing_found() const;
 
  private:

@@ -14,8 +14,14 @@ namespace {
 constexpr Duration kSearchLag = std::chrono::seconds{1};
 constexpr Duration kWarnOfNoBusAfter = std::chrono::seconds{3};
 // Searching noise is far slower than real time, so it rests after so many edges.
-constexpr std::uint64_t kMostEdgesSearched = 100'000;
+constexpr std::uint64_t kMostEdgesSearched = 150'000;
 constexpr Duration kSearchRest = std::chrono::seconds{1};
+// Fewer edges than this may be a plug going in.
+constexpr std::uint64_t kEdgesOfNoise = 32;
+constexpr Duration kMarkNoiseEvery = std::chrono::milliseconds{100};
+// A bus that gives next to nothing readable for so long may have another rate or polarity now.
+constexpr Duration kSenseWindow = std::chrono::seconds{5};
+constexpr std::size_t kUnreadableForEachGoodByte = 100;
 // What the joiner of two lines takes off a heartbeat.
 constexpr Duration kJoinerSlack = std::chrono::milliseconds{100};
 // Bounds the search's work between two looks at that.
@@ -36,13 +42,12 @@ class LiveSamples::Wire final : private FrameSink {
     const Time now = owner_.sampled();
     if (!samples_ && now >= rest_until_) begin();
     if (samples_) samples_->add(samples, *this);
-    if (found_ || !samples_) return;
-    const bool tired = samples_->receiver().edges_passed_over() > kMostEdgesSearched;
-    if ((tired || now > Time{kWarnOfNoBusAfter}) && !std::exchange(warned_, true))
-      on_warning(samples_->receiver().nothing_found());
-    if (!tired) return;
-    samples_.reset();
-    rest_until_ = now + kSearchRest;
+    last_sample_ = samples.back();
+    if (found_) {
+      watch_sense(now);
+    } else if (samples_) {
+      watch_search(now);
+    }
   }
 
   void finish() {
@@ -58,6 +63,7 @@ class LiveSamples::Wire final : private FrameSink {
   void settle(Time until) {
     if (until < last_frame_) return;
     settled_ = until;
+    if (!found_ && warned_ && until >= next_mark_) mark_noise();
     owner_.sink_->on_heartbeat(stream_, until);
   }
 
@@ -66,11 +72,45 @@ class LiveSamples::Wire final : private FrameSink {
     logic::Signal signal = logic::byte_signal(owner_.name_, owner_.rate_);
     signal.clock.origin = owner_.sampled();
     samples_.emplace(std::move(signal), 1, options_);
+    edges_marked_ = 0;
+  }
+
+  void watch_search(Time now) {
+    const bool tired = samples_->receiver().edges_searched() > kMostEdgesSearched;
+    if ((tired || now > warn_at_) && !std::exchange(warned_, true))
+      on_warning(samples_->receiver().nothing_found());
+    if (!tired) return;
+    samples_.reset();
+    rest_until_ = now + kSearchRest;
+  }
+
+  // A line that changes without making sense is not silent. One sample stands for it, as junk.
+  void mark_noise() {
+    if (samples_) {
+      const std::uint64_t edges = samples_->receiver().edges_searched();
+      if (edges < edges_marked_ + kEdgesOfNoise) return;
+      edges_marked_ = edges;
+    }
+    next_mark_ = settled_ + kMarkNoiseEvery;
+    const Frame junk{.time = settled_, .bytes = {&last_sample_, 1}, .kind = FrameKind::kJunk};
+    owner_.sink_->on_frames(stream_, {&junk, 1});
+  }
+
+  void watch_sense(Time now) {
+    if (now < window_end_) return;
+    window_end_ = now + kSenseWindow;
+    const std::size_t good = std::exchange(good_bytes_, 0);
+    if (std::exchange(unreadable_bytes_, 0) <= kUnreadableForEachGoodByte * (good + 1)) return;
+    samples_->finish(*this);
+    samples_.reset();
+    found_ = warned_ = false;
+    warn_at_ = now + kSearchLag;
   }
 
   void on_stream(StreamId /*stream*/, const StreamInfo& info) override {
     owner_.announce_unfound(info);
     found_ = true;
+    window_end_ = owner_.sampled() + kSenseWindow;
   }
 
   void on_frames(StreamId /*stream*/, std::span<const Frame> frames) override {
@@ -82,6 +122,8 @@ class LiveSamples::Wire final : private FrameSink {
     }
     if (gap.lost_frames + gap.lost_bytes > 0) owner_.sink_->on_frames(stream_, {&gap, 1});
     if (frames.empty()) return;
+    for (const Frame& frame : frames)
+      (frame.kind == FrameKind::kValid ? good_bytes_ : unreadable_bytes_) += frame.bytes.size();
     last_frame_ = frames.back().time;
     owner_.sink_->on_frames(stream_, frames);
   }
@@ -92,11 +134,22 @@ class LiveSamples::Wire final : private FrameSink {
   StreamId stream_;
   InputOptions options_;
   std::optional<logic::SampleReceiver> samples_;  // empty during a rest
-  Time rest_until_;
   Time settled_;
   Time last_frame_;
   bool found_ = false;
+
+  // While searching.
+  Time rest_until_;
+  Time warn_at_{kWarnOfNoBusAfter};
   bool warned_ = false;
+  Time next_mark_;
+  std::uint64_t edges_marked_ = 0;
+  std::uint8_t last_sample_ = 0;
+
+  // Once found.
+  Time window_end_;
+  std::size_t good_bytes_ = 0;
+  std::size_t unreadable_bytes_ = 0;
 };
 
 LiveSamples::LiveSamples(std::string name, const std::vector<InputOptions>& lines)

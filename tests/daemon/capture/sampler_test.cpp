@@ -1,3 +1,4 @@
+#include <bit>
 #include <random>
 
 #include <gmock/gmock.h>
@@ -94,9 +95,33 @@ TEST(LiveSamples, RestsFromNoiseAndStillFindsTheBusAtItsTime) {
     samples.add(part, heard);
   samples.finish(heard);
   EXPECT_THAT(heard.warnings, testing::ElementsAre(testing::HasSubstr("no fieldbus frame")));
-  ASSERT_EQ(heard.frames.size(), 50);
-  EXPECT_NEAR(to_seconds(heard.frames.frames()[0].time - Time{3s}), 630 / kSlowSampling, 2e-5);
+  ASSERT_EQ(heard.frames.size(), 51);
+  EXPECT_EQ(heard.labels[0], "1000000000 junk 01");
+  EXPECT_NEAR(to_seconds(heard.frames.frames()[1].time - Time{3s}), 630 / kSlowSampling, 2e-5);
   EXPECT_EQ(heard.streams.at(0).bit_rate, BitRate{9600});
+}
+
+TEST(LiveSamples, ASilentLineIsNoNoiseAndTimePasses) {
+  LiveSamples samples("probe", {{.sample_rate = kSlowSampling}});
+  test::Heard heard;
+  for (int second = 0; second < 5; ++second) samples.add(idle_samples(1), heard);
+  EXPECT_THAT(heard.labels, testing::IsEmpty());
+  EXPECT_EQ(heard.heartbeats.back(), Time{4s});
+  EXPECT_THAT(heard.warnings, testing::ElementsAre(testing::HasSubstr("level does not change")));
+}
+
+TEST(LiveSamples, FindsTheBusAgainAfterItsWiresAreSwapped) {
+  LiveSamples samples("probe", {{.sample_rate = kSlowSampling}});
+  test::Heard heard;
+  ByteVector second = token_samples(100);
+  samples.add(second, heard);
+  for (std::uint8_t& sample : second) sample ^= 1;
+  for (int count = 0; count < 14; ++count) samples.add(second, heard);
+  samples.finish(heard);
+  for (const Frame& frame : heard.frames.frames().last(200)) {
+    ASSERT_EQ(frame.kind, FrameKind::kValid);
+    ASSERT_EQ(to_hex(frame.bytes), "DC0202");
+  }
 }
 
 TEST(LiveSamples, CountsFramesThatAreFoundAfterTimeHasPassedThem) {
