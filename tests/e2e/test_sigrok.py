@@ -187,6 +187,11 @@ def test_wrong_usage(flags, message):
     )
 
 
+def test_two_buses_cannot_share_an_analyzer(tmp_path):
+    config = config_file(tmp_path, [dict(name=name, sigrok="fx2lafw") for name in "ab"])
+    assert "has the same source" in run("serve", "--check", "-c", config, status=2).stderr
+
+
 def test_piped_samples_get_todays_date_and_a_files_do_not(serve, analyzer):
     expected = analyze(analyzer.samples, *RATE)
     with subprocess.Popen(["cat", analyzer.samples], stdout=subprocess.PIPE) as cat:
