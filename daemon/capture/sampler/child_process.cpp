@@ -67,7 +67,7 @@ std::optional<std::string> find_program(const std::string& name) {
   const char* const path = std::getenv("PATH");  // NOLINT(concurrency-mt-unsafe): nothing sets it
   std::istringstream folders(path != nullptr ? path : "/usr/local/bin:/usr/bin");
   for (std::string folder; std::getline(folders, folder, ':');) {
-    const std::string program = std::filesystem::path(folder) / name;
+    std::string program = std::filesystem::path(folder) / name;
     std::error_code ignored;
     if (!folder.empty() && std::filesystem::is_regular_file(program, ignored) &&
         ::access(program.c_str(), X_OK) == 0) {
