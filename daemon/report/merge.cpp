@@ -82,8 +82,8 @@ void read_histogram(v1::Summary& summary) {
   double mean = 0;
   double squares = 0;
   for (const auto& [index, times] : histogram.bins()) {
-    const double off = std::midpoint(to_microseconds(Histogram::lower_edge(index)),
-                                     to_microseconds(Histogram::lower_edge(index + 1))) -
+    const double off = std::midpoint(to_microseconds(base::bin_start(index)),
+                                     to_microseconds(base::bin_start(index + 1))) -
                        mean;
     const auto weight = static_cast<double>(times);
     squares += off * off * weight * count / (count + weight);

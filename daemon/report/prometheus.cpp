@@ -140,10 +140,10 @@ void add_histogram(Exposition& out, const v1::Bus& bus, const FieldMetric& timin
   Family& family = out.family(fmt::format("{}_seconds", timing.name), "histogram", timing.help);
   Count below = 0;
   auto bin = bins.begin();
-  for (auto end = measure::Histogram::index_of(kFirstBound);
-       end <= measure::Histogram::index_of(kLastBound); end += kBinsPerBucket) {
+  for (auto end = base::bin_of(kFirstBound); end <= base::bin_of(kLastBound);
+       end += kBinsPerBucket) {
     for (; bin != bins.end() && bin->first < end; ++bin) below += bin->second;
-    const double bound = to_seconds(measure::Histogram::lower_edge(end) - Duration{1});
+    const double bound = to_seconds(base::bin_start(end) - Duration{1});
     family.add(labels.with("le", fmt::to_string(bound)), static_cast<double>(below), "_bucket");
   }
   family.add(labels.with("le", "+Inf"), static_cast<double>(count), "_bucket");

@@ -41,8 +41,8 @@ double shape_distance(const measure::Distribution& measured,
   double distance = 0;
   double below = 0;
   for (const auto& [index, count] : measured.histogram().bins()) {
-    const double from = to_seconds(measure::Histogram::lower_edge(index)) * (1 - kShapeTolerance);
-    const double to = to_seconds(measure::Histogram::lower_edge(index + 1)) * (1 + kShapeTolerance);
+    const double from = to_seconds(base::bin_start(index)) * (1 - kShapeTolerance);
+    const double to = to_seconds(base::bin_start(index + 1)) * (1 + kShapeTolerance);
     distance = std::max(distance, predicted.below(from_seconds(from)) - below);
     below += static_cast<double>(count) / static_cast<double>(measured.count());
     distance = std::max(distance, below - predicted.below(from_seconds(to)));

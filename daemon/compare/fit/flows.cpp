@@ -22,7 +22,7 @@ Count count_above(const measure::Distribution& durations, Duration limit) {
   if (durations.max() <= limit) return 0;
   Count sum = 0;
   for (const auto& [index, count] : durations.histogram().bins()) {
-    if (measure::Histogram::lower_edge(index) > limit) sum += count;
+    if (base::bin_start(index) > limit) sum += count;
   }
   return std::max<Count>(sum, 1);
 }

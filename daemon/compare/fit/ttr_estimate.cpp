@@ -25,9 +25,9 @@ double chance_of_sending(const measure::SenderStats& sender, Duration from, Dura
 Duration end_of_doubt(const measure::Distribution& stops, Duration edge, double chance) {
   double withheld = 0;
   for (const auto& [index, count] : stops.histogram().bins()) {
-    if (measure::Histogram::lower_edge(index) <= edge) continue;
+    if (base::bin_start(index) <= edge) continue;
     withheld += chance * static_cast<double>(count);
-    if (withheld >= kWithheldWithinInterval) return measure::Histogram::lower_edge(index + 1);
+    if (withheld >= kWithheldWithinInterval) return base::bin_start(index + 1);
   }
   return std::max(edge, stops.max());
 }

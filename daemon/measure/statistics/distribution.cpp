@@ -42,17 +42,10 @@ struct Histogram::Storage {
                                                boost::histogram::axis::option::growth_t>;
 
   explicit Storage(int first)
-      : counts(std::tuple{Axis(first, first + static_cast<int>(kBinsPerOctave))}, {}) {}
+      : counts(std::tuple{Axis(first, first + static_cast<int>(base::kBinsPerOctave))}, {}) {}
 
   boost::histogram::histogram<std::tuple<Axis>, boost::histogram::dense_storage<Count>> counts;
 };
-
-Duration Histogram::lower_edge(std::uint32_t index) {
-  if (index > index_of(Duration::max())) return Duration::max();
-  if (index < kBinsPerOctave) return Duration{index};
-  return Duration{std::int64_t{kBinsPerOctave + index % kBinsPerOctave}
-                  << (index / kBinsPerOctave - 1)};
-}
 
 Histogram::Histogram() = default;
 Histogram::Histogram(const Histogram& other)
@@ -73,11 +66,11 @@ Histogram& Histogram::operator=(Histogram other) noexcept {
 }
 
 [[gnu::cold, gnu::noinline]] void Histogram::grow_and_add(Bin bin) {
-  const int index = static_cast<int>(std::min(bin.index, index_of(Duration::max())));
+  const int index = static_cast<int>(std::min(bin.index, base::bin_of(Duration::max())));
   // A whole octave at a time, since each step copies the bins.
-  const int octave = index - index % static_cast<int>(kBinsPerOctave);
+  const int octave = index - index % static_cast<int>(base::kBinsPerOctave);
   if (!storage_) storage_ = std::make_unique<Storage>(octave);
-  for (const int edge : {octave, octave + static_cast<int>(kBinsPerOctave) - 1}) {
+  for (const int edge : {octave, octave + static_cast<int>(base::kBinsPerOctave) - 1}) {
     storage_->counts(edge, boost::histogram::weight(Count{0}));
   }
   view_storage();
@@ -118,7 +111,7 @@ Duration Histogram::quantile(double share) const {
   for (const auto& [index, count] : used) {
     below += count;
     if (static_cast<double>(below) < share * static_cast<double>(total)) continue;
-    return lower_edge(index) + (lower_edge(index + 1) - lower_edge(index)) / 2;
+    return base::bin_middle(index);
   }
   return {};
 }

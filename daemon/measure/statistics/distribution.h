@@ -1,13 +1,13 @@
 #pragma once
 
 #include <algorithm>
-#include <bit>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <span>
 #include <vector>
 
+#include "daemon/base/time_bins.h"
 #include "decoders/base/bytes.h"
 #include "decoders/base/time.h"
 
@@ -63,31 +63,13 @@ class Histogram {
     bool operator==(const Bin&) const = default;
   };
 
-  static constexpr int kBinBits = 6;
-  static constexpr std::uint32_t kBinsPerOctave = 1U << kBinBits;
-
-  static constexpr std::uint32_t index_of(Duration value) {
-    // A double holds these exactly, and its leading bits are the octave and the bin in it.
-    if (static_cast<std::uint64_t>(value.count()) - kBinsPerOctave < std::uint64_t{1} << 52)
-        [[likely]] {
-      const auto bits = std::bit_cast<std::uint64_t>(static_cast<double>(value.count()));
-      return static_cast<std::uint32_t>(bits >> (52 - kBinBits)) -
-             (1022 + kBinBits) * kBinsPerOctave;
-    }
-    const auto ns = static_cast<std::uint64_t>(std::max(value, Duration{}).count());
-    const int shift = std::max(0, 63 - std::countl_zero(ns | 1) - kBinBits);
-    return static_cast<std::uint32_t>(shift * kBinsPerOctave + (ns >> shift));
-  }
-  // The least duration in a bin. The bin ends where the next begins.
-  static Duration lower_edge(std::uint32_t index);
-
   Histogram();
   Histogram(const Histogram& other);
   Histogram(Histogram&& other) noexcept;
   Histogram& operator=(Histogram other) noexcept;
   ~Histogram();
 
-  void add(Duration value) { add(Bin{index_of(value), 1}); }
+  void add(Duration value) { add(Bin{base::bin_of(value), 1}); }
   void add(Bin bin) {
     if (bin.index - first_ >= counts_.size()) [[unlikely]]
       return grow_and_add(bin);

@@ -77,10 +77,10 @@ class WaitTail {
     constexpr Duration kLongest = std::chrono::days{365};
     Distribution found;
     double left = 1;
-    for (std::size_t bin = Distribution::bin_of(from_seconds(step_ / 8));
-         left > 1e-9 && Distribution::start_of(bin) < kLongest; ++bin) {
-      const double after = (*this)(to_seconds(Distribution::start_of(bin + 1)));
-      found.add(Distribution::start_of(bin), std::max(0.0, left - after));
+    for (std::uint32_t bin = base::bin_of(from_seconds(step_ / 8));
+         left > 1e-9 && base::bin_start(bin) < kLongest; ++bin) {
+      const double after = (*this)(to_seconds(base::bin_start(bin + 1)));
+      found.add(base::bin_start(bin), std::max(0.0, left - after));
       left = after;
     }
     return found;

@@ -7,11 +7,11 @@ namespace fieldtap::models::inline queueing {
 
 double Distribution::total() const { return std::reduce(weights_.begin(), weights_.end()); }
 
-void Distribution::grow(std::size_t bin) { weights_.resize(bin + 1); }
+void Distribution::grow(std::uint32_t bin) { weights_.resize(bin + 1); }
 
 void Distribution::merge(const Distribution& other, Duration shift, double scale) {
-  for (std::size_t bin = other.weights_.size(); bin-- > 0;) {
-    if (other.weights_[bin] > 0) add(middle_of(bin) + shift, other.weights_[bin] * scale);
+  for (auto bin = static_cast<std::uint32_t>(other.weights_.size()); bin-- > 0;) {
+    if (other.weights_[bin] > 0) add(base::bin_middle(bin) + shift, other.weights_[bin] * scale);
   }
 }
 
@@ -26,19 +26,20 @@ std::vector<Distribution::Share> Distribution::shares() const {
 
 Duration Distribution::quantile(double probability) const {
   double left = probability * total();
-  for (std::size_t bin = 0; bin < weights_.size(); ++bin) {
+  for (std::uint32_t bin = 0; bin < weights_.size(); ++bin) {
     left -= weights_[bin];
-    if ((weights_[bin] > 0 && left <= 0) || bin + 1 == weights_.size()) return middle_of(bin);
+    if ((weights_[bin] > 0 && left <= 0) || bin + 1 == weights_.size())
+      return base::bin_middle(bin);
   }
   return {};
 }
 
 double Distribution::below(Duration limit) const {
   if (limit <= Duration{} || empty()) return 0;
-  const std::size_t bin = bin_of(limit);
+  const std::uint32_t bin = base::bin_of(limit);
   if (bin >= weights_.size()) return 1;
-  const double part =
-      to_seconds(limit - start_of(bin)) / to_seconds(start_of(bin + 1) - start_of(bin));
+  const double part = to_seconds(limit - base::bin_start(bin)) /
+                      to_seconds(base::bin_start(bin + 1) - base::bin_start(bin));
   const double whole = std::reduce(weights_.data(), weights_.data() + bin);
   return (whole + part * weights_[bin]) / total();
 }

@@ -38,11 +38,11 @@ TEST(Distribution, SumsPast64BitsAndTakesANegativeValueForZero) {
 }
 
 TEST(Histogram, EveryBinBeginsAtItsLowerEdge) {
-  for (std::uint32_t index = 1; index <= Histogram::index_of(Duration::max()); ++index) {
-    EXPECT_EQ(Histogram::index_of(Histogram::lower_edge(index)), index);
-    EXPECT_EQ(Histogram::index_of(Histogram::lower_edge(index) - 1ns), index - 1);
+  for (std::uint32_t index = 1; index <= base::bin_of(Duration::max()); ++index) {
+    EXPECT_EQ(base::bin_of(base::bin_start(index)), index);
+    EXPECT_EQ(base::bin_of(base::bin_start(index) - 1ns), index - 1);
   }
-  EXPECT_EQ(Histogram::index_of(-1s), 0);
+  EXPECT_EQ(base::bin_of(-1s), 0);
 }
 
 TEST(Distribution, QuantilesAreWithinOnePercent) {
@@ -58,8 +58,8 @@ TEST(Distribution, QuantilesAreWithinOnePercent) {
 
 RC_GTEST_PROP(Histogram, ABinHoldsItsValue, (std::uint64_t bits)) {
   const Duration value{bits >> 2};
-  const auto index = Histogram::index_of(value);
-  RC_ASSERT(Histogram::lower_edge(index) <= value && value < Histogram::lower_edge(index + 1));
+  const auto index = base::bin_of(value);
+  RC_ASSERT(base::bin_start(index) <= value && value < base::bin_start(index + 1));
 }
 
 RC_GTEST_PROP(Distribution, MergedPartsEqualTheWhole, (const std::vector<std::uint32_t>& values)) {
