@@ -24,9 +24,9 @@ constexpr std::size_t kFramesInABatch = 4096;
 constexpr Duration kHeartbeatSlack = 100ms;
 
 // One side's frames, waiting for the other's to catch up.
-class Lane {
+class SideBuffer {
  public:
-  explicit Lane(Line line) : line_(line) {}
+  explicit SideBuffer(Line line) : line_(line) {}
 
   void add(std::span<const Frame> frames) {
     for (Frame frame : frames) {
@@ -120,15 +120,15 @@ class Interleaver {
 
     void on_stream(StreamId stream, const StreamInfo& info) override {
       const std::scoped_lock lock(owner_.mutex_);
-      lane(stream).info = info;
+      buffer(stream).info = info;
     }
     void on_frames(StreamId stream, std::span<const Frame> frames) override {
       const std::scoped_lock lock(owner_.mutex_);
-      lane(stream).add(frames);
+      buffer(stream).add(frames);
     }
     void on_heartbeat(StreamId stream, Time now) override {
       const std::scoped_lock lock(owner_.mutex_);
-      lane(stream).heartbeat(now);
+      buffer(stream).heartbeat(now);
       owner_.live_ = true;
     }
     void on_warning(const std::string& text) override {
@@ -137,8 +137,8 @@ class Interleaver {
     }
 
    private:
-    Lane& lane(StreamId stream) const {
-      if (stream < count_) return owner_.lanes_[first_ + stream];
+    SideBuffer& buffer(StreamId stream) const {
+      if (stream < count_) return owner_.buffers_[first_ + stream];
       throw UserError(
           "the input holds more buses than a dual bus has sides; give one capture for each side");
     }
@@ -149,9 +149,9 @@ class Interleaver {
   };
 
   template <typename Use>
-  auto with_lanes(Use use) {
+  auto with_buffers(Use use) {
     const std::scoped_lock lock(mutex_);
-    return use(lanes_);
+    return use(buffers_);
   }
 
   // Returns how many frames it gave out. The sink is called without the lock.
@@ -177,20 +177,20 @@ class Interleaver {
 
  private:
   std::optional<StreamInfo> current_info() const {
-    const auto& [a, b] = lanes_;
+    const auto& [a, b] = buffers_;
     if (a.info && b.info) return joined(*a.info, *b.info);
-    const Lane& known = a.info ? a : b;
-    const Lane& other = a.info ? b : a;
+    const SideBuffer& known = a.info ? a : b;
+    const SideBuffer& other = a.info ? b : a;
     const bool alone = !other.open || other.reached() || known.size() > kMostWaiting;
     return known.info && alone ? std::optional(joined(*known.info, *known.info)) : std::nullopt;
   }
 
   void fill_batch() {
-    auto& [a, b] = lanes_;
+    auto& [a, b] = buffers_;
     while (batch_.size() < kFramesInABatch && !(a.empty() && b.empty())) {
       const bool a_first = b.empty() || (!a.empty() && a.front().time <= b.front().time);
-      Lane& next = a_first ? a : b;
-      const Lane& other = a_first ? b : a;
+      SideBuffer& next = a_first ? a : b;
+      const SideBuffer& other = a_first ? b : a;
       const bool settled = !other.empty() || !other.open || other.reached() >= next.front().time;
       if (!settled && next.size() <= kMostWaiting) return;
       batch_.add(next.front());
@@ -200,16 +200,16 @@ class Interleaver {
 
   std::optional<Time> quiet_until() const {
     std::optional<Time> until;
-    for (const Lane& lane : lanes_) {
-      if (!lane.open) continue;
-      if (!lane.reached()) return std::nullopt;
-      until = std::min(until.value_or(Time::max()), *lane.reached());
+    for (const SideBuffer& buffer : buffers_) {
+      if (!buffer.open) continue;
+      if (!buffer.reached()) return std::nullopt;
+      until = std::min(until.value_or(Time::max()), *buffer.reached());
     }
     return until;
   }
 
   std::mutex mutex_;
-  std::array<Lane, 2> lanes_{Lane{Line::kA}, Lane{Line::kB}};
+  std::array<SideBuffer, 2> buffers_{SideBuffer{Line::kA}, SideBuffer{Line::kB}};
   std::vector<std::string> warnings_;
   bool live_ = false;
   FrameBatch batch_;
@@ -223,14 +223,16 @@ class TwoRecordings final : public Source {
 
   bool pump(FrameSink& sink) override {
     if (frames_.drain(sink) > 0) return true;
-    const auto behind = frames_.with_lanes([](const auto& lanes) -> std::optional<std::size_t> {
-      if (!lanes[0].open && !lanes[1].open) return std::nullopt;
-      return !lanes[0].open || (lanes[1].open && lanes[1].reached() < lanes[0].reached()) ? 1 : 0;
+    const auto behind = frames_.with_buffers([](const auto& buffers) -> std::optional<std::size_t> {
+      if (!buffers[0].open && !buffers[1].open) return std::nullopt;
+      return !buffers[0].open || (buffers[1].open && buffers[1].reached() < buffers[0].reached())
+                 ? 1
+                 : 0;
     });
     if (!behind) return false;
     Interleaver::Inlet inlet(frames_, *behind, 1);
     if (!sources_[*behind]->pump(inlet)) {
-      frames_.with_lanes([&](auto& lanes) { lanes[*behind].open = false; });
+      frames_.with_buffers([&](auto& buffers) { buffers[*behind].open = false; });
     }
     return true;
   }
@@ -256,7 +258,7 @@ class OneRecording final : public Source, private FrameSink {
     if (!tagged_ && !two_streams_) {
       throw UserError("the input holds one side only; give the other with --side-b or --channel-b");
     }
-    frames_.with_lanes([](auto& lanes) { lanes[0].open = lanes[1].open = false; });
+    frames_.with_buffers([](auto& buffers) { buffers[0].open = buffers[1].open = false; });
     return true;
   }
 
@@ -312,11 +314,11 @@ class TwoLiveSources final : public Source {
 
   bool pump(FrameSink& sink) override {
     if (frames_.drain(sink) > 0) return true;
-    frames_.with_lanes([this](auto& lanes) {
-      if (!lanes[0].open && !lanes[1].open) throw UserError(errors_[0] + "; " + errors_[1]);
+    frames_.with_buffers([this](auto& buffers) {
+      if (!buffers[0].open && !buffers[1].open) throw UserError(errors_[0] + "; " + errors_[1]);
       for (const std::size_t side : {0U, 1U}) {
-        if (!lanes[side].open)
-          lanes[side].go_deaf(GapCause::kDisconnected, lanes[1 - side].reached());
+        if (!buffers[side].open)
+          buffers[side].go_deaf(GapCause::kDisconnected, buffers[1 - side].reached());
       }
     });
     std::this_thread::sleep_for(10ms);
@@ -331,16 +333,16 @@ class TwoLiveSources final : public Source {
       try {
         const auto source = openers_[side]();
         while (!stop.stop_requested() && source->pump(inlet)) {
-          frames_.with_lanes([side](auto& lanes) { lanes[side].open = true; });
+          frames_.with_buffers([side](auto& buffers) { buffers[side].open = true; });
         }
       } catch (const std::exception& failure) {
         error = failure.what();
       }
       if (stop.stop_requested()) return;
-      const bool was_open = frames_.with_lanes([&](auto& lanes) {
+      const bool was_open = frames_.with_buffers([&](auto& buffers) {
         errors_[side] = error;
-        lanes[side].go_deaf(GapCause::kDisconnected);
-        return std::exchange(lanes[side].open, false);
+        buffers[side].go_deaf(GapCause::kDisconnected);
+        return std::exchange(buffers[side].open, false);
       });
       if (was_open)
         inlet.on_warning(fmt::format("side {} is away: {}", side == 0 ? 'A' : 'B', error));
@@ -350,7 +352,7 @@ class TwoLiveSources final : public Source {
 
   std::array<SourceOpener, 2> openers_;
   Interleaver frames_;
-  std::array<std::string, 2> errors_;  // under the lanes' lock
+  std::array<std::string, 2> errors_;  // under the buffers' lock
   std::array<std::jthread, 2> threads_;
 };
 

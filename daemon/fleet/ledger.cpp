@@ -22,7 +22,7 @@ constexpr std::size_t kEventOverhead = 200;
 constexpr std::size_t kMarksOverhead = 64;
 
 // Why a message is left out.
-class Unfit : public std::runtime_error {
+class Rejected : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
 };
@@ -30,24 +30,24 @@ class Unfit : public std::runtime_error {
 // A server's permissions go by the subject, so a message may speak only for the bus named there.
 template <typename Parsed>
 Parsed parse_delivery(const Delivery& delivery, std::size_t limit) {
-  if (delivery.bytes.size() > limit) throw Unfit("it is too large");
+  if (delivery.bytes.size() > limit) throw Rejected("it is too large");
   Parsed message;
-  if (!message.ParseFromString(delivery.bytes)) throw Unfit("it cannot be parsed");
-  if (subject_of(message) != delivery.subject) throw Unfit("it does not match its subject");
-  if (message.sender().ByteSizeLong() > kLongestSentence) throw Unfit("its sender is too large");
+  if (!message.ParseFromString(delivery.bytes)) throw Rejected("it cannot be parsed");
+  if (subject_of(message) != delivery.subject) throw Rejected("it does not match its subject");
+  if (message.sender().ByteSizeLong() > kLongestSentence) throw Rejected("its sender is too large");
   return message;
 }
 
 std::string name_in_fleet(const std::string& site, const std::string& bus) {
   std::string name = site + '/' + bus;
   if (site.find('/') != std::string::npos || printable(name, kLongestName) != name)
-    throw Unfit("its name is not a usable one");
+    throw Rejected("its name is not a usable one");
   return name;
 }
 
 void check_items(const v1::Bus& bus) {
   if (std::max({bus.stations_size(), bus.ports_size(), bus.event_counts_size()}) > kMaxItemsOfBus)
-    throw Unfit(fmt::format("the bus would have over {} stations or ports", kMaxItemsOfBus));
+    throw Rejected(fmt::format("the bus would have over {} stations or ports", kMaxItemsOfBus));
 }
 
 std::uint64_t dropped_by(const v1::FleetSender& sender) {
@@ -69,8 +69,8 @@ void Ledger::add_record(const Delivery& delivery, std::uint64_t event_id) {
   try {
     auto record = parse_delivery<v1::FleetRecord>(delivery, kMaxTotalBytes);
     if (record.id() == 0 || record.row_case() == v1::FleetRecord::ROW_NOT_SET)
-      throw Unfit("it holds no row");
-    if (record.event().ByteSizeLong() > kMaxSmallMessageBytes) throw Unfit("it is too large");
+      throw Rejected("it holds no row");
+    if (record.event().ByteSizeLong() > kMaxSmallMessageBytes) throw Rejected("it is too large");
     check_items(record.minute());
     const std::string name = name_in_fleet(record.site(), record.bus());
     Entry* const entry = entry_for(name);
@@ -94,7 +94,7 @@ void Ledger::add_record(const Delivery& delivery, std::uint64_t event_id) {
     charge(*entry);
     const std::scoped_lock lock(mutex_);
     entry->note(record.sender(), delivery.stored);
-  } catch (const Unfit& unfit) {
+  } catch (const Rejected& unfit) {
     refuse(delivery, unfit.what());
   }
 }
@@ -109,7 +109,7 @@ void Ledger::add_minute(Entry& entry, v1::Bus minute) {
   }
   auto total =
       std::make_shared<const std::string>((entry.account.total ? sum : minute).SerializeAsString());
-  if (total->size() > kMaxTotalBytes) throw Unfit("the bus's totals would be too large");
+  if (total->size() > kMaxTotalBytes) throw Rejected("the bus's totals would be too large");
   cache_.add(std::move(minute));
   const std::scoped_lock lock(mutex_);
   entry.account.total = std::move(total);
@@ -141,7 +141,7 @@ void Ledger::add_heartbeat(const Delivery& delivery) {
     entry->expected_since = base::steady_now();
     entry->heartbeat = std::move(heartbeat);
     charge(*entry);
-  } catch (const Unfit& unfit) {
+  } catch (const Rejected& unfit) {
     // It is no part of the totals, so it is not counted against them.
     base::log_warning("fleet", fmt::format("a heartbeat on {} is left out: {}",
                                            printable(delivery.subject), unfit.what()));

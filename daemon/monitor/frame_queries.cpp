@@ -57,10 +57,10 @@ class FrameSelector {
 };
 
 // Makes excerpts that hold the same frames each time, as far as they come from memory.
-class Past {
+class ExcerptMaker {
  public:
   // `focus` is the time that matters most. Memory is used if it reaches back far enough.
-  Past(const BusMonitor& bus, const TimeSpan& span, Time focus)
+  ExcerptMaker(const BusMonitor& bus, const TimeSpan& span, Time focus)
       : span_(span), chunks_(bus.backlog().chunks()) {
     const Time earliest = chunks_.empty() ? Time::max() : chunks_.front()->frames.front().time;
     const bool whole_run = !chunks_.empty() && chunks_.front()->serial == 0;
@@ -169,7 +169,7 @@ class FrameSearch {
   Count limit_;
   TimeSpan span_;
   Time focus_;
-  Past past_;
+  ExcerptMaker past_;
   FrameSelector selector_;
 };
 
@@ -186,7 +186,7 @@ class Download {
       place_ =
           request.has_start() ? bus_->backlog().place_of(span_.start) : bus_->backlog().present();
     } else {
-      past_ = Past(*bus_, span_, span_.start).excerpt();
+      past_ = ExcerptMaker(*bus_, span_, span_.start).excerpt();
     }
   }
 

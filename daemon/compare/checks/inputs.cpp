@@ -69,33 +69,33 @@ Trial demand_trial(Quantity quantity, const Demand& demand) {
   return trial;
 }
 
-struct PlannedLane {
+struct PlannedFifo {
   double rate = 0;
   double load = 0;
   double random_rate = 0;  // weighted by the dispersion of each queue's arrivals
   bool cyclic = false;
 };
 
-PlannedLane planned_lane(const models::Station& station, int priority) {
-  PlannedLane lane;
+PlannedFifo planned_fifo(const models::Station& station, int priority) {
+  PlannedFifo fifo;
   for (const models::Queue& queue : station.queues) {
     if (queue.priority != priority) continue;
     const models::Arrivals& arrivals = queue.arrivals;
     const double rate = arrivals.per_second();
     const double range = to_seconds(arrivals.longest - arrivals.shortest) * rate;
-    lane.rate += rate;
-    lane.load += rate * to_seconds(queue.service);
-    lane.random_rate += rate * (arrivals.is_poisson() ? 1 : range * range / 12);
-    lane.cyclic |= arrivals.cyclic;
+    fifo.rate += rate;
+    fifo.load += rate * to_seconds(queue.service);
+    fifo.random_rate += rate * (arrivals.is_poisson() ? 1 : range * range / 12);
+    fifo.cyclic |= arrivals.cyclic;
   }
-  return lane;
+  return fifo;
 }
 
-Demand lane_demand(const Evidence& evidence, const QueueSummary& queue, const PlannedLane& lane,
+Demand fifo_demand(const Evidence& evidence, const QueueSummary& queue, const PlannedFifo& fifo,
                    double seconds) {
   const measure::Measurements& measurements = evidence.measurements;
-  const auto sent = static_cast<double>(lane.cyclic ? queue.queued_messages() : queue.messages);
-  double dispersion = lane.rate > 0 ? lane.random_rate / lane.rate : 1;
+  const auto sent = static_cast<double>(fifo.cyclic ? queue.queued_messages() : queue.messages);
+  double dispersion = fifo.rate > 0 ? fifo.random_rate / fifo.rate : 1;
   for (const auto& [key, flow] : sender_stats(measurements, queue.station).flows) {
     if (key.priority != queue.priority || pattern_of(flow) != ArrivalPattern::kBursty) continue;
     // A step in the rate looks like bursts too, and must not excuse itself.
@@ -111,18 +111,18 @@ Demand lane_demand(const Evidence& evidence, const QueueSummary& queue, const Pl
   // Coarse stamps do not show a backlog, so a tenth is allowed for one.
   const double backlog = evidence.exact() ? to_seconds(queue.backlog_age) / seconds : 0;
   const double variance =
-      (dispersion * std::max(lane.rate * seconds, 1.0) + 1) / (seconds * seconds);
-  return {.planned = lane.rate,
+      (dispersion * std::max(fifo.rate * seconds, 1.0) + 1) / (seconds * seconds);
+  return {.planned = fifo.rate,
           .measured = sent / seconds,
           .variance = variance,
           .unseen =
-              lane.rate *
+              fifo.rate *
                   (unreadable + (queue.backlog_messages > 0 || queue.messages == 0 ? backlog : 0)) +
-              (evidence.exact() ? 0 : lane.rate / 10),
+              (evidence.exact() ? 0 : fifo.rate / 10),
           .unplanned =
-              lane.rate > 0 ? 0 : kUnplannedLoad * 1e6 / std::max(1.0, queue.service.mean_us()),
+              fifo.rate > 0 ? 0 : kUnplannedLoad * 1e6 / std::max(1.0, queue.service.mean_us()),
           .queues = 1,
-          .starved = queue.state == QueueState::kSaturated && sent < lane.rate * seconds};
+          .starved = queue.state == QueueState::kSaturated && sent < fifo.rate * seconds};
 }
 
 Demand check_rates(const Evidence& evidence, const models::Station& station,
@@ -131,15 +131,15 @@ Demand check_rates(const Evidence& evidence, const models::Station& station,
   Demand load;
   for (int priority = 0; priority < measure::kPriorities && seconds > 0; ++priority) {
     const QueueSummary queue = summarise_queue(evidence.measurements, station.address, priority);
-    const PlannedLane lane = planned_lane(station, priority);
-    if (lane.rate == 0 && queue.queued_messages() == 0) continue;
-    const Demand demand = lane_demand(evidence, queue, lane, seconds);
-    if (lane.rate == 0 && demand.measured <= demand.unplanned) continue;
+    const PlannedFifo fifo = planned_fifo(station, priority);
+    if (fifo.rate == 0 && queue.queued_messages() == 0) continue;
+    const Demand demand = fifo_demand(evidence, queue, fifo, seconds);
+    if (fifo.rate == 0 && demand.measured <= demand.unplanned) continue;
     Trial& trial = trials.emplace_back(demand_trial(Quantity::kRate, demand));
     trial.comparison.station = station.address;
     trial.comparison.priority = priority;
     trial.subject = queue_text(evidence.protocol(), station.address, priority) + " message rate";
-    load.add(demand, lane.rate > 0 ? lane.load / lane.rate : queue.service.mean_us() / 1e6);
+    load.add(demand, fifo.rate > 0 ? fifo.load / fifo.rate : queue.service.mean_us() / 1e6);
   }
   if (load.queues > 1) {
     Trial& trial = trials.emplace_back(demand_trial(Quantity::kLoad, load));

@@ -36,13 +36,13 @@ Bus::Bus(const Scenario& scenario, std::uint64_t seed, Arbitration arbitration)
   for (std::uint32_t d = 0; d < scenario.stations.size(); ++d) {
     const Station& station = scenario.stations[d];
     devices_.push_back({.address = static_cast<std::uint16_t>(number(station.address))});
-    for (Lane& lane : queues_.lanes_of(d)) search_order_.push_back(&lane);
+    for (Fifo& fifo : queues_.fifos_of(d)) search_order_.push_back(&fifo);
     for (const Port& port : station.ports) {
       polls_.push_back({&port, d, 0, static_cast<double>(port.period / scenario.basic_period)});
     }
   }
-  std::ranges::sort(search_order_, {}, [&](const Lane* lane) {
-    return std::pair{lowest_bit_first(devices_[lane->station].address), lane->priority};
+  std::ranges::sort(search_order_, {}, [&](const Fifo* fifo) {
+    return std::pair{lowest_bit_first(devices_[fifo->station].address), fifo->priority};
   });
   schedule_ports();
 }
@@ -109,36 +109,36 @@ void Bus::poll_port(const Poll& poll) {
   Device& device = devices_[poll.device];
   Telegram telegram{.answers = device.absent ? 0U : 1U, .device = poll.device, .port = poll.port};
   if (arbitration_ == Arbitration::kBitStuffing && !device.absent) {
-    for (Lane& lane : queues_.lanes_of(poll.device)) {
-      if (!lane.waiting(now_) || device.announced[lane.priority]) continue;
-      device.announced[lane.priority] = true;
-      announced_[lane.priority].push_back(&lane);
+    for (Fifo& fifo : queues_.fifos_of(poll.device)) {
+      if (!fifo.waiting(now_) || device.announced[fifo.priority]) continue;
+      device.announced[fifo.priority] = true;
+      announced_[fifo.priority].push_back(&fifo);
       telegram.trailer = true;
-      telegram.priority = lane.priority;
+      telegram.priority = fifo.priority;
       break;
     }
   }
   finish(telegram, poll.port->bits);
 }
 
-bool Bus::read_message(Lane& lane, Duration ends) {
+bool Bus::read_message(Fifo& fifo, Duration ends) {
   if (now_ + telegram_time(256) > ends) return false;
   Telegram telegram{
-      .kind = Telegram::Kind::kMessage, .device = lane.station, .priority = lane.priority};
-  if (!devices_[lane.station].absent && lane.waiting(now_)) {
+      .kind = Telegram::Kind::kMessage, .device = fifo.station, .priority = fifo.priority};
+  if (!devices_[fifo.station].absent && fifo.waiting(now_)) {
     telegram.answers = 1;
-    telegram.message = queues_.pop(lane, now_);
+    telegram.message = queues_.pop(fifo, now_);
   }
   finish(telegram, 256);
   return true;
 }
 
 void Bus::read_announced(Duration ends) {
-  for (std::deque<Lane*>& waiting : announced_) {
+  for (std::deque<Fifo*>& waiting : announced_) {
     for (; !waiting.empty(); waiting.pop_front()) {
-      Lane& lane = *waiting.front();
-      if (!read_message(lane, ends)) return;
-      devices_[lane.station].announced[lane.priority] = false;
+      Fifo& fifo = *waiting.front();
+      if (!read_message(fifo, ends)) return;
+      devices_[fifo.station].announced[fifo.priority] = false;
     }
   }
 }
@@ -166,9 +166,9 @@ void Bus::poll_events(Duration ends) {
 
 // Only the devices that have a message now take part, each with one message.
 bool Bus::open_round() {
-  for (Lane* lane : search_order_) {
-    const bool due = lane->priority == priorities_[level_] && lane->waiting(now_);
-    if (due && !devices_[lane->station].absent) round_.push_back(lane);
+  for (Fifo* fifo : search_order_) {
+    const bool due = fifo->priority == priorities_[level_] && fifo->waiting(now_);
+    if (due && !devices_[fifo->station].absent) round_.push_back(fifo);
   }
   ask_group({0, 0, 0, round_.size()}, Telegram::Kind::kNewRound);
   return !round_.empty();
@@ -179,7 +179,7 @@ void Bus::ask_group(const Group& group, Telegram::Kind kind) {
                     .priority = priorities_[level_],
                     .group_bits = group.bits,
                     .group = group.value};
-  Lane* answering = nullptr;
+  Fifo* answering = nullptr;
   std::size_t ones = group.begin;  // the first whose next address bit is set
   for (std::size_t i = group.begin; i < group.end; ++i) {
     const Device& device = devices_[round_[i]->station];

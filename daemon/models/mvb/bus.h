@@ -93,7 +93,7 @@ class Bus {
   bool open_round();
   void ask_group(const Group& group, Telegram::Kind kind);
   void read_announced(Duration ends);
-  bool read_message(Lane& lane, Duration ends);
+  bool read_message(Fifo& fifo, Duration ends);
   void finish(Telegram telegram, int reply_bits);
 
   const Scenario& scenario_;
@@ -106,12 +106,12 @@ class Bus {
   Duration now_{};
 
   std::vector<int> priorities_;
-  std::vector<Lane*> search_order_;  // by address, lowest bit first, so that groups are ranges
+  std::vector<Fifo*> search_order_;  // by address, lowest bit first, so that groups are ranges
   std::size_t level_ = 0;            // index into priorities_ of the round
-  std::vector<Lane*> round_;         // empty between rounds
+  std::vector<Fifo*> round_;         // empty between rounds
   std::vector<Group> groups_;        // still to ask, the next one last
-  Lane* found_ = nullptr;            // identified, and not yet read
-  std::array<std::deque<Lane*>, 2> announced_;
+  Fifo* found_ = nullptr;            // identified, and not yet read
+  std::array<std::deque<Fifo*>, 2> announced_;
 };
 
 // The mean share of the bus that process data takes, gaps included.

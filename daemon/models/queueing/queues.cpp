@@ -8,10 +8,10 @@ Queues::Queues(const Scenario& scenario, std::uint64_t seed) {
   const std::vector<int> priorities = scenario.priorities();
   std::uint32_t streams = 0;
   for (std::uint32_t s = 0; s < scenario.stations.size(); ++s) {
-    first_lane_.push_back(static_cast<std::uint32_t>(lanes_.size()));
+    first_fifo_.push_back(static_cast<std::uint32_t>(fifos_.size()));
     const std::vector<Queue>& queues = scenario.stations[s].queues;
     for (const int priority : priorities) {
-      Lane lane{{}, priority, s, static_cast<std::uint32_t>(sources_.size()), 0};
+      Fifo fifo{{}, priority, s, static_cast<std::uint32_t>(sources_.size()), 0};
       for (std::uint32_t q = 0; q < queues.size(); ++q) {
         if (queues[q].priority != priority) continue;
         const Arrivals& arrivals = queues[q].arrivals;
@@ -29,13 +29,13 @@ Queues::Queues(const Scenario& scenario, std::uint64_t seed) {
           polls_left_.resize(scenario.stations.size());
         }
         sources_.push_back(source);
-        ++lane.size;
+        ++fifo.size;
       }
-      if (lane.size > 0) order(lanes_.emplace_back(lane));
+      if (fifo.size > 0) order(fifos_.emplace_back(fifo));
     }
     streams += static_cast<std::uint32_t>(queues.size());
   }
-  first_lane_.push_back(static_cast<std::uint32_t>(lanes_.size()));
+  first_fifo_.push_back(static_cast<std::uint32_t>(fifos_.size()));
 }
 
 bool Queues::later(const Source& a, const Source& b) {
@@ -59,20 +59,20 @@ double Queues::surged(double gap, const Source& source) const {
   return std::min(gap, kLongestGap);
 }
 
-void Queues::order(Lane& lane) {
-  const std::span heap(sources_.data() + lane.first, lane.size);
+void Queues::order(Fifo& fifo) {
+  const std::span heap(sources_.data() + fifo.first, fifo.size);
   std::ranges::make_heap(heap, [](const Source& a, const Source& b) { return later(a, b); });
-  lane.head = heap.front().next.queued;
+  fifo.head = heap.front().next.queued;
 }
 
-void Queues::advance_heap(const Lane& lane) {
-  Source* const heap = sources_.data() + lane.first;
+void Queues::advance_heap(const Fifo& fifo) {
+  Source* const heap = sources_.data() + fifo.first;
   Source moved = heap[0];
   advance(moved);
   // One pass down, where pop_heap and push_heap would make two.
   std::size_t at = 0;
-  for (std::size_t child = 1; child < lane.size; child = 2 * at + 1) {
-    if (child + 1 < lane.size && later(heap[child], heap[child + 1])) ++child;
+  for (std::size_t child = 1; child < fifo.size; child = 2 * at + 1) {
+    if (child + 1 < fifo.size && later(heap[child], heap[child + 1])) ++child;
     if (!later(moved, heap[child])) break;
     heap[at] = heap[child];
     at = child;
@@ -81,23 +81,23 @@ void Queues::advance_heap(const Lane& lane) {
 }
 
 void Queues::refill(std::size_t station, Duration now) {
-  for (Lane& lane : lanes_of(station)) {
-    for (Source& source : std::span(sources_.data() + lane.first, lane.size)) {
+  for (Fifo& fifo : fifos_of(station)) {
+    for (Source& source : std::span(sources_.data() + fifo.first, fifo.size)) {
       if (!source.cyclic) continue;
       source.next.queued = now;
       ++polls_left_[station];
     }
-    order(lane);
+    order(fifo);
   }
 }
 
 void Queues::discard(std::size_t station, Duration now) {
-  for (Lane& lane : lanes_of(station)) {
-    for (Source& source : std::span(sources_.data() + lane.first, lane.size)) {
+  for (Fifo& fifo : fifos_of(station)) {
+    for (Source& source : std::span(sources_.data() + fifo.first, fifo.size)) {
       source.polled = now;
       if (source.next.queued < now) source.next.queued = now + first_gap(source);
     }
-    order(lane);
+    order(fifo);
   }
 }
 

@@ -20,7 +20,7 @@ struct Message {
 };
 
 // The messages of one station and priority, in order of arrival.
-struct Lane {
+struct Fifo {
   Duration head;  // when the oldest unsent message was, or will be, queued
   int priority;
   std::uint32_t station;
@@ -38,26 +38,26 @@ class Queues {
   Queues(const Scenario& scenario, std::uint64_t seed);
 
   // By station, then highest priority first.
-  std::span<const Lane> lanes() const { return lanes_; }
-  std::span<Lane> lanes_of(std::size_t station) {
-    return {lanes_.data() + first_lane_[station], lanes_.data() + first_lane_[station + 1]};
+  std::span<const Fifo> fifos() const { return fifos_; }
+  std::span<Fifo> fifos_of(std::size_t station) {
+    return {fifos_.data() + first_fifo_[station], fifos_.data() + first_fifo_[station + 1]};
   }
-  std::size_t index_of(const Lane& lane) const { return &lane - lanes_.data(); }
+  std::size_t index_of(const Fifo& fifo) const { return &fifo - fifos_.data(); }
 
-  // The lane's oldest message, which is sent at `now`.
-  Message pop(Lane& lane, Duration now) {
-    Source& front = sources_[lane.first];
+  // The FIFO's oldest message, which is sent at `now`.
+  Message pop(Fifo& fifo, Duration now) {
+    Source& front = sources_[fifo.first];
     Message message = front.next;
     if (front.cyclic) {
       message.queued = std::exchange(front.polled, now);
-      --polls_left_[lane.station];
+      --polls_left_[fifo.station];
     }
-    if (lane.size == 1) {
+    if (fifo.size == 1) {
       advance(front);
     } else {
-      advance_heap(lane);
+      advance_heap(fifo);
     }
-    lane.head = front.next.queued;
+    fifo.head = front.next.queued;
     return message;
   }
   // The token has reached the station: starts its poll list again, if that is done.
@@ -97,13 +97,13 @@ class Queues {
     source.next.queued += Duration{static_cast<std::int64_t>(gap)};
   }
   double surged(double gap, const Source& source) const;
-  void advance_heap(const Lane& lane);
-  void order(Lane& lane);
+  void advance_heap(const Fifo& fifo);
+  void order(Fifo& fifo);
   void refill(std::size_t station, Duration now);
 
-  std::vector<Source> sources_;  // those of a lane form a heap
-  std::vector<Lane> lanes_;
-  std::vector<std::uint32_t> first_lane_;
+  std::vector<Source> sources_;  // those of a FIFO form a heap
+  std::vector<Fifo> fifos_;
+  std::vector<std::uint32_t> first_fifo_;
   std::vector<Surge> surges_;
   std::vector<std::uint32_t> polls_left_;  // by station; empty without cyclic queues
 };

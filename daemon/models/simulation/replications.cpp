@@ -95,8 +95,8 @@ class PolledRun {
 template <typename Run>
 std::vector<double> lags_of(const Run& run) {
   std::vector<double> lags;
-  for (const Lane& lane : run.queues().lanes()) {
-    lags.push_back(std::max(0.0, to_seconds(run.now() - lane.head)));
+  for (const Fifo& fifo : run.queues().fifos()) {
+    lags.push_back(std::max(0.0, to_seconds(run.now() - fifo.head)));
   }
   return lags;
 }
@@ -144,7 +144,7 @@ Observations nothing_observed(const Scenario& scenario) {
     }
   }
   const Queues queues(scenario, 0);
-  for (const Lane& lane : queues.lanes()) seen.lags.push_back({lane.station, lane.priority});
+  for (const Fifo& fifo : queues.fifos()) seen.lags.push_back({fifo.station, fifo.priority});
   return seen;
 }
 

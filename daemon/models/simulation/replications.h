@@ -15,7 +15,7 @@ struct Observations {
     Ratio misses;
     Duration longest_on_time;  // the wait that just meets the deadline
   };
-  // The age of a lane's oldest waiting message, in seconds. It grows with the run if the lane is
+  // The age of a FIFO's oldest waiting message, in seconds. It grows with the run if the FIFO is
   // unstable: fourfold from a quarter of the run to its end, and twofold at the very edge.
   struct Lag {
     std::uint32_t station;

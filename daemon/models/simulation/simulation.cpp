@@ -18,7 +18,7 @@ enum class Stability : std::uint8_t { kStable, kProbablyStable, kProbablyUnstabl
 
 Stability judge(const Observations::Lag& lag, double cycle_seconds) {
   const auto growth = lag.growth.interval();
-  // Half as wide again as the 95 % interval, since many lanes are judged.
+  // Half as wide again as the 95 % interval, since many FIFOs are judged.
   const bool grows = growth && lag.growth.value() > 0.75 * (growth->high - growth->low);
   if (!grows || lag.at_end < 20 * cycle_seconds || lag.at_end < 1.5 * lag.at_quarter) {
     return Stability::kStable;
@@ -27,10 +27,10 @@ Stability judge(const Observations::Lag& lag, double cycle_seconds) {
   return lag.at_end < 3 * lag.at_quarter ? Stability::kProbablyUnstable : Stability::kUnstable;
 }
 
-using LaneKey = std::pair<std::uint32_t, int>;  // station and priority
+using FifoKey = std::pair<std::uint32_t, int>;  // station and priority
 
-// In a short run of a large ring, only some of the lanes that starve alike show it beyond doubt.
-void include_the_alike(const Observations& seen, std::map<LaneKey, Stability>& verdicts) {
+// In a short run of a large ring, only some of the FIFOs that starve alike show it beyond doubt.
+void include_the_alike(const Observations& seen, std::map<FifoKey, Stability>& verdicts) {
   std::map<int, double> least_unstable_lag;  // by priority
   for (const Observations::Lag& lag : seen.lags) {
     if (verdicts[{lag.station, lag.priority}] < Stability::kProbablyUnstable) continue;
@@ -45,8 +45,8 @@ void include_the_alike(const Observations& seen, std::map<LaneKey, Stability>& v
   }
 }
 
-std::map<LaneKey, Stability> judge_lanes(const Scenario& scenario, const Observations& seen) {
-  std::map<LaneKey, Stability> verdicts;
+std::map<FifoKey, Stability> judge_fifos(const Scenario& scenario, const Observations& seen) {
+  std::map<FifoKey, Stability> verdicts;
   bool any_unstable = false;
   for (const Observations::Lag& lag : seen.lags) {
     const Stability verdict = judge(lag, seen.seconds / seen.cycles);
@@ -55,7 +55,7 @@ std::map<LaneKey, Stability> judge_lanes(const Scenario& scenario, const Observa
   }
   include_the_alike(seen, verdicts);
   if (!any_unstable && scenario.load() >= 1 - 1e-9) {
-    // Some lane must be unstable, though the run was too short to show it.
+    // Some FIFO must be unstable, though the run was too short to show it.
     const double worst = std::ranges::max(seen.lags, {}, &Observations::Lag::at_end).at_end;
     for (const Observations::Lag& lag : seen.lags) {
       if (lag.at_end >= worst / 4) verdicts[{lag.station, lag.priority}] = Stability::kUnstable;
@@ -119,7 +119,7 @@ std::vector<QueuePrediction> finish_pools(const std::map<int, QueuePool>& pools,
 }
 
 Prediction summarise(const Scenario& scenario, const Observations& seen,
-                     const std::map<LaneKey, Stability>& verdicts) {
+                     const std::map<FifoKey, Stability>& verdicts) {
   Prediction prediction;
   std::map<int, QueuePool> of_bus;
 
@@ -220,10 +220,10 @@ Prediction run_simulation(const Scenario& scenario, const SimulationOptions& opt
   for (bool first = true;; first = false) {
     const Observations seen =
         replicate(scenario, options, replications_for(scenario, steps), steps);
-    const auto verdicts = judge_lanes(scenario, seen);
+    const auto verdicts = judge_fifos(scenario, seen);
     Prediction prediction = summarise(scenario, seen, verdicts);
-    const bool doubtful = std::ranges::any_of(verdicts, [](const auto& lane) {
-      return lane.second != Stability::kStable && lane.second != Stability::kUnstable;
+    const bool doubtful = std::ranges::any_of(verdicts, [](const auto& fifo) {
+      return fifo.second != Stability::kStable && fifo.second != Stability::kUnstable;
     });
     const double reached = imprecision(prediction);
     effort.steps += std::max(seen.steps, steps);

@@ -11,11 +11,11 @@ TokenRing::TokenRing(const Scenario& scenario, std::uint64_t seed, bool gated)
     holders_.push_back({scenario.ttr_of(station).value_or(Duration{}), arrived, {}});
     arrived += scenario.token_pass_of(station);
   }
-  for (const Lane& lane : queues_.lanes()) {
-    const Station& station = scenario.stations[lane.station];
-    const Queue& queue = *std::ranges::find(station.queues, lane.priority, &Queue::priority);
-    timers_.push_back({scenario.timer_of(station, queue), holders_[lane.station].arrived});
-    lowest_priority_ = std::max(lowest_priority_, lane.priority);
+  for (const Fifo& fifo : queues_.fifos()) {
+    const Station& station = scenario.stations[fifo.station];
+    const Queue& queue = *std::ranges::find(station.queues, fifo.priority, &Queue::priority);
+    timers_.push_back({scenario.timer_of(station, queue), holders_[fifo.station].arrived});
+    lowest_priority_ = std::max(lowest_priority_, fifo.priority);
   }
 }
 

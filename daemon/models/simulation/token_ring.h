@@ -60,15 +60,15 @@ class TokenRing {
 
   template <bool kGated, typename Send>
   Duration hold(std::size_t station, Duration now, Send& send) {
-    const std::span<Lane> lanes = queues_.lanes_of(station);
+    const std::span<Fifo> fifos = queues_.fifos_of(station);
     queues_.start_polls(station, now);
     const Duration arrived = now;
     const Duration ends = hold_ends(station);
     for (bool first = true; first || now < ends; first = false) {
-      Lane* next = nullptr;
-      for (Lane& lane : lanes) {
-        if (!lane.waiting(kGated ? arrived : now)) continue;
-        next = &lane;
+      Fifo* next = nullptr;
+      for (Fifo& fifo : fifos) {
+        if (!fifo.waiting(kGated ? arrived : now)) continue;
+        next = &fifo;
         break;
       }
       if (!next || (!kGated && next->priority > 0 && now >= ends)) break;
@@ -84,19 +84,19 @@ class TokenRing {
       const bool early = now - std::exchange(rotation_began_, now) < holders_[station].ttr;
       token_priority_ = std::clamp(token_priority_ + (early ? 1 : -1), 0, lowest_priority_);
     }
-    for (Lane& lane : queues_.lanes_of(station)) {
-      if (lane.priority <= token_priority_ && lane.waiting(now))
-        now = send(queues_.pop(lane, now), now);
+    for (Fifo& fifo : queues_.fifos_of(station)) {
+      if (fifo.priority <= token_priority_ && fifo.waiting(now))
+        now = send(queues_.pop(fifo, now), now);
     }
     return now;
   }
 
   template <typename Send>
   Duration serve_timers(std::size_t station, Duration now, Send& send) {
-    for (Lane& lane : queues_.lanes_of(station)) {
-      Timer& timer = timers_[queues_.index_of(lane)];
+    for (Fifo& fifo : queues_.fifos_of(station)) {
+      Timer& timer = timers_[queues_.index_of(fifo)];
       const bool in_time = now - std::exchange(timer.started, now) <= timer.limit;
-      if (in_time && lane.waiting(now)) now = send(queues_.pop(lane, now), now);
+      if (in_time && fifo.waiting(now)) now = send(queues_.pop(fifo, now), now);
     }
     return now;
   }
@@ -105,7 +105,7 @@ class TokenRing {
   bool gated_;
   Queues queues_;
   std::vector<Holder> holders_;
-  std::vector<Timer> timers_;  // one for each lane
+  std::vector<Timer> timers_;  // one for each FIFO
   int lowest_priority_ = 0;
   int token_priority_ = 0;
   std::size_t last_station_ = 0;

@@ -73,12 +73,12 @@ class ProfibusTraffic final : public Generator {
   void overstay(Duration until) {
     CyclePlan filler = plan_.cycles[last_stream_[holder_]];
     filler.high = false;
-    const std::span<models::Lane> lanes = ring_.queues().lanes_of(holder_);
+    const std::span<models::Fifo> fifos = ring_.queues().fifos_of(holder_);
     while (now_ < until) {
-      const auto lane =
-          std::ranges::find_if(lanes, [&](const auto& each) { return each.waiting(now_); });
-      now_ = lane != lanes.end()
-                 ? send(ring_.queues().pop(*lane, now_), now_)
+      const auto fifo =
+          std::ranges::find_if(fifos, [&](const auto& each) { return each.waiting(now_); });
+      now_ = fifo != fifos.end()
+                 ? send(ring_.queues().pop(*fifo, now_), now_)
                  : link_.message_cycle(filler, scenario_.stations[holder_].queues.back().service,
                                        now_);
     }
