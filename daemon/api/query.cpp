@@ -1,6 +1,6 @@
 #include "daemon/api/query.h"
 
-#include <charconv>
+#include <algorithm>
 #include <memory>
 
 #include <fmt/format.h>
@@ -9,6 +9,7 @@
 
 #include "daemon/report/json.h"
 #include "decoders/base/error.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::api {
@@ -18,20 +19,10 @@ namespace pb = google::protobuf;
 
 constexpr int kMaxParameters = 300;
 
-std::string percent_decoded(std::string_view text) {
-  std::string plain;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    std::uint8_t byte = 0;
-    const char* const digits = text.data() + i + 1;
-    if (text[i] == '%' && i + 2 < text.size() &&
-        std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2) {
-      plain += static_cast<char>(byte);
-      i += 2;
-    } else {
-      plain += text[i] == '+' ? ' ' : text[i];
-    }
-  }
-  return printable(plain, kMaxHeaderBytes);
+std::string query_decoded(std::string_view encoded) {
+  std::string text(encoded);
+  std::ranges::replace(text, '+', ' ');
+  return printable(percent_decoded(text), kMaxHeaderBytes);
 }
 
 const pb::FieldDescriptor& field_named(const pb::Descriptor& type, const std::string& name) {
@@ -94,8 +85,8 @@ void read_query(std::string_view query, pb::Message& message) {
     query.remove_prefix(std::min(query.size(), pair.size() + 1));
     if (pair.empty()) continue;
     const std::string_view name = pair.substr(0, pair.find('='));
-    set_parameter(message, percent_decoded(name),
-                  percent_decoded(pair.substr(std::min(pair.size(), name.size() + 1))));
+    set_parameter(message, query_decoded(name),
+                  query_decoded(pair.substr(std::min(pair.size(), name.size() + 1))));
   }
 }
 

@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <cctype>
-#include <charconv>
 #include <cmath>
 #include <numeric>
 
 #include <fmt/format.h>
+
+#include "decoders/base/parse.h"
 
 namespace fieldtap::base {
 namespace {
@@ -89,10 +90,7 @@ std::optional<std::uint64_t> TomlFields::whole(std::string_view key, std::uint64
   // The library converts a real number without asking whether it fits.
   const bool fits = node->is_number() && std::abs(node->value_or(0.0)) < 1e18;
   std::int64_t value = fits ? node->value<std::int64_t>().value_or(-1) : -1;
-  if (node->is_string()) {
-    const std::string_view quoted = node->as_string()->get();
-    if (std::from_chars(quoted.begin(), quoted.end(), value).ptr != quoted.end()) value = -1;
-  }
+  if (node->is_string()) value = parse_number<std::int64_t>(node->as_string()->get()).value_or(-1);
   if (std::cmp_less(value, least) || std::cmp_greater(value, most)) {
     fail(key, fmt::format("'{}' must be a whole number from {} to {}", key, least, most));
   }

@@ -1,7 +1,6 @@
 #include "daemon/fleet/link.h"
 
 #include <algorithm>
-#include <charconv>
 #include <condition_variable>
 #include <random>
 
@@ -12,6 +11,7 @@
 #include "daemon/base/system.h"
 #include "daemon/fleet/subjects.h"
 #include "decoders/base/error.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
@@ -74,9 +74,7 @@ void check_file(natsStatus status, const std::string& path) {
 const char* or_null(const std::string& text) { return text.empty() ? nullptr : text.c_str(); }
 
 std::uint64_t number_in(std::string_view text) {
-  std::uint64_t number = 0;
-  std::from_chars(text.begin(), text.end(), number);
-  return number;
+  return parse_number<std::uint64_t>(text).value_or(0);
 }
 
 std::string header_of(natsMsg* message, const char* key) {

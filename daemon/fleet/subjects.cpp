@@ -1,9 +1,8 @@
 #include "daemon/fleet/subjects.h"
 
-#include <charconv>
-
 #include <fmt/format.h>
 
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
@@ -44,17 +43,7 @@ std::string record_subjects(std::string_view site) { return subjects_under("hist
 std::string heartbeat_subjects(std::string_view site) { return subjects_under("status", site); }
 
 std::string site_in(std::string_view subject) {
-  const std::string_view token = token_at(subject, kSiteToken);
-  std::string site;
-  for (std::size_t i = 0; i < token.size(); ++i) {
-    auto byte = static_cast<std::uint8_t>(token[i]);
-    if (byte == '%' && i + 2 < token.size()) {
-      std::from_chars(token.begin() + i + 1, token.begin() + i + 3, byte, 16);
-      i += 2;
-    }
-    site += static_cast<char>(byte);
-  }
-  return site;
+  return percent_decoded(token_at(subject, kSiteToken));
 }
 
 std::string_view token_at(std::string_view subject, std::size_t index) {

@@ -1,10 +1,11 @@
 #include "daemon/models/sweep.h"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 
 #include <fmt/format.h>
+
+#include "decoders/base/parse.h"
 
 namespace fieldtap::models {
 namespace {
@@ -41,13 +42,9 @@ Parameter parse_parameter(const Scenario& scenario, std::string_view text) {
 
 double sweep_value(const Scenario& scenario, bool is_load, std::string_view text) {
   if (!is_load) return to_microseconds(*TimeSpec::parse(text).at(scenario.bit_rate));
-  double load = 0;
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), load);
-  if (error != std::errc{} || rest != text.end() || std::isnan(load) || load <= 0 || load > 100) {
-    throw UserError(
-        fmt::format("'{}' is not a load; give a share of the bus's time, like 0.4", text));
-  }
-  return load;
+  if (const auto load = parse_number<double>(text); load > 0 && load <= 100) return *load;
+  throw UserError(
+      fmt::format("'{}' is not a load; give a share of the bus's time, like 0.4", text));
 }
 
 std::vector<double> sweep_values(const Scenario& scenario, bool is_load, std::string_view text) {

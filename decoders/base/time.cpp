@@ -2,13 +2,13 @@
 
 #include <array>
 #include <cctype>
-#include <charconv>
 #include <cmath>
 #include <ctime>
 
 #include <fmt/format.h>
 
 #include "decoders/base/error.h"
+#include "decoders/base/parse.h"
 
 namespace fieldtap::inline basics {
 namespace {
@@ -34,10 +34,10 @@ struct Quantity {
 
 std::optional<Quantity> split_quantity(std::string_view text) {
   while (text.starts_with(' ')) text.remove_prefix(1);
-  Quantity quantity{};
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), quantity.value);
-  if (error != std::errc{} || !std::isfinite(quantity.value)) return std::nullopt;
-  for (const unsigned char c : std::string_view(rest, text.end())) {
+  const auto number = split_number(text);
+  if (!number) return std::nullopt;
+  Quantity quantity{number->value};
+  for (const unsigned char c : number->unit) {
     if (c != ' ') quantity.unit += static_cast<char>(std::tolower(c));
   }
   return quantity;

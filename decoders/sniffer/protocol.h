@@ -12,7 +12,7 @@
 // The sniffer protocol of docs/sniffer-protocol.md.
 namespace fieldtap::sniffer {
 
-// The bit count has 16 bits. That is just enough for the longest frame of IEEE 802.4.
+// The bit count has 16 bits. That is just enough for the longest frame of any bus.
 inline constexpr std::size_t kMaxPayload = 8191;
 
 // Writes what a sniffer sends.

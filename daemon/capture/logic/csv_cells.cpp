@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "daemon/capture/logic/receiver.h"
-#include "daemon/capture/logic/words.h"
 #include "daemon/capture/text/text_stamp.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::capture::logic {
@@ -58,16 +58,16 @@ std::optional<line::Tick> parse_time(std::string_view cell, double unit_ns) {
   if (cell.size() > text.size()) return std::nullopt;
   std::ranges::replace_copy(cell, text.begin(), ',', '.');
   cell = {text.data(), cell.size()};
-  const auto value = whole_number<double>(cell);
+  const auto value = parse_number<double>(cell);
   if (!value || !(std::abs(*value * unit_ns) < 4e18)) return std::nullopt;
   const std::size_t point = cell.find('.');
-  const auto whole = whole_number<std::int64_t>(cell.substr(0, point));
+  const auto whole = parse_number<std::int64_t>(cell.substr(0, point));
   if (!whole || *whole <= 0 || unit_ns != 1e9 || point == std::string_view::npos ||
       cell.find_first_of("eE") != std::string_view::npos) {
     return std::llround(*value * unit_ns);
   }
   return *whole * 1'000'000'000 +
-         std::llround(whole_number<double>(cell.substr(point)).value_or(0) * 1e9);
+         std::llround(parse_number<double>(cell.substr(point)).value_or(0) * 1e9);
 }
 
 }  // namespace fieldtap::capture::logic

@@ -6,6 +6,8 @@
 
 #include "daemon/capture/logic/words.h"
 #include "daemon/capture/text/text_stamp.h"
+#include "daemon/capture/text/time_heading.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::capture::logic {
@@ -41,11 +43,12 @@ struct TimeHeading {
 
 // "Time [s]", "Zeit in ms", "Timestamp", "t/us" or "microseconds".
 std::optional<TimeHeading> time_heading(std::string_view cell) {
-  const std::string heading = bare_heading(cell);
+  std::string heading = bare_heading(cell);
+  // An oscilloscope's word for it.
+  if (heading.starts_with("x-axis")) heading.replace(0, 6, "time");
   if (const auto unit = unit_in_ns(heading); unit && heading.ends_with("seconds"))
     return TimeHeading{*unit};
-  for (const std::string_view name :
-       {"time", "timestamp", "zeit", "zeitstempel", "temps", "tiempo", "tempo", "x-axis"}) {
+  for (const std::string_view name : kTimeWords) {
     if (!heading.starts_with(name)) continue;
     std::string_view rest = std::string_view(heading).substr(name.size());
     if (rest.empty()) return TimeHeading{.stated = false};
@@ -68,7 +71,7 @@ bool is_index_heading(std::string_view cell) {
 // Saleae numbers a column by its probe, whichever others were exported.
 std::optional<int> saleae_number(std::string_view heading) {
   if (!starts_with_ignoring_case(heading, "channel")) return std::nullopt;
-  return whole_number<int>(trim(heading.substr(7)));
+  return parse_number<int>(trim(heading.substr(7)));
 }
 
 }  // namespace

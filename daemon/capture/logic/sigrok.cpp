@@ -8,6 +8,7 @@
 #include "daemon/capture/logic/formats.h"
 #include "daemon/capture/logic/samples.h"
 #include "daemon/capture/logic/words.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::capture::logic {
@@ -106,7 +107,7 @@ class SigrokSource final : public Source {
     const auto rate = options_.sample_rate ? options_.sample_rate : stated_rate(keys["samplerate"]);
     if (!rate) refuse("the session states no sample rate; give it with --sample-rate");
     list_members(keys["capturefile"].empty() ? "logic-1" : keys["capturefile"]);
-    const std::size_t unit_size = whole_number<std::size_t>(keys["unitsize"]).value_or(0);
+    const std::size_t unit_size = parse_number<std::size_t>(keys["unitsize"]).value_or(0);
     if (unit_size == 0 || unit_size > kMaxUnitSize) {
       refuse(fmt::format("its unitsize must be 1 to {}; save the session again", kMaxUnitSize));
     }
@@ -131,7 +132,7 @@ class SigrokSource final : public Source {
       std::optional<std::uint64_t> number;
       if (name == base) number = 1;
       if (name.starts_with(base + '-')) {
-        number = whole_number<std::uint64_t>(name.substr(base.size() + 1));
+        number = parse_number<std::uint64_t>(name.substr(base.size() + 1));
       }
       if (!number || !members_.emplace(*number, index).second) continue;
       if (status.size > allowed_ - declared_) refuse_expansion();

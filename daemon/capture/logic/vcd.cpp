@@ -9,6 +9,7 @@
 #include "daemon/capture/logic/changes.h"
 #include "daemon/capture/logic/formats.h"
 #include "daemon/capture/logic/words.h"
+#include "decoders/base/parse.h"
 
 namespace fieldtap::capture::logic {
 namespace {
@@ -22,7 +23,7 @@ std::optional<std::int64_t> parse_timescale(std::string_view text) {
   std::int64_t unit = 1;
   for (const std::string_view name : {"fs", "ps", "ns", "us", "ms", "s"}) {
     if (text.ends_with(name)) {
-      const auto count = whole_number<std::int64_t>(text.substr(0, text.size() - name.size()));
+      const auto count = parse_number<std::int64_t>(text.substr(0, text.size() - name.size()));
       return count && *count >= 1 && *count <= 1000 ? std::optional(*count * unit) : std::nullopt;
     }
     unit *= 1000;
@@ -155,7 +156,7 @@ class VcdSource final : public ChangeSource {
   void read_change(std::string_view token, FrameSink& sink) {
     const char kind = to_lower(token.front());
     if (kind == '#') {
-      const auto steps = whole_number<std::uint64_t>(token.substr(1));
+      const auto steps = parse_number<std::uint64_t>(token.substr(1));
       __extension__ using Wide = unsigned __int128;
       const Wide ns = (Wide{steps.value_or(0)} * *timescale_ + 500'000) / 1'000'000;
       // A last word with nothing behind it may have lost digits.

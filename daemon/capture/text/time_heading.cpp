@@ -33,7 +33,8 @@ bool starts_with_any(std::string_view word, std::initializer_list<std::string_vi
 }
 
 bool is_time_word(std::string_view word) {
-  return word != "timeout" && starts_with_any(word, {"time", "zeit", "temps", "tiempo", "tempo"});
+  return word != "timeout" &&
+         std::ranges::any_of(kTimeWords, [&](auto start) { return word.starts_with(start); });
 }
 
 bool holds_digit(std::string_view text) { return std::ranges::any_of(text, is_digit); }

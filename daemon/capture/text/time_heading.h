@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -7,6 +8,9 @@
 #include "decoders/base/time.h"
 
 namespace fieldtap::capture::inline text {
+
+inline constexpr auto kTimeWords = std::to_array<std::string_view>(
+    {"time", "timestamp", "zeit", "zeitstempel", "temps", "tiempo", "tempo"});
 
 // A unit that a line gives to a time.
 struct NamedUnit {

@@ -4,6 +4,7 @@
 
 #include "daemon/cli/commands/commands.h"
 #include "decoders/base/error.h"
+#include "decoders/codec.h"
 
 namespace fieldtap::cli::inline commands {
 namespace {
@@ -107,12 +108,14 @@ std::string bash_completion() {
     commands += entry.name + " ";
     cases += fmt::format("      {}) words='{}' ;;\n", entry.name, words);
   }
+  std::vector<std::string_view> buses;
+  for (const Codec* codec : all_codecs()) buses.push_back(codec->traits.name);
   return fmt::format(R"(_fieldtap() {{
   local words=
   if ((COMP_CWORD == 1)); then
     words='{}--help --version'
   elif [[ $3 == --bus ]]; then
-    words='profibus mvb h1 token-bus'
+    words='{}'
   elif [[ $2 == -* ]]; then
     case ${{COMP_WORDS[1]}} in
 {}    esac
@@ -121,7 +124,7 @@ std::string bash_completion() {
 }}
 complete -o default -F _fieldtap fieldtap
 )",
-                     commands, cases);
+                     commands, fmt::join(buses, " "), cases);
 }
 
 class Manual final : public Command {

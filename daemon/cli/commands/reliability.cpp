@@ -1,10 +1,9 @@
 #include "daemon/report/reliability.h"
 
-#include <charconv>
-
 #include <fmt/format.h>
 
 #include "daemon/cli/options/command.h"
+#include "daemon/cli/options/scenario_input.h"
 #include "daemon/report/json.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
@@ -56,13 +55,7 @@ class Reliability final : public Command {
   }
 
   static double parse_share(const std::string& text) {
-    const std::string_view digits = trim(text);
-    double share = -1;
-    const auto [rest, error] = std::from_chars(digits.begin(), digits.end(), share);
-    const std::string_view unit = trim({rest, digits.end()});
-    if (unit == "%") share /= 100;
-    if (error == std::errc{} && (unit.empty() || unit == "%") && share >= 0 && share <= 1)
-      return share;
+    if (const auto share = share_in(text); share >= 0 && share <= 1) return *share;
     throw UserError(fmt::format("'{}' is not a share; write it like 0.8 or 80%", printable(text)));
   }
 

@@ -31,7 +31,7 @@ std::optional<BitRate> parse_baud(std::string_view text) {
 
 void declare_input_options(Arguments& arguments, capture::InputOptions& options) {
   arguments.option("--bus", "BUS", store(options.bus, parse_protocol),
-                   "profibus, mvb, h1 or token-bus, where the input does not show it");
+                   protocol_names() + ", where the input does not show it");
   arguments.option("--baud", "N", store(options.baud, parse_baud),
                    "The bus's bit rate, such as 1.5M, or auto");
   arguments.option("--sample-rate", "N", store(options.sample_rate, parse_frequency),

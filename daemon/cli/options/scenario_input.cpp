@@ -1,8 +1,6 @@
 #include "daemon/cli/options/scenario_input.h"
 
 #include <cerrno>
-#include <charconv>
-#include <cmath>
 #include <cstdio>
 #include <memory>
 
@@ -10,6 +8,7 @@
 
 #include "daemon/base/descriptor.h"
 #include "daemon/models/scenario/file.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::cli::inline options {
@@ -33,30 +32,27 @@ models::Scenario load_scenario(const std::string& path) {
   return scenario;
 }
 
+std::optional<double> share_in(std::string_view text) {
+  const auto number = split_number(trim(text));
+  if (number && trim(number->unit) == "%") return number->value / 100;
+  return number && number->unit.empty() ? std::optional(number->value) : std::nullopt;
+}
+
 double parse_share(std::string_view text) {
-  double value = 0;
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), value);
-  const std::string_view unit(rest, text.end());
-  const bool percent = unit == "%" || unit == " %";
-  if (percent) value /= 100;
-  if (error != std::errc{} || (!percent && !unit.empty()) || std::isnan(value) || value <= 0 ||
-      value >= 1) {
-    throw UserError(
-        fmt::format("'{}' is not a share between 0 and 1; write it like 0.01 or 1%", text));
-  }
-  return value;
+  if (const auto share = share_in(text); share > 0 && share < 1) return *share;
+  throw UserError(
+      fmt::format("'{}' is not a share between 0 and 1; write it like 0.01 or 1%", text));
 }
 
 std::uint64_t parse_steps(std::string_view text) {
-  double value = 0;
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), value);
-  const std::string_view unit(rest, text.end());
-  value *= unit.empty() ? 1 : unit == "k" ? 1e3 : unit == "M" ? 1e6 : unit == "G" ? 1e9 : 0;
-  if (error != std::errc{} || std::isnan(value) || value < 1 || value >= 1e18) {
-    throw UserError(
-        fmt::format("'{}' is not a number of steps; write it like 5000000 or 5M", text));
-  }
-  return static_cast<std::uint64_t>(value);
+  const auto [count, unit] = split_number(text).value_or(NumberWithUnit{});
+  const double value = count * (unit.empty()  ? 1
+                                : unit == "k" ? 1e3
+                                : unit == "M" ? 1e6
+                                : unit == "G" ? 1e9
+                                              : 0);
+  if (value >= 1 && value < 1e18) return static_cast<std::uint64_t>(value);
+  throw UserError(fmt::format("'{}' is not a number of steps; write it like 5000000 or 5M", text));
 }
 
 }  // namespace fieldtap::cli::inline options

@@ -7,6 +7,7 @@
 #include "daemon/base/toml_fields.h"
 #include "daemon/base/toml_file.h"
 #include "daemon/models/scenario/file.h"
+#include "decoders/base/parse.h"
 
 namespace fieldtap::models::inline scenario {
 namespace {
@@ -232,12 +233,9 @@ Fault parse_fault(std::string_view text, BitRate bit_rate) {
     const std::string_view key = item.substr(0, equals);
     const std::string_view value = item.substr(equals + 1);
     const bool hex = value.starts_with("0x");
-    double number = 0;
-    const auto [rest, error] =
-        std::from_chars(value.begin() + (hex ? 2 : 0), value.end(), number,
-                        hex ? std::chars_format::hex : std::chars_format::general);
-    if (error == std::errc{} && rest == value.end()) {
-      table.insert_or_assign(key, number);
+    const auto format = hex ? std::chars_format::hex : std::chars_format::general;
+    if (const auto number = parse_number<double>(value.substr(hex ? 2 : 0), format)) {
+      table.insert_or_assign(key, *number);
     } else {
       table.insert_or_assign(key, std::string(value));
     }

@@ -1,8 +1,8 @@
 #include <array>
-#include <charconv>
 
 #include "daemon/monitor/config/settings.h"
 #include "decoders/base/error.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::monitor::inline config {
@@ -16,18 +16,10 @@ constexpr std::size_t kMaxNatsServers = 32;
   throw UserError("it is not a NATS URL; write it like nats://HOST:4222 or tls://HOST");
 }
 
-std::string percent_decoded(std::string_view text) {
-  std::string plain;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    auto byte = static_cast<std::uint8_t>(text[i]);
-    if (byte == '%') {
-      if (text.size() - i < 3) refuse_nats_url();
-      const char* const end = text.begin() + i + 3;
-      if (std::from_chars(end - 2, end, byte, 16).ptr != end) refuse_nats_url();
-      i += 2;
-    }
-    plain += static_cast<char>(byte);
-  }
+std::string login_part(std::string_view text) {
+  bool sound = true;
+  std::string plain = percent_decoded(text, &sound);
+  if (!sound) refuse_nats_url();
   return plain;
 }
 
@@ -39,10 +31,10 @@ NatsServer parse_nats_url(std::string_view url) {
     const std::string_view login = url.substr(0, at);
     const std::size_t colon = login.find(':');
     if (colon == std::string_view::npos) {
-      server.token = percent_decoded(login);
+      server.token = login_part(login);
     } else {
-      server.user = percent_decoded(login.substr(0, colon));
-      server.password = percent_decoded(login.substr(colon + 1));
+      server.user = login_part(login.substr(0, colon));
+      server.password = login_part(login.substr(colon + 1));
     }
     url.remove_prefix(at + 1);
   }

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <cmath>
 
 #include <fmt/format.h>
 
 #include "daemon/monitor/config/gsd_files.h"
 #include "decoders/base/error.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 #include "decoders/mvb/telegram.h"
 
@@ -24,9 +24,7 @@ std::string parse_label(const std::string& text) {
 
 template <typename Number>
 Number parse_plain_number(const std::string& text) {
-  Number value{};
-  const auto [rest, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error == std::errc{} && *rest == '\0' && std::isfinite(value)) return value;
+  if (const auto value = parse_number<Number>(text); value && std::isfinite(*value)) return *value;
   throw UserError(fmt::format("'{}' does not fit; write a number without quotes", printable(text)));
 }
 
