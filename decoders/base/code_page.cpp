@@ -1,7 +1,5 @@
 #include "decoders/base/code_page.h"
 
-#include <string>
-
 #include "decoders/base/text.h"
 
 namespace fieldtap::inline basics {

@@ -1,8 +1,6 @@
 #include "decoders/line/mbp_line.h"
 
 #include <algorithm>
-#include <array>
-#include <cmath>
 #include <utility>
 
 #include "decoders/h1/dlpdu.h"

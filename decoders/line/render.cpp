@@ -1,6 +1,5 @@
 #include "decoders/line/render.h"
 
-#include <algorithm>
 #include <cmath>
 
 namespace fieldtap::line {

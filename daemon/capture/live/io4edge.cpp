@@ -1,8 +1,6 @@
 #include "daemon/capture/live/io4edge.h"
 
-#include <algorithm>
 #include <cerrno>
-#include <charconv>
 
 #include <fmt/format.h>
 #include <sys/socket.h>
@@ -13,6 +11,7 @@
 #include "daemon/capture/live/io4edge_decoder.h"
 #include "daemon/capture/live/timed_reader.h"
 #include "decoders/base/error.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::capture::inline live {
@@ -86,16 +85,14 @@ class Io4edgeSource : public Source {
 Io4edgeAddress Io4edgeAddress::parse(std::string_view text) {
   std::string_view host = text;
   Io4edgeAddress address;
-  bool sound = true;
   const std::size_t colon = text.rfind(':');
   if (colon != std::string_view::npos &&
       (text.find(':') == colon || text.substr(0, colon).ends_with(']'))) {
     host = text.substr(0, colon);
-    const auto [rest, error] = std::from_chars(text.data() + colon + 1, text.end(), address.port);
-    sound = error == std::errc{} && rest == text.end() && address.port != 0;
+    address.port = parse_number<std::uint16_t>(text.substr(colon + 1)).value_or(0);
   }
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
-  if (!sound || host.empty() || host.find_first_of("/ ") != std::string_view::npos) {
+  if (address.port == 0 || host.empty() || host.find_first_of("/ ") != std::string_view::npos) {
     throw UserError(fmt::format(
         "'{}' is not an address; write it like 192.168.201.1 or sniffer:10000", printable(text)));
   }

@@ -1,6 +1,5 @@
 #include "daemon/capture/text/hex_parser.h"
 
-#include <algorithm>
 #include <charconv>
 #include <cmath>
 #include <utility>

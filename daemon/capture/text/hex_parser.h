@@ -5,7 +5,6 @@
 #include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "daemon/capture/text/hex_words.h"
 #include "daemon/capture/text/text_reader.h"

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <optional>
-
 #include "daemon/models/queueing/prediction.h"
 #include "daemon/models/scenario/scenario.h"
 

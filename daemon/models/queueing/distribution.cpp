@@ -1,6 +1,5 @@
 #include "daemon/models/queueing/distribution.h"
 
-#include <algorithm>
 #include <numeric>
 
 namespace fieldtap::models::inline queueing {

@@ -1,7 +1,6 @@
 #include "daemon/monitor/config/settings.h"
 
 #include <array>
-#include <charconv>
 #include <cmath>
 #include <limits>
 
@@ -11,6 +10,7 @@
 #include "daemon/capture/sampler/sigrok_source.h"
 #include "daemon/monitor/config/name_settings.h"
 #include "decoders/base/error.h"
+#include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::monitor::inline config {
@@ -20,28 +20,17 @@ using namespace std::chrono_literals;
 
 constexpr std::size_t kLongestBusName = 64;
 
-// Returns what follows the number.
-std::optional<std::string_view> read_number(std::string_view text, double& number) {
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), number);
-  if (error != std::errc{} || !std::isfinite(number) || number < 0) return std::nullopt;
-  return trim({rest, text.end()});
-}
-
 std::size_t count_within(std::string_view text, std::size_t least, std::size_t most) {
-  std::size_t count = 0;
-  const auto [rest, error] = std::from_chars(text.begin(), text.end(), count);
-  if (error != std::errc{} || rest != text.end() || count < least || count > most) {
-    throw UserError(
-        fmt::format("'{}' is not a whole number from {} to {}", printable(text), least, most));
-  }
-  return count;
+  if (const auto count = parse_number<std::size_t>(text); count >= least && count <= most)
+    return *count;
+  throw UserError(
+      fmt::format("'{}' is not a whole number from {} to {}", printable(text), least, most));
 }
 
 double parse_speed(std::string_view text) {
   if (equals_ignoring_case(text, "max")) return std::numeric_limits<double>::infinity();
-  double speed = 0;
-  const auto unit = read_number(text, speed);
-  if (!unit || (!unit->empty() && unit != "x") || speed < 0.001) {
+  const auto [speed, unit] = split_number(text).value_or(NumberWithUnit{});
+  if ((!trim(unit).empty() && trim(unit) != "x") || speed < 0.001) {
     throw UserError(fmt::format("'{}' is not a speed; give a factor such as 1, 0.5 or 100, or max",
                                 printable(text)));
   }
@@ -110,7 +99,9 @@ constexpr auto kHistorySettings = std::to_array<Setting<HistoryConfig>>({
     {"budget", SET(c.budget = size_from(v, "200kB")), "SIZE"},
 });
 
-constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
+const std::string kBusHelp = protocol_names() + ", where the input does not show it";
+
+const auto kBusSettings = std::to_array<Setting<BusConfig>>({
     {"serial", set_source<SourceKind::kSerial>, "DEV", "--serial", "Listen on this serial port"},
     {"tcp", set_source<SourceKind::kTcp>, "HOST:PORT", "--tcp",
      "Listen to this serial-to-Ethernet converter, in raw TCP mode; needs --baud"},
@@ -125,8 +116,7 @@ constexpr auto kBusSettings = std::to_array<Setting<BusConfig>>({
     {"speed", SET(c.speed = parse_speed(v)), "FACTOR", "--speed",
      "Of a replay: 1 is real time (the default), max is unpaced"},
     {"name", SET(c.name = parse_bus_name(v)), "NAME", "--name", "What to call the bus"},
-    {"protocol", SET(c.input.bus = parse_protocol(v)), "BUS", "--bus",
-     "profibus, mvb, h1 or token-bus, where the input does not show it"},
+    {"protocol", SET(c.input.bus = parse_protocol(v)), "BUS", "--bus", kBusHelp},
     {"baud",
      SET(c.input.baud = to_lower(v) == "auto" ? std::nullopt : std::optional(parse_bit_rate(v))),
      "N", "--baud", "The bit rate, such as 1.5M, or auto (the default)"},
@@ -210,16 +200,15 @@ void check_bus(const BusConfig& bus) {
 std::uint64_t parse_size(std::string_view text) {
   constexpr std::string_view kPrefixes = "kmgt";
   constexpr double kLargest = 1e18;
-  double size = 0;
-  const auto rest = read_number(trim(text), size);
-  std::string unit = to_lower(rest.value_or("?"));
+  auto [size, rest] = split_number(trim(text)).value_or(NumberWithUnit{-1});
+  std::string unit = to_lower(trim(rest));
   if (unit.ends_with('b')) unit.pop_back();
   if (!unit.empty() && kPrefixes.find(unit[0]) != std::string_view::npos) {
     const bool binary = unit.substr(1) == "i";
     size *= std::pow(binary ? 1024 : 1000, kPrefixes.find(unit[0]) + 1);
     unit.erase(0, binary ? 2 : 1);
   }
-  if (!unit.empty() || size > kLargest) {
+  if (!unit.empty() || size < 0 || size > kLargest) {
     throw UserError(
         fmt::format("'{}' is not a size; write it like 500MB, 1.5GB or 2GiB", printable(text)));
   }

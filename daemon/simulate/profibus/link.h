@@ -1,7 +1,6 @@
 #pragma once
 
 #include <array>
-#include <bitset>
 
 #include "daemon/simulate/generator/generator.h"
 #include "daemon/simulate/profibus/plan.h"

@@ -7,7 +7,7 @@
 
 #include "daemon/base/random.h"
 #include "daemon/measure/analysis.h"
-#include "daemon/models/scenario_file.h"
+#include "daemon/models/scenario/file.h"
 #include "daemon/simulate/traffic.h"
 #include "decoders/h1/dlpdu.h"
 #include "tests/support/fixtures.h"
