@@ -5,6 +5,7 @@
 #include <thread>
 #include <vector>
 
+#include "daemon/base/fast_paths.h"
 #include "daemon/base/relay.h"
 
 namespace fieldtap::capture {
@@ -21,7 +22,7 @@ class ReadBlock final : public FrameSink {
         [this, stream, first = frames_.size(), size = frames.size()](FrameSink& sink) {
           sink.on_frames(stream, frames_.frames().subspan(first, size));
         });
-    frames_.add_all(frames);
+    for (const Frame& frame : frames) frames_.add(frame);
   }
   void on_heartbeat(StreamId stream, Time now) override {
     calls_.emplace_back([=](FrameSink& sink) { sink.on_heartbeat(stream, now); });
@@ -99,6 +100,7 @@ class ReadAhead final : public Source {
 }  // namespace
 
 std::unique_ptr<Source> read_ahead(std::unique_ptr<Source> source) {
+  if (!base::kFastPaths) return source;
   return std::make_unique<ReadAhead>(std::move(source));
 }
 

@@ -4,6 +4,8 @@
 #include <array>
 #include <bit>
 
+#include "daemon/base/fast_paths.h"
+
 // Highway includes this file once for each instruction set, and picks one at run time.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "daemon/capture/logic/edges.cpp"
@@ -57,7 +59,7 @@ void find_edges(Bytes samples, int bit, line::Tick first, bool& high,
                 std::vector<line::Tick>& out) {
   const auto mask = static_cast<std::uint8_t>(1 << bit);
   std::array<line::Tick, 2048> found;
-  while (samples.size() >= 64) {
+  while (base::kFastPaths && samples.size() >= 64) {
     const std::size_t size = std::min(found.size(), samples.size() / 64 * 64);
     const std::size_t count =
         HWY_DYNAMIC_DISPATCH(scan_words)(samples.data(), size, mask, first, high, found.data());

@@ -6,6 +6,7 @@
 #include <pcap/pcap.h>
 #include <stdio_ext.h>
 
+#include "daemon/base/fast_paths.h"
 #include "daemon/capture/pcap/container.h"
 #include "decoders/base/error.h"
 
@@ -83,7 +84,7 @@ class PcapSource : public ContainerSource {
       bytes = bytes.subspan(kPcapHeaderSize);
     }
     while (bytes.size() >= kRecordHeaderSize) {
-      if (read_plain_packets(bytes)) continue;
+      if (base::kFastPaths && read_plain_packets(bytes)) continue;
       if (const auto stop = check_record(bytes)) return *stop;
       window_ = bytes.first(kRecordHeaderSize + load<std::uint32_t>(bytes, 8));
       bytes = bytes.subspan(window_.size());

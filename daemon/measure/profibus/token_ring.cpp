@@ -5,6 +5,8 @@
 
 #include <fmt/format.h>
 
+#include "daemon/base/fast_paths.h"
+
 namespace fieldtap::measure::profibus {
 namespace {
 
@@ -89,7 +91,7 @@ void TokenRing::settle() {
 // `sender` began a frame at `time`, which shows who has the token.
 void TokenRing::resolve(Address sender, Next next, Time time) {
   const Pass& pass = offer_->pass;
-  const bool routine = !second_ && offer_->tries == 1 && !offer_->after_noise &&
+  const bool routine = base::kFastPaths && !second_ && offer_->tries == 1 && !offer_->after_noise &&
                        sender == pass.to && holder_ == pass.from &&
                        successor_[number(pass.from)] == pass.to;
   if (!routine) [[unlikely]]

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <functional>
 
+#include "daemon/base/fast_paths.h"
+
 namespace fieldtap::measure::inline queues {
 namespace {
 
@@ -23,7 +25,7 @@ std::optional<Duration> BusyPeriodSolver::solve(Time empty, std::span<const Time
   const std::size_t count = shown.size();
   const double length = nanoseconds_between(empty, shown.back());
   drawn_.resize(count);
-  if (count == 1) [[likely]] {
+  if (count == 1 && (base::kFastPaths || length == 0)) [[likely]] {
     drawn_[0] = whole_nanoseconds(length * random_.uniform());
     return whole_nanoseconds(length / 2);
   }

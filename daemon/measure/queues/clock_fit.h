@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 
+#include "daemon/base/fast_paths.h"
 #include "decoders/base/time.h"
 
 namespace fieldtap::measure::inline queues {
@@ -22,7 +23,7 @@ class ClockFit {
   // After add() returned true.
   Time tick() const { return tick_; }
   // The clock has held for so long that a second opinion is not worth its cost.
-  bool is_sure() const { return proofs_ >= kProofsToBeSure; }
+  bool is_sure() const { return proofs_ >= kProofsToBeSure && base::kFastPaths; }
   // Messages were missed.
   void restart() { count_ = 0; }
 

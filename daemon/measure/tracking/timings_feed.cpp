@@ -3,6 +3,7 @@
 #include <exception>
 #include <thread>
 
+#include "daemon/base/fast_paths.h"
 #include "daemon/base/relay.h"
 
 namespace fieldtap::measure::inline tracking {
@@ -51,7 +52,7 @@ class TimingsFeed::Helper {
 
 TimingsFeed::TimingsFeed(const StreamInfo& stream, std::optional<Duration> ttr, bool own_thread)
     : timings_(std::make_unique<Timings>(stream, ttr)),
-      helper_(own_thread ? std::make_unique<Helper>(*timings_) : nullptr) {
+      helper_(own_thread && base::kFastPaths ? std::make_unique<Helper>(*timings_) : nullptr) {
   helper_ ? begin(helper_->next_empty(), kRelayedBlockSize) : begin(own_block_, kOwnBlockSize);
 }
 
