@@ -47,7 +47,6 @@ class TokenBusTraffic final : public Generator {
   }
 
  private:
-  using Type = Type;
   static constexpr std::size_t kLlcHeaderBytes = 3;
   static constexpr std::uint8_t kSap = 0x0E;
   static constexpr int kIdleSlots = 7;
