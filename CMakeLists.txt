@@ -79,7 +79,7 @@ target_compile_options(fieldtap_asio INTERFACE "SHELL:-include utility")
 # In dependency order: a folder includes only those before it.
 set(FIELDTAP_FOLDERS
   proto decoders daemon/base daemon/models daemon/capture daemon/measure daemon/simulate
-  daemon/compare daemon/report daemon/monitor daemon/fleet daemon/web daemon/api daemon/cli)
+  daemon/compare daemon/diagnose daemon/report daemon/monitor daemon/fleet daemon/web daemon/api daemon/cli)
 foreach(folder IN LISTS FIELDTAP_FOLDERS)
   add_subdirectory(${folder})
 endforeach()

@@ -20,8 +20,8 @@ daemon/capture  io stream text pcap logic live sampler .
 daemon/measure  statistics queues stamps tracking BUS dual .
 daemon/simulate generator BUS .
 daemon/compare  verdicts fit checks BUS .
-daemon/diagnose . BUS
-daemon/report   . build render BUS
+daemon/diagnose catalogue BUS .
+daemon/report   build render BUS .
 daemon/monitor  config recording history .
 daemon/fleet    .
 daemon/web      .

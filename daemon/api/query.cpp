@@ -7,7 +7,7 @@
 #include <google/protobuf/struct.pb.h>
 #include <google/protobuf/util/json_util.h>
 
-#include "daemon/report/json.h"
+#include "daemon/report/render/json.h"
 #include "decoders/base/error.h"
 #include "decoders/base/parse.h"
 #include "decoders/base/text.h"

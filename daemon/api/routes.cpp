@@ -8,8 +8,8 @@
 
 #include "daemon/api/query.h"
 #include "daemon/api/what_if.h"
-#include "daemon/report/json.h"
-#include "daemon/report/prometheus.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/prometheus.h"
 #include "daemon/web/page.h"
 #include "decoders/base/text.h"
 

@@ -4,7 +4,7 @@
 
 #include "daemon/compare/fit/fit.h"
 #include "daemon/models/scenario/file.h"
-#include "daemon/report/prediction/build.h"
+#include "daemon/report/build/prediction.h"
 
 namespace fieldtap::api {
 namespace {

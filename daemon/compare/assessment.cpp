@@ -187,6 +187,18 @@ void trace_causes(Protocol protocol, std::vector<Comparison>& comparisons) {
   }
 }
 
+// Only a departure has times, and none outside the span.
+void date(Comparison& comparison, const measure::Measurements& measurements) {
+  auto& [count, first, last] = comparison.departed;
+  if (!comparison.departs() || !measurements.start) {
+    comparison.departed = {};
+    return;
+  }
+  if (first > last) comparison.departed = {1, *measurements.start, *measurements.end};
+  last = std::min(last, *measurements.end);
+  first = std::min(std::max(first, *measurements.start), last);
+}
+
 }  // namespace
 
 Assessment assess(const measure::Measurements& measurements, const AssessOptions& options) {
@@ -210,6 +222,7 @@ Assessment assess(const measure::Measurements& measurements, const AssessOptions
   check_starvation(evidence, comparisons);
   note_coarse_stamps(evidence, comparisons);
   trace_causes(evidence.protocol(), comparisons);
+  for (Comparison& each : comparisons) date(each, measurements);
   if (options.advise) assessment.advice = advise_ttr(evidence, assessment);
   return assessment;
 }

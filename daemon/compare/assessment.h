@@ -16,6 +16,7 @@ struct TtrAdvice {
 // What the models say about one bus's measurements.
 struct Assessment {
   std::vector<Comparison> comparisons;
+  std::vector<Comparison> departures;  // live: as DepartureWatch has them
   Fit fit;
   std::optional<models::Prediction> prediction;  // of the fitted scenario
   std::optional<models::Prediction> other_arbitration;

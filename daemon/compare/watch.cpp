@@ -80,6 +80,14 @@ std::vector<measure::Event> DepartureWatch::add_window(const measure::Measuremen
   return events;
 }
 
+std::vector<Comparison> DepartureWatch::departures() const {
+  std::vector<Comparison> all;
+  all.reserve(departed_.size());
+  for (const auto& [key, comparison] : departed_)
+    all.emplace_back(comparison).cleared = !departures_.contains(key);
+  return all;
+}
+
 // A slave that stays slow must not become its own yardstick.
 void DepartureWatch::learn_responses(const measure::Statistics& window) {
   for (const auto& [address, stats] : window.stations) {
@@ -102,6 +110,12 @@ void DepartureWatch::follow_departures(Protocol protocol, const Assessment& asse
     if (is_approximation(each.model)) continue;
     const Key key{each.quantity, each.station, each.priority, each.port};
     const auto raised = departures_.find(key);
+    if (each.departs() && (!each.consequence || raised != departures_.end())) {
+      measure::Occurrences spells = departed_[key].departed;
+      spells += {raised == departures_.end() ? 1U : 0U, each.departed.first, each.departed.last};
+      departed_[key] = each;
+      departed_[key].departed = spells;
+    }
     if (raised != departures_.end()) {
       if (each.verdict == Verdict::kAgrees) raised->second += kScoreOfAgreeing - 1;
       if (each.departs()) raised->second = 0;

@@ -35,6 +35,8 @@ class DepartureWatch {
 
   // Each window as it closes, in order. The events have no sequence number yet.
   std::vector<measure::Event> add_window(const measure::Measurements& window);
+  // Every comparison that has departed, as it last did. `departed` counts its spells.
+  std::vector<Comparison> departures() const;
 
  private:
   // Quantity, station, priority and port.
@@ -55,6 +57,7 @@ class DepartureWatch {
       first_responses_;  // until there are enough to go into the options
   Alarms departures_;
   Alarms warnings_;
+  std::map<Key, Comparison> departed_;
 };
 
 }  // namespace fieldtap::compare

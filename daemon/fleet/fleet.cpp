@@ -8,10 +8,9 @@
 
 #include <fmt/format.h>
 
-#include "daemon/monitor/daemon.h"
 #include "daemon/monitor/history/past_reports.h"
-#include "daemon/report/findings.h"
-#include "daemon/report/merge.h"
+#include "daemon/report/build/bus.h"
+#include "daemon/report/build/merge.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
@@ -48,13 +47,18 @@ std::unique_ptr<monitor::History> open_cache(const FleetOptions& options) {
                           "frames stay with the bus's own daemon; ask that for them");
 }
 
-void add_standing(const Standing& standing, v1::Bus& bus) {
+std::vector<diagnose::Notice> notices_of(const Standing& standing) {
   const v1::BusStatus& status = standing.status;
-  const bool deaf = status.silent() || status.state() == v1::SOURCE_STATE_WAITING ||
+  const bool deaf = status.silent() || status.only_noise() ||
+                    status.state() == v1::SOURCE_STATE_WAITING ||
                     status.state() == v1::SOURCE_STATE_FAILED;
-  for (const auto& caveat : standing.caveats) monitor::put_first(bus, v1::SEVERITY_WARNING, caveat);
+  std::vector<diagnose::Notice> notices;
+  notices.reserve(standing.problems.size() + standing.caveats.size());
   for (const auto& problem : standing.problems)
-    monitor::put_first(bus, deaf ? v1::SEVERITY_FAULT : v1::SEVERITY_WARNING, problem);
+    notices.push_back({v1::FINDING_KIND_DAEMON_PROBLEM, problem, !deaf});
+  for (const auto& caveat : standing.caveats)
+    notices.push_back({v1::FINDING_KIND_TOTALS_INCOMPLETE, caveat});
+  return notices;
 }
 
 void abridge(v1::Bus& bus) {
@@ -137,7 +141,7 @@ void Fleet::check_rebuilt() const {
   throw monitor::ApiError(monitor::ApiError::Code::kUnavailable,
                           state.problem.empty()
                               ? fmt::format("the stream is being read, with {} to go",
-                                            report::counted(state.pending, "message"))
+                                            counted(state.pending, "message"))
                               : "the stream has not been read: " + state.problem);
 }
 
@@ -147,8 +151,7 @@ std::vector<std::string> Fleet::caveats() const {
   std::vector<std::string> lines;
   const auto add = [&](std::uint64_t count, std::string_view why) {
     if (count > 0)
-      lines.push_back(
-          fmt::format("the totals leave out {} {}", report::counted(count, "message"), why));
+      lines.push_back(fmt::format("the totals leave out {} {}", counted(count, "message"), why));
   };
   add(state.before_start, "that had left the stream or came before --since");
   add(state.missed, "that left the stream before being read");
@@ -165,8 +168,9 @@ v1::Bus Fleet::total_of(const std::string& name) const {
   bus.set_name(name);
   bus.mutable_events()->Add(account.events.begin(), account.events.end());
   bus.mutable_fit()->add_notes("Fits stay with the bus's own daemon; ask that.");
-  report::conclude(bus);
-  add_standing(ledger_.standing(name), bus);
+  const Standing standing = ledger_.standing(name);
+  bus.set_live(standing.status.state() != v1::SOURCE_STATE_FINISHED);
+  report::conclude(bus, notices_of(standing));
   return bus;
 }
 
@@ -226,8 +230,8 @@ v1::Status Fleet::status() {
   if (!state.problem.empty()) {
     status.add_problems(fmt::format("The stream is not being read: {}.", state.problem));
   } else if (!state.rebuilt || state.pending > kFarBehind) {
-    status.add_problems(fmt::format("The stream is being read, with {} to go.",
-                                    report::counted(state.pending, "message")));
+    status.add_problems(
+        fmt::format("The stream is being read, with {} to go.", counted(state.pending, "message")));
   }
   if (counts.no_room > 0)
     status.add_problems("Buses are left out. Raise --memory, or share the sites out with --site.");

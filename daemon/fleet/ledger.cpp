@@ -5,8 +5,7 @@
 #include <fmt/format.h>
 
 #include "daemon/fleet/subjects.h"
-#include "daemon/report/findings.h"
-#include "daemon/report/merge.h"
+#include "daemon/report/build/merge.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
@@ -216,7 +215,7 @@ Standing Ledger::standing(const std::string& name) const {
       standing.problems.push_back(printable(problem, kLongestSentence));
     if (beat.waiting_minutes() > 0) {
       standing.caveats.push_back(fmt::format("Its daemon is catching up, with {} still to send.",
-                                             report::counted(beat.waiting_minutes(), "minute")));
+                                             counted(beat.waiting_minutes(), "minute")));
     }
   }
   standing.status.set_name(name);
@@ -229,8 +228,8 @@ Standing Ledger::standing(const std::string& name) const {
   if (standing.dropped > 0) {
     standing.caveats.push_back(
         fmt::format("The totals may be short: up to {} and {} left its daemon's history unsent.",
-                    report::counted(entry.worst_loss.dropped_minutes(), "minute"),
-                    report::counted(entry.worst_loss.dropped_events(), "event")));
+                    counted(entry.worst_loss.dropped_minutes(), "minute"),
+                    counted(entry.worst_loss.dropped_events(), "event")));
   }
   return standing;
 }

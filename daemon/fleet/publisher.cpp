@@ -8,8 +8,9 @@
 #include <unistd.h>
 
 #include "daemon/fleet/subjects.h"
-#include "daemon/report/merge.h"
-#include "daemon/report/names.h"
+#include "daemon/report/build/bus.h"
+#include "daemon/report/build/merge.h"
+#include "daemon/report/build/names.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::fleet {
@@ -170,8 +171,10 @@ bool Publisher::send(monitor::HistoryTable table, const monitor::OutboxRow& row)
   const bool readable = table == monitor::HistoryTable::kMinutes
                             ? record.mutable_minute()->ParseFromString(row.bytes)
                             : record.mutable_event()->ParseFromString(row.bytes);
-  if (record.has_minute())
+  if (record.has_minute()) {
     report::apply_names(*daemon_.names_for(row.bus), *record.mutable_minute());
+    report::conclude(*record.mutable_minute());
+  }
   const auto fits = [&] { return record.ByteSizeLong() <= link_->largest_message(); };
   if (record.has_minute() && !fits()) {
     base::log_warning("fleet",

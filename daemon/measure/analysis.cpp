@@ -96,7 +96,8 @@ void Analysis::add(std::span<const Frame> frames) {
 // Does for the leading frames what route() would, where that is only to count and track them: valid
 // frames in time order, with no silence or end of a window among them. Returns how many.
 std::size_t Analysis::track_plain(std::span<const Frame> frames) {
-  const bool steady = !after_gap_ && !silent_ && last_frame_ == now_ && last_routed_ == now_;
+  const bool steady =
+      !after_gap_ && !silent_ && noise_.at_rest() && last_frame_ == now_ && last_routed_ == now_;
   if (!steady || dual_) return 0;
   Time now = now_;
   std::size_t bytes = 0;
@@ -160,23 +161,41 @@ void Analysis::place_in_time(Frame& frame) {
   advance(frame.time);
   last_frame_ = frame.time;
   after_gap_ = false;
-  if (silent_ && frame.kind == FrameKind::kValid) [[unlikely]] {
-    silent_ = false;
-    collector_->raise(kBusResumed, frame.time, std::nullopt, "There is traffic again.");
-  }
+  if (frame.kind == FrameKind::kValid) end_silence(frame.time, "There is traffic again.");
+}
+
+void Analysis::end_silence(Time time, std::string text) {
+  if (std::exchange(silent_, false))
+    collector_->raise(kBusResumed, time, std::nullopt, std::move(text));
+}
+
+void Analysis::watch_noise(const Frame& frame) {
+  const bool before = noise_.only_noise();
+  if (noise_.add(frame, stream_.timing != Timing::kNone) == before) return;
+  if (before)
+    return collector_->raise(kNoiseEnded, frame.time, std::nullopt, "Frames can be read again.");
+  end_silence(noise_.since(), "Bytes are heard again.");
+  collector_->raise(kOnlyNoise, noise_.since(), std::nullopt, "Only noise is heard.");
 }
 
 void Analysis::track(const Frame& frame) {
+  watch_noise(frame);
   BusStats& bus = collector_->bus();
   if (frame.kind == FrameKind::kValid) {
     ++bus.frames;
     bus.frame_bytes += frame.bytes.size();
   } else if (frame.kind == FrameKind::kDamaged) {
-    ++bus.damaged_frames;
-    if (frame.damage == Damage::kSnapped) ++bus.snapped_frames;
+    if (frame.damage == Damage::kSnapped) bus.snapped_frames.add(frame.time);
     bus.damaged_bytes += frame.bytes.size();
+    // The tracker takes back what was a collision, so the time is noted after it.
+    const Count before = bus.damaged_frames.count++;
+    tracker_->on_frame(frame);
+    if (bus.damaged_frames > before) bus.damaged_frames += {0, frame.time, frame.time};
+    return;
   } else {
-    bus.junk_bytes += frame.bytes.size();
+    bus.junk_bytes.add(frame.time, frame.bytes.size());
+    if (std::exchange(frames_before_junk_, collector_->frames()) != collector_->frames())
+      ++bus.junk_runs;
   }
   tracker_->on_frame(frame);
 }
@@ -243,6 +262,8 @@ void Analysis::advance(Time now) {
   if (now - last_frame_ > kSilence && !silent_) [[unlikely]] {
     silent_ = true;
     tracker_->settle();
+    if (std::exchange(noise_, {}).only_noise())
+      collector_->raise(kNoiseEnded, last_frame_, std::nullopt, "The noise has stopped.");
     collector_->raise(kBusSilent, last_frame_, std::nullopt, "The bus fell silent.");
   }
   if (now >= window_end_) [[unlikely]] {
@@ -285,6 +306,7 @@ Measurements Analysis::state() const {
   Measurements result = collector_->state();
   result.bit_rate_inferred = rate_inferred_;
   result.silent = silent_;
+  result.only_noise = noise_.only_noise();
   if (first_) {
     result.start = first_;
     result.end = now_;

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "daemon/measure/dual/dual_bus.h"
+#include "daemon/measure/noise_watch.h"
 #include "daemon/measure/tracking/tracker.h"
 
 namespace fieldtap::measure {
@@ -57,6 +58,8 @@ class Analysis final : private DualBus::Output {
   void accept(Frame frame);
   void place_in_time(Frame& frame);
   void track(const Frame& frame);
+  void watch_noise(const Frame& frame);
+  void end_silence(Time time, std::string text);
   void on_gap(const Frame& gap);
   void advance(Time now);
   void close_window();
@@ -82,6 +85,8 @@ class Analysis final : private DualBus::Output {
   Time window_end_ = Time::max();
   bool after_gap_ = true;  // no frame has come since the start or the last gap
   bool silent_ = false;
+  NoiseWatch noise_;
+  std::optional<Count> frames_before_junk_;  // the latest
   Count frames_seen_ = 0;
   Count steps_back_ = 0;
 };

@@ -60,6 +60,8 @@ std::optional<compare::Assessment> BusModels::assess_total(const measure::Measur
   if (!final && start < due_) return std::nullopt;
   check_design(total);
   compare::Assessment assessment = compare::assess(total, options_);
+  // The final report is that of `analyze`, which covers the whole.
+  if (!final) assessment.departures = watch_.departures();
   due_ = base::steady_now() + (base::steady_now() - start) * kRestPerWork;
   return assessment;
 }

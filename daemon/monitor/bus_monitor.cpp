@@ -4,7 +4,7 @@
 
 #include "daemon/monitor/history/past_reports.h"
 #include "daemon/monitor/sources.h"
-#include "daemon/report/build.h"
+#include "daemon/report/build/bus.h"
 
 namespace fieldtap::monitor {
 namespace {
@@ -18,9 +18,9 @@ constexpr measure::EventKind kRecordingResumed{"RECORDING_RESUMED", measure::Sev
 constexpr std::chrono::milliseconds kPublishEvery{100};
 constexpr std::chrono::seconds kFirstFrameWithin{3};
 
-bool triggers(const measure::EventKind& kind) {
-  return kind.severity == measure::Severity::kFault ||
-         (kind.severity == measure::Severity::kWarning && kind.name.starts_with("DEPART"));
+void log_event(std::string_view topic, const measure::Event& event) {
+  (event.kind.severity == measure::Severity::kInfo ? base::log_info : base::log_warning)(
+      topic, event.text);
 }
 
 bool measures_alike(const StreamInfo& a, const StreamInfo& b) {
@@ -58,7 +58,8 @@ BusMonitor::BusMonitor(std::string name, const BusConfig& config, const Recordin
                  .name = name_,
                  .bit_rate = config.input.baud} {
   start_analysis();
-  view_ = {take_snapshot(), std::make_shared<compare::Assessment>()};
+  view_.snapshot = take_snapshot();
+  view_.assessment = std::make_shared<compare::Assessment>();
   status_.set_name(name_);
   status_.set_source(printable(config.source));
   set_state(is_live(config) ? v1::SOURCE_STATE_WAITING : v1::SOURCE_STATE_LISTENING,
@@ -67,7 +68,6 @@ BusMonitor::BusMonitor(std::string name, const BusConfig& config, const Recordin
 
 void BusMonitor::start_analysis() {
   stream_ = announced_;
-  sequences_.clear();
   chunk_.restart_numbers();
   analysis_ = std::make_unique<measure::Analysis>(
       stream_,
@@ -76,7 +76,7 @@ void BusMonitor::start_analysis() {
           .on_event =
               [this](const measure::Event& event) {
                 if (when_full_ == base::WhenFull::kWait) services_.history.wait_for_room();
-                sequences_[event.sequence] = raise(event, stream_.timing);
+                raise(event, stream_.timing);
               },
           .on_window = [this](measure::Measurements window) { on_window(std::move(window)); },
           .dual = config_.dual});
@@ -98,13 +98,26 @@ void BusMonitor::add(std::span<const Frame> frames) {
     seal();
     analysis_->finish();
     close_minute();
+    keep_noise(analysis_->snapshot());
     start_analysis();
   }
   now_ = frames.front().time;
-  if (std::exchange(mute_, std::nullopt)) raise_own(measure::kBusResumed, "There is traffic.");
+  if (std::exchange(mute_, false)) raise_own(measure::kBusResumed, "There is traffic.");
   heard_ = true;
   mark_gap(now_);
   accept(frames);
+}
+
+// Noise is what makes a port look for another rate, so it outlasts the report that starts anew.
+void BusMonitor::keep_noise(const measure::Measurements& before) {
+  if (!before.only_noise) return;
+  const auto noise =
+      before.statistics.events.entries.find({measure::kOnlyNoise.name, std::nullopt});
+  if (noise != before.statistics.events.entries.end()) {
+    const std::scoped_lock lock(mutex_);
+    view_.own_events += {{*noise}};
+  }
+  raise_own(measure::kNoiseEnded, "Frames can be read again.");
 }
 
 void BusMonitor::accept(std::span<const Frame> frames) {
@@ -134,7 +147,8 @@ void BusMonitor::heartbeat(Time now) {
   } else if (!waiting_since_ || now < *waiting_since_) {
     waiting_since_ = now;
   } else if (!mute_ && now - *waiting_since_ > kFirstFrameWithin) {
-    mute_ = raise_own(measure::kBusSilent, "Nothing has been heard since the source was opened.");
+    mute_ = true;
+    raise_own(measure::kBusSilent, "Nothing has been heard since the source was opened.");
   }
 }
 
@@ -211,8 +225,10 @@ void BusMonitor::on_window(measure::Measurements window) {
   window.events.clear();
   const bool posted = services_.models.post(
       [self = shared_from_this(), window] {
-        for (const measure::Event& event : self->models_.add_window(window))
+        for (const measure::Event& event : self->models_.add_window(window)) {
           self->raise(event, window.stream.timing);
+          self->count_own(event, window.stream.timing);
+        }
       },
       when_full_);
   if (!posted) base::log_warning("models", "too slow to keep up, so a window was left out");
@@ -224,7 +240,12 @@ void BusMonitor::on_window(measure::Measurements window) {
 
 void BusMonitor::close_minute() {
   if (!minute_) return;
-  const auto store = [self = shared_from_this(), minute = *std::exchange(minute_, std::nullopt)] {
+  const auto store = [self = shared_from_this(),
+                      minute = *std::exchange(minute_, std::nullopt)]() mutable {
+    {
+      const std::scoped_lock lock(self->mutex_);
+      minute.statistics.events += std::exchange(self->unstored_events_, {});
+    }
     self->services_.history.add(minute_report(minute, self->models_.assess_minute(minute)));
     --self->minutes_under_way_;
   };
@@ -240,19 +261,8 @@ std::shared_ptr<const BusMonitor::Snapshot> BusMonitor::take_snapshot() {
   if (minute_ && window.start && minute_of(*minute_->start) != minute_of(*window.start))
     close_minute();
   Snapshot snapshot{analysis_->snapshot(), minute_};
-  std::map<std::uint64_t, std::uint64_t> still_shown;
-  for (measure::Event& event : snapshot.total.events) {
-    // An analysis that is still finding the rate shows events that it has not raised yet.
-    auto known = sequences_.extract(event.sequence);
-    if (!known) continue;
-    event.sequence = known.mapped();
-    still_shown.insert(std::move(known));
-  }
-  sequences_ = std::move(still_shown);
-  if (mute_) {
-    snapshot.total.silent = true;
-    snapshot.total.events = {*mute_};
-  }
+  snapshot.total.events.clear();
+  snapshot.total.silent |= mute_;
   if (window.start) extend(snapshot.open_minute, std::move(window));
   return std::make_shared<const Snapshot>(std::move(snapshot));
 }
@@ -283,23 +293,37 @@ void BusMonitor::run_models(const std::shared_ptr<const Snapshot>& snapshot, boo
   view_.assessment = std::move(shared);
 }
 
-std::uint64_t BusMonitor::raise(const measure::Event& event, Timing timing) {
-  if (recorder_ && timing != Timing::kNone && triggers(event.kind)) recorder_->trigger(event.time);
+void BusMonitor::raise(const measure::Event& event, Timing timing) {
+  if (recorder_ && timing != Timing::kNone && event.kind.severity == measure::Severity::kFault)
+    recorder_->trigger(event.time);
   // A topic of their own, so that a storm of them hides nothing else about the bus.
-  (event.kind.severity == measure::Severity::kInfo ? base::log_info : base::log_warning)(
-      name_ + " event", event.text);
-  return services_.events.add(name_, report::to_proto(event, timing));
+  log_event(name_ + " event", event);
+  list(event, timing);
 }
 
-measure::Event BusMonitor::raise_own(const measure::EventKind& kind, std::string text) {
-  measure::Event event{.kind = kind,
-                       .time = is_live(config_) ? std::chrono::system_clock::now() : now_,
-                       .text = std::move(text)};
-  (kind.severity == measure::Severity::kInfo ? base::log_info : base::log_warning)(name_,
-                                                                                   event.text);
-  event.sequence = services_.events.add(
-      name_, report::to_proto(event, is_live(config_) ? Timing::kBatched : stream_.timing));
-  return event;
+void BusMonitor::raise_own(const measure::EventKind& kind, std::string text) {
+  const measure::Event event{.kind = kind,
+                             .time = is_live(config_) ? std::chrono::system_clock::now() : now_,
+                             .text = std::move(text)};
+  const Timing timing = is_live(config_) ? Timing::kBatched : stream_.timing;
+  log_event(name_, event);
+  list(event, timing);
+  count_own(event, timing);
+}
+
+void BusMonitor::count_own(const measure::Event& event, Timing timing) {
+  const std::scoped_lock lock(mutex_);
+  view_.own_events.add(event);
+  view_.timing = timing;
+  unstored_events_.add(event);
+}
+
+// Under the lock, so that two threads' events are listed in the order of their sequences.
+void BusMonitor::list(const measure::Event& event, Timing timing) {
+  v1::Event listed = report::to_proto(event, timing);
+  const std::scoped_lock lock(mutex_);
+  listed.set_sequence(services_.events.add(name_, listed));
+  measure::keep(view_.events, std::move(listed));
 }
 
 BusMonitor::View BusMonitor::view() const {
@@ -310,7 +334,10 @@ BusMonitor::View BusMonitor::view() const {
 v1::BusStatus BusMonitor::status() const {
   std::unique_lock lock(mutex_);
   v1::BusStatus status = status_;
-  status.set_silent(status.state() == v1::SOURCE_STATE_LISTENING && view_.snapshot->total.silent);
+  if (status.state() == v1::SOURCE_STATE_LISTENING) {
+    status.set_silent(view_.snapshot->total.silent);
+    status.set_only_noise(view_.snapshot->total.only_noise);
+  }
   lock.unlock();
   if (recorder_) *status.mutable_recording() = recorder_->status();
   return status;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <atomic>
-#include <map>
+#include <deque>
 #include <memory>
 #include <mutex>
 
@@ -32,7 +32,10 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   struct View {
     std::shared_ptr<const Snapshot> snapshot;
     std::shared_ptr<const compare::Assessment>
-        assessment;  // of a slightly earlier snapshot, until the end
+        assessment;                // of a slightly earlier snapshot, until the end
+    std::deque<v1::Event> events;  // the bus's and the daemon's own
+    measure::EventCounts own_events;
+    Timing timing = Timing::kBatched;  // of those
   };
 
   BusMonitor(std::string name, const BusConfig& config, const RecordingConfig& recording,
@@ -67,6 +70,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
 
  private:
   void start_analysis();
+  void keep_noise(const measure::Measurements& before);
   void accept(std::span<const Frame> frames);
   void mark_gap(Time now);
   void seal();
@@ -79,10 +83,12 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   void publish();
   void run_models(const std::shared_ptr<const Snapshot>& snapshot, bool final);
 
-  // An event of the bus, which may also trigger. Returns its sequence.
-  std::uint64_t raise(const measure::Event& event, Timing timing);
-  // One that the frames do not show, and that is therefore not in the report.
-  measure::Event raise_own(const measure::EventKind& kind, std::string text);
+  // For any thread. An event of the bus, which may also trigger.
+  void raise(const measure::Event& event, Timing timing);
+  // One that the analysis does not count.
+  void count_own(const measure::Event& event, Timing timing);
+  void raise_own(const measure::EventKind& kind, std::string text);
+  void list(const measure::Event& event, Timing timing);
 
   const std::string name_;
   const BusConfig config_;
@@ -97,12 +103,11 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   std::unique_ptr<measure::Analysis> analysis_;
   ChunkBuilder chunk_;
   std::optional<measure::Measurements> minute_;
-  std::map<std::uint64_t, std::uint64_t> sequences_;  // the log's, by the analysis's
   Time now_;
   Count counted_ = 0;
   bool heard_ = false;
-  std::optional<Time> waiting_since_;   // for the first frame
-  std::optional<measure::Event> mute_;  // raised when that took too long
+  std::optional<Time> waiting_since_;  // for the first frame
+  bool mute_ = false;                  // that took too long
   bool away_ = false;
   bool gap_due_ = false;
   bool recording_stopped_ = false;
@@ -118,6 +123,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   mutable std::mutex mutex_;
   View view_;
   v1::BusStatus status_;
+  measure::EventCounts unstored_events_;  // of its own, for the next minute
 };
 
 }  // namespace fieldtap::monitor

@@ -6,15 +6,15 @@
 #include <fmt/format.h>
 
 #include "daemon/base/system.h"
+#include "daemon/diagnose/catalogue/catalogue.h"
 #include "daemon/monitor/bus_models.h"
 #include "daemon/monitor/frame_queries.h"
 #include "daemon/monitor/history/past_reports.h"
 #include "daemon/monitor/sources.h"
 #include "daemon/monitor/tap.h"
-#include "daemon/report/build.h"
-#include "daemon/report/findings.h"
-#include "daemon/report/merge.h"
-#include "daemon/report/names.h"
+#include "daemon/report/build/bus.h"
+#include "daemon/report/build/merge.h"
+#include "daemon/report/build/names.h"
 
 namespace fieldtap::monitor {
 namespace {
@@ -70,21 +70,26 @@ std::optional<std::string> recording_problem(const v1::BusStatus& bus) {
   return "Not recording: " + bus.recording().error() + '.';
 }
 
-bool hears_only_noise(const BusMonitor& bus) {
-  constexpr Count kNoiseBytes = 1000;
-  const auto snapshot = bus.view().snapshot;
-  const measure::BusStats& heard = snapshot->total.statistics.bus;
-  return heard.frames == 0 && heard.junk_bytes + heard.damaged_bytes > kNoiseBytes;
-}
-
 v1::Bus present_report(const BusMonitor& monitor, const report::Names& names, bool histograms) {
   const BusMonitor::View view = monitor.view();
   v1::Bus bus =
       report::build_bus_report(view.snapshot->total, *view.assessment, {.histograms = histograms});
   report::apply_names(names, bus);
   const v1::BusStatus status = monitor.status();
-  put_first(bus, v1::SEVERITY_WARNING, recording_problem(status));
-  put_first(bus, v1::SEVERITY_FAULT, source_problem(status));
+  bus.mutable_events()->Assign(view.events.begin(), view.events.end());
+  bus.clear_event_counts();
+  measure::EventCounts counts = view.own_events;
+  counts += view.snapshot->total.statistics.events;
+  report::add_event_counts(counts,
+                           bus.has_start() ? view.snapshot->total.stream.timing : view.timing, bus);
+  bus.set_live(status.state() != v1::SOURCE_STATE_FINISHED &&
+               status.state() != v1::SOURCE_STATE_FAILED);
+  std::vector<diagnose::Notice> notices;
+  if (const auto text = source_problem(status))
+    notices.push_back({v1::FINDING_KIND_SOURCE_LOST, *text});
+  if (const auto text = recording_problem(status))
+    notices.push_back({v1::FINDING_KIND_RECORDING_STOPPED, *text});
+  report::conclude(bus, notices);
   return bus;
 }
 
@@ -94,16 +99,6 @@ void stop_all(const std::vector<std::shared_ptr<Tap>>& taps) {
 }
 
 }  // namespace
-
-// A report that has stopped growing must not look healthy.
-void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text) {
-  if (!text) return;
-  report::add_finding(bus, severity, std::nullopt, *text);
-  for (int i = bus.findings_size() - 1; i > 0 && bus.findings(i - 1).severity() <= severity; --i) {
-    bus.mutable_findings()->SwapElements(i, i - 1);
-  }
-  bus.set_health(bus.findings(0).severity());
-}
 
 void check_config(const Config& config) {
   if (!config.user.empty()) base::check_user(config.user);
@@ -262,8 +257,8 @@ void Daemon::add_past_report(const std::string& bus, const v1::GetReportRequest&
   *within.mutable_end() = report::to_proto(report::from_proto(merged->end()) + Duration{1});
   const v1::EventBatch batch = services_->events.list(within);
   for (const auto& event : batch.events()) *merged->add_events() = event.event();
-  report::conclude(*merged);
   report::apply_names(*names_for(bus), *merged);
+  report::conclude(*merged);
   if (!request.histograms()) report::strip_histograms(*merged);
   *report.add_buses() = std::move(*merged);
 }
@@ -281,9 +276,9 @@ v1::Status Daemon::status() {
       };
       add(source_problem(bus));
       if (bus.silent()) add("The bus is silent.");
-      if (bus.state() == v1::SOURCE_STATE_LISTENING && hears_only_noise(*monitor)) {
-        add("Only noise is heard. Check the baud rate, and whether lines A and B are swapped.");
-      }
+      if (bus.only_noise())
+        add("Only noise is heard. " +
+            std::string(diagnose::entry_for(v1::FINDING_KIND_ONLY_NOISE).advice));
       // A file is meant to end, but a pipe ends when its sampler dies.
       if (bus.state() == v1::SOURCE_STATE_FINISHED && bus.source() == "-")
         add("Standard input has ended.");

@@ -18,9 +18,6 @@ struct Services;
 // Checks what can be checked without starting, and changes nothing. Throws UserError.
 void check_config(const Config& config);
 
-// Adds a finding about the listener, if there is a text, ahead of the bus's own of that severity.
-void put_first(v1::Bus& bus, v1::Severity severity, const std::optional<std::string>& text);
-
 // Runs the buses of one configuration, and answers for them.
 class Daemon final : public Backend {
  public:

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/report/frame_view.h"
+#include "daemon/report/render/frame_view.h"
 
 namespace fieldtap::monitor {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "daemon/monitor/backend.h"
 #include "daemon/monitor/bus_monitor.h"
-#include "daemon/report/names.h"
+#include "daemon/report/build/names.h"
 
 namespace fieldtap::monitor {
 

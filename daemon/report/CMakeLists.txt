@@ -1,1 +1,1 @@
-fieldtap_library(report LINKS fieldtap_proto fieldtap_models fieldtap_compare)
+fieldtap_library(report LINKS fieldtap_diagnose)

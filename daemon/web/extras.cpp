@@ -9,8 +9,8 @@
 #include <fmt/ranges.h>
 
 #include "daemon/models/scenario/file.h"
-#include "daemon/report/export.h"
-#include "daemon/report/prediction/build.h"
+#include "daemon/report/build/export.h"
+#include "daemon/report/build/prediction.h"
 #include "decoders/base/error.h"
 
 namespace fieldtap::web {

@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "daemon/report/frame_view.h"
+#include "daemon/report/render/frame_view.h"
 #include "daemon/web/page.h"
 
 namespace fieldtap::web {

@@ -4,9 +4,9 @@
 #include <fmt/ranges.h>
 #include <google/protobuf/wrappers.pb.h>
 
-#include "daemon/report/json.h"
-#include "daemon/report/prediction/text.h"
-#include "daemon/report/text.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/prediction.h"
+#include "daemon/report/render/text.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::web {

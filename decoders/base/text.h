@@ -46,6 +46,11 @@ bool starts_with_ignoring_case(std::string_view text, std::string_view prefix);
 // Also takes off no-break spaces.
 std::string_view trim(std::string_view text);
 
+// "1 frame", "3 frames".
+inline std::string counted(Count count, std::string_view noun) {
+  return std::to_string(count).append(" ").append(noun).append(count == 1 ? "" : "s");
+}
+
 // Outside text made fit for one line of a terminal: valid UTF-8, '?' for each control character,
 // and "..." in place of what lies past `limit` bytes.
 std::string printable(std::string_view text, std::size_t limit = 200);

@@ -35,8 +35,14 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.bus }} is silent. Check that its master runs."
+      - alert: FieldbusOnlyNoise
+        expr: fieldtap_bus_only_noise == 1 unless fieldtap_source_up == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Only noise is heard on {{ $labels.bus }}. Check the baud rate and the wiring."
       - alert: FieldbusStationLost
-        expr: fieldtap_station_present == 0
+        expr: fieldtap_station_present == 0 unless ignoring (station) fieldtap_bus_only_noise == 1
         for: 30s
         labels: {severity: critical}
         annotations:

@@ -4,14 +4,13 @@
 
 #include "daemon/compare/assessment.h"
 #include "daemon/compare/watch.h"
-#include "daemon/report/build.h"
-#include "daemon/report/csv.h"
-#include "daemon/report/findings.h"
-#include "daemon/report/frame_view.h"
-#include "daemon/report/json.h"
-#include "daemon/report/merge.h"
-#include "daemon/report/prometheus.h"
-#include "daemon/report/text.h"
+#include "daemon/report/build/bus.h"
+#include "daemon/report/build/merge.h"
+#include "daemon/report/render/csv.h"
+#include "daemon/report/render/frame_view.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/prometheus.h"
+#include "daemon/report/render/text.h"
 #include "decoders/codec.h"
 #include "fieldtap/v1/service.pb.h"
 #include "tests/fuzz/harness.h"
@@ -104,7 +103,9 @@ void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
   if (depth == Depth::kTracker || in_a_hurry) return;
   show(info, frames);
   const std::uint64_t steps = depth == Depth::kModels ? 2000 : 0;
-  render(report::build_bus_report(measured, compare::assess(measured, {.steps = steps})));
+  v1::Bus bus = report::build_bus_report(measured, compare::assess(measured, {.steps = steps}));
+  report::conclude(bus);
+  render(bus);
   if (depth == Depth::kModels) report_windows(windows);
 }
 

@@ -4,7 +4,7 @@
 #include "daemon/models/predict.h"
 #include "daemon/models/scenario/file.h"
 #include "daemon/monitor/config/config.h"
-#include "daemon/report/names.h"
+#include "daemon/report/build/names.h"
 #include "daemon/simulate/traffic.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"

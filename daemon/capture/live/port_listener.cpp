@@ -115,15 +115,22 @@ void PortListener::reject() {
   const bool due = !guessing_ || last_arrival_ - senseless_since_ > kWarnOfGuessingAfter;
   if (due && senseless_ >= kWarnAfterBytes && !std::exchange(warned_, true)) {
     slot_.warn(
-        guessing_ ? fmt::format("{} gives bytes but no frames at any rate; check the polarity of A "
-                                "and B, and that the adapter can run at the bus's rate",
-                                origin_.place)
-                  : fmt::format("{} gives bytes but no frames at {}; check the baud rate (or use "
-                                "--baud auto) and the polarity of A and B",
-                                origin_.place, to_string(*origin_.baud)));
+        guessing_
+            ? fmt::format("{} gives bytes but no frames at any rate; check the polarity of A "
+                          "and B, and that the adapter can run at the bus's rate",
+                          origin_.place)
+            : fmt::format(
+                  "{} gives bytes but no frames at {}; check the baud rate (on a serial port, "
+                  "--baud auto finds it) and the polarity of A and B",
+                  origin_.place, to_string(*origin_.baud)));
   }
   rate_failed_ = guessing_;
   if (guessing_) {
+    // Bytes at a wrong guess are not the bus's, until no guess fits or one did before.
+    if (due || decoder_ || interrupted_) {
+      if (decoder_) decoder_->finish();
+      slot_.frames().add({.time = last_arrival_, .bytes = held_, .kind = FrameKind::kJunk});
+    }
     held_reads_.clear();
   } else if (!decoder_ && origin_.bus.value_or(Protocol::kProfibus) == Protocol::kProfibus) {
     adopt(StreamContent::kProfibus);

@@ -6,10 +6,10 @@
 #include "daemon/cli/options/html_report.h"
 #include "daemon/cli/options/judging.h"
 #include "daemon/cli/options/name_options.h"
-#include "daemon/report/build.h"
-#include "daemon/report/csv.h"
-#include "daemon/report/json.h"
-#include "daemon/report/text.h"
+#include "daemon/report/build/bus.h"
+#include "daemon/report/render/csv.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/text.h"
 #include "decoders/base/error.h"
 
 namespace fieldtap::cli::inline commands {
@@ -55,8 +55,9 @@ class Analyze final : public Command {
       fits.push_back(assessment.fit);
       const auto names = names_.for_stream(bus.stream);
       const auto add = [&](v1::Report& to, const report::ReportOptions& options) {
-        report::apply_names(*names,
-                            *to.add_buses() = report::build_bus_report(bus, assessment, options));
+        v1::Bus& added = *to.add_buses() = report::build_bus_report(bus, assessment, options);
+        report::apply_names(*names, added);
+        report::conclude(added);
       };
       add(report, options_);
       if (html_) add(detailed, {.histograms = true});

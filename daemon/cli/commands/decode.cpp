@@ -6,8 +6,8 @@
 #include "daemon/cli/options/frame_filter_options.h"
 #include "daemon/cli/options/input.h"
 #include "daemon/cli/options/name_options.h"
-#include "daemon/report/frame_view.h"
-#include "daemon/report/json.h"
+#include "daemon/report/render/frame_view.h"
+#include "daemon/report/render/json.h"
 
 namespace fieldtap::cli::inline commands {
 namespace {

@@ -1,8 +1,10 @@
 #include <algorithm>
+#include <map>
 
 #include <fmt/format.h>
 
 #include "daemon/cli/commands/commands.h"
+#include "daemon/diagnose/catalogue/catalogue.h"
 #include "decoders/base/error.h"
 #include "decoders/codec.h"
 
@@ -130,13 +132,16 @@ complete -o default -F _fieldtap fieldtap
 class Manual final : public Command {
  public:
   void declare(Arguments& arguments) override {
-    arguments.positional("FORMAT", format_,
-                         "man for the manual page, or bash for shell completion");
+    arguments.positional(
+        "FORMAT", format_,
+        "man for the manual page, bash for shell completion, or findings for what each means");
   }
 
   ExitStatus run() override {
-    if (format_ != "man" && format_ != "bash") throw UserError("the format is man or bash");
-    fmt::print("{}", format_ == "man" ? man_page() : bash_completion());
+    static const std::map<std::string, std::string (*)()> writers{
+        {"man", man_page}, {"bash", bash_completion}, {"findings", diagnose::findings_page}};
+    if (!writers.contains(format_)) throw UserError("the format is man, bash or findings");
+    fmt::print("{}", writers.at(format_)());
     return ExitStatus::kDone;
   }
 

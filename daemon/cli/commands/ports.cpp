@@ -10,7 +10,7 @@
 #include "daemon/capture/live/devices.h"
 #include "daemon/capture/sampler/child_process.h"
 #include "daemon/cli/options/command.h"
-#include "daemon/report/table.h"
+#include "daemon/report/render/table.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
 

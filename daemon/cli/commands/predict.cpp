@@ -5,9 +5,9 @@
 #include "daemon/cli/options/command.h"
 #include "daemon/cli/options/html_report.h"
 #include "daemon/cli/options/scenario_input.h"
-#include "daemon/report/json.h"
-#include "daemon/report/prediction/build.h"
-#include "daemon/report/prediction/text.h"
+#include "daemon/report/build/prediction.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/prediction.h"
 #include "daemon/web/page.h"
 
 namespace fieldtap::cli::inline commands {

@@ -1,10 +1,11 @@
-#include "daemon/report/reliability.h"
+#include "daemon/report/build/reliability.h"
 
 #include <fmt/format.h>
 
 #include "daemon/cli/options/command.h"
 #include "daemon/cli/options/scenario_input.h"
-#include "daemon/report/json.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/text.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
 #include "decoders/base/time.h"

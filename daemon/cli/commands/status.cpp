@@ -1,10 +1,10 @@
 #include <fmt/format.h>
 
 #include "daemon/cli/options/client_options.h"
-#include "daemon/report/export.h"
-#include "daemon/report/json.h"
-#include "daemon/report/table.h"
-#include "daemon/report/text.h"
+#include "daemon/report/build/export.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/table.h"
+#include "daemon/report/render/text.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::cli::inline commands {
@@ -12,6 +12,7 @@ namespace {
 
 std::string state_text(const v1::BusStatus& bus) {
   if (bus.silent()) return "silent";
+  if (bus.only_noise()) return "only noise";
   return to_lower(v1::SourceState_Name(bus.state()))
       .substr(std::min(v1::SourceState_Name(bus.state()).size(), sizeof "SOURCE_STATE"));
 }

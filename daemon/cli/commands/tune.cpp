@@ -10,9 +10,9 @@
 #include "daemon/cli/options/capture_analysis.h"
 #include "daemon/cli/options/judging.h"
 #include "daemon/cli/options/scenario_input.h"
-#include "daemon/report/json.h"
-#include "daemon/report/prediction/build.h"
-#include "daemon/report/prediction/text.h"
+#include "daemon/report/build/prediction.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/prediction.h"
 
 namespace fieldtap::cli::inline commands {
 namespace {

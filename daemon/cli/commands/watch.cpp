@@ -6,9 +6,9 @@
 
 #include "daemon/cli/options/client_options.h"
 #include "daemon/cli/options/frame_filter_options.h"
-#include "daemon/report/export.h"
-#include "daemon/report/json.h"
-#include "daemon/report/text.h"
+#include "daemon/report/build/export.h"
+#include "daemon/report/render/json.h"
+#include "daemon/report/render/text.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::cli::inline commands {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "daemon/cli/options/command.h"
-#include "daemon/report/frame_view.h"
+#include "daemon/report/render/frame_view.h"
 
 namespace fieldtap::cli::inline options {
 

@@ -6,7 +6,7 @@
 
 #include "daemon/cli/options/input.h"
 #include "daemon/monitor/config/config.h"
-#include "daemon/report/names.h"
+#include "daemon/report/build/names.h"
 
 namespace fieldtap::cli::inline options {
 

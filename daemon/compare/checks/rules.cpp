@@ -71,6 +71,8 @@ std::optional<Comparison> starvation_of(const Evidence& evidence, const QueueSum
         "{} queue is starved: {} for {}, so its messages wait without bound.", name,
         locked_out ? "it has had next to no turn" : "it has used every turn and not been empty",
         to_string(queue.backlog_age));
+    if (const auto end = evidence.measurements.end)
+      comparison.departed = {1, *end - queue.backlog_age, *end};
     comparison.conclusion = starvation_remedy(evidence.bus(), queue.priority);
   } else if (locked_out) {
     comparison.observation =
@@ -172,7 +174,8 @@ void check_responses(const Evidence& evidence, std::vector<Trial>& trials) {
                         .reference = Reference::kPast,
                         .predicted = worst->before.mean_us(),
                         .measured = worst->after.mean_us(),
-                        .accepted = Range{0, worst->accepted_us}},
+                        .accepted = Range{0, worst->accepted_us},
+                        .departed = {1, worst->from, Time::max()}},
          .error = StandardError{worst->error_us, static_cast<double>(replies - 1)},
          .precision = worst->accepted_us / 2,
          .subject = fmt::format("station {}'s reply delay from {} on",

@@ -32,6 +32,7 @@ Comparison hold_time_of(const Evidence& evidence, Address master, Duration ttr) 
         around(*comparison.measured, to_microseconds(measurements.stream.resolution));
   }
   if (reach > limit) {
+    comparison.departed = times_above(sender.reach_trend, limit, count_above(sender.reach, limit));
     comparison.verdict = Verdict::kDeparts;
     comparison.observation = fmt::format(
         "Master {} overstays its hold time: in {} of {} visits it went on sending, up to {} past "

@@ -64,6 +64,8 @@ std::vector<Comparison> compare_rotation_bound(const measure::Measurements& meas
           fmt::format("Master {} has no settled rotation yet.", number(address));
     } else {
       judge_rotation(comparison, stats.settled_rotation, *ttr, bound, measurements);
+      comparison.departed =
+          times_above(stats.rotation_trend, bound + 2 * measurements.stream.resolution, 1);
     }
     comparisons.push_back(std::move(comparison));
   }

@@ -60,6 +60,14 @@ Unit unit_of(Quantity quantity) {
   return quantity == kMember ? Unit::kCount : Unit::kMicroseconds;
 }
 
+measure::Occurrences times_above(const measure::Timeline& trend, Duration limit, Count count) {
+  measure::Occurrences times{std::max<Count>(count, 1)};
+  for (const auto& [start, values] : trend.slots()) {
+    if (values.max() > limit) times += {0, start, start + trend.step()};
+  }
+  return times;
+}
+
 std::string value_text(double value, Unit unit) {
   if (unit == Unit::kMicroseconds) return to_string(from_seconds(value / 1e6));
   if (unit == Unit::kShare) return fmt::format("{:.3g} %", 100 * value);

@@ -5,6 +5,8 @@
 #include <string>
 #include <string_view>
 
+#include "daemon/measure/statistics/metric.h"
+#include "daemon/measure/statistics/timeline.h"
 #include "daemon/models/queueing/prediction.h"
 #include "decoders/protocol.h"
 
@@ -77,6 +79,8 @@ struct Comparison {
   std::optional<Range> accepted;
   Verdict verdict = Verdict::kInconclusive;
   bool consequence = false;
+  measure::Occurrences departed;  // where a check leaves it empty, `assess` gives the whole span
+  bool cleared = false;
   std::string observation;  // one sentence on what was seen
   std::string conclusion;   // any more: what that means, and what to do
 
@@ -88,6 +92,9 @@ struct Comparison {
   bool departs() const { return verdict == Verdict::kDeparts; }
   bool departs(Quantity in) const { return departs() && quantity == in; }
 };
+
+// The slots in which a duration was over `limit`, as `count` occurrences.
+measure::Occurrences times_above(const measure::Timeline& trend, Duration limit, Count count);
 
 // "6.030 ms", "41.5/s" or "2.1 %".
 std::string value_text(double value, Unit unit = Unit::kMicroseconds);

@@ -83,8 +83,10 @@ void DualBus::release_first() {
   SideStats& own = stats().sides[held.side];
   if (frame.kind == FrameKind::kJunk) {
     own.junk_bytes += frame.bytes.size();
+  } else if (frame.kind == FrameKind::kValid) {
+    ++own.frames;
   } else {
-    ++(frame.kind == FrameKind::kValid ? own.frames : own.damaged_frames);
+    own.damaged_frames.add(frame.time);
   }
   if (held.spent) return;
   release(held);
@@ -94,7 +96,7 @@ void DualBus::release_first() {
 void DualBus::on_gap(const Frame& gap, std::size_t index) {
   on_side_gap(gap, index);
   if (sides_[index].deaf) return listen_again(index, gap);
-  ++stats().sides[index].gaps;
+  stats().sides[index].gaps.add(gap.time);
   sides_[index].deaf = true;
   was_blind_ = was_blind_ || is_blind();
 }
@@ -146,14 +148,14 @@ void DualBus::hear(std::size_t index, Time time) {
 void DualBus::fail(std::size_t index, Time since, std::string_view sign) {
   Side& own = sides_[index];
   if (std::exchange(own.state, SideState::kFailed) == SideState::kFailed || !own.last_valid) return;
-  ++stats().sides[index].failures;
+  stats().sides[index].failures.add(since);
   collector_.raise(kSideFailed, since, std::nullopt,
                    fmt::format("{} has failed: {}.", name(index), sign));
 }
 
 void DualBus::repair(std::size_t index, Time time) {
   if (std::exchange(sides_[index].state, SideState::kWorking) != SideState::kFailed) return;
-  ++stats().sides[index].repairs;
+  stats().sides[index].repairs.add(time);
   collector_.raise(kSideRepaired, time, std::nullopt, fmt::format("{} works again.", name(index)));
 }
 
@@ -165,7 +167,7 @@ void DualBus::use(std::size_t index, Time time, std::optional<Duration> recovery
   if (*recovery > recovery_limit_ && usual_pause > recovery_limit_) switchover.within_limit.reset();
   const bool late = switchover.within_limit == false;
   stats().recovery.add(*recovery);
-  if (late) ++stats().late_switchovers;
+  if (late) stats().late_switchovers.add(time);
   if (switchovers_.size() == kSwitchoversKept) switchovers_.erase(switchovers_.begin());
   switchovers_.push_back(switchover);
   collector_.raise(

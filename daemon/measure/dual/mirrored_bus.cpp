@@ -99,7 +99,7 @@ class MirroredBus final : public DualBus {
     if (side(other).state == SideState::kFailed) turns_ = 0;
     count_heard(own, frame.time);
     const bool mismatch = turns_ == kTurnsOfAMismatch;
-    if (mismatch) ++stats().unpaired_frames;
+    if (mismatch) stats().unpaired_frames.add(frame.time);
     if (!side(other).deaf) count_missed(other, frame.time, mismatch);
 
     if (own != in_use() && !side(other).last_valid) {
@@ -138,7 +138,7 @@ class MirroredBus final : public DualBus {
   void count_missed(std::size_t index, Time time, bool mismatch) {
     Run& run = runs_[index];
     const auto heard = side(index).last_valid;
-    if (!mismatch && heard) ++stats().sides[index].missed_frames;
+    if (!mismatch && heard) stats().sides[index].missed_frames.add(time);
     run.heard = 0;
     run.missed = std::min(run.missed + 1, kRunOfAChange);
     const bool in_step = lag_ && !mismatch;

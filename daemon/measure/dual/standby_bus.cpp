@@ -96,7 +96,7 @@ class StandbyBus final : public DualBus {
     // On a bus that has had no data at all, its tokens are the service.
     if (!data && (last_data_ || old.latest_data || !quiet || side(from).deaf)) return;
     if (old.latest_data >= time) {
-      ++stats().stray_frames;
+      stats().stray_frames.add(time);
       return;
     }
     const auto stopped = quiet ? old.latest_valid : last_data_;

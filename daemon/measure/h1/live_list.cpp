@@ -79,9 +79,12 @@ void LiveList::close_rotation(Priority next, Time time) {
   const Rotation ended{rotation_->priority, time - rotation_->start};
   LinkStats& stats = collector_.own<Stats>().link;
   stats.rotation.add(ended.length);
-  const std::array by_priority{&stats.urgent_rotations, &stats.normal_rotations,
-                               &stats.time_available_rotations};
-  ++*by_priority[static_cast<int>(ended.priority)];
+  if (ended.priority == Priority::kUrgent) {
+    stats.urgent_rotations.add(time);
+  } else {
+    ++(ended.priority == Priority::kNormal ? stats.normal_rotations
+                                           : stats.time_available_rotations);
+  }
   if (next != ended.priority)
     ++(next < ended.priority ? stats.priority_raised : stats.priority_lowered);
   recent_[rotations_++ % kRecentRotations] = ended;

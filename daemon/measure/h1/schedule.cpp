@@ -30,7 +30,11 @@ void Schedule::on_outcome(DlAddress buffer, bool answered) {
   const Address key{buffer.value};
   if (buffers_.find(key) == nullptr) return;
   BufferStats& stats = collector_.own<Stats>().buffers[key];
-  ++(answered ? stats.replies : stats.unanswered);
+  if (answered) {
+    ++stats.replies;
+  } else {
+    stats.unanswered.add(buffers_[key].compelled);
+  }
 }
 
 void Schedule::add_period(Duration period, Buffer& buffer, BufferStats& stats) {
@@ -38,7 +42,7 @@ void Schedule::add_period(Duration period, Buffer& buffer, BufferStats& stats) {
   const Duration mean = buffer.periods == 0 ? period : buffer.sum / buffer.periods;
   const Duration error = std::chrono::abs(period - mean);
   if (error > mean / 2) {
-    ++stats.irregular_periods;
+    stats.irregular_periods.add(buffer.compelled + period);
     if (++buffer.irregular_run < kIrregularOfANewSchedule) return;
     buffer.sum = {};
     buffer.periods = 0;

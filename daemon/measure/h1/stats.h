@@ -12,7 +12,7 @@ using namespace fieldtap::h1;
 
 struct LinkStats {
   Distribution rotation;
-  Count urgent_rotations = 0;
+  Occurrences urgent_rotations;
   Count normal_rotations = 0;
   Count time_available_rotations = 0;
   Count priority_raised = 0;
@@ -20,7 +20,7 @@ struct LinkStats {
   Count probes = 0;
   Count probe_responses = 0;
   Count time_distributions = 0;
-  Count unknown_frames = 0;
+  Occurrences unknown_frames;
   Count unlisted_compels = 0;
 
   static constexpr auto metrics() {
@@ -45,8 +45,8 @@ struct LinkStats {
 struct BufferStats {
   Count compels = 0;
   Count replies = 0;
-  Count unanswered = 0;
-  Count irregular_periods = 0;
+  Occurrences unanswered;
+  Occurrences irregular_periods;
   Distribution period;
   Moments jitter;
 

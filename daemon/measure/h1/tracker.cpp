@@ -94,7 +94,7 @@ class LinkTracker final : public Tracker {
       case kTransferLas:
         return visits_.reclaim();
       case kUnknown:
-        ++stats().unknown_frames;
+        stats().unknown_frames.add(start);
         return visits_.on_unreadable();
       default:
         return is_from_holder(dlpdu) ? on_holder_frame(dlpdu, start, end)
@@ -158,7 +158,8 @@ class LinkTracker final : public Tracker {
   void close_transaction(Time time) {
     if (!transaction_) return;
     const Transaction done = *std::exchange(transaction_, std::nullopt);
-    if (done.asked && !done.answered) ++collector_.stats(done.asked->node()).unanswered;
+    if (done.asked && !done.answered)
+      collector_.stats(done.asked->node()).unanswered.add(done.start);
     if (!done.initiator) return schedule_.on_outcome(*done.asked, done.answered);
     collector_.exchange_done(
         {.initiator = *done.initiator,

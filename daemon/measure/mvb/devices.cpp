@@ -23,7 +23,7 @@ void DeviceWatch::on_telegram(const Telegram& telegram) {
     if (!(garbled || (silent && must_answer)) || collector_.find(device) == nullptr) return;
     StationStats& stats = collector_.stats(device);
     ++stats.requests;
-    ++stats.unanswered;
+    stats.unanswered.add(telegram.start);
     if (garbled) ++stats.damaged_frames;
     return;
   }
@@ -47,7 +47,16 @@ void DeviceWatch::on_telegram(const Telegram& telegram) {
 }
 
 void DeviceWatch::on_status(Address device, DeviceStatus status, Time time) {
-  const DeviceStatus before = std::exchange(statuses_[device], status);
+  DeviceDetail& known = devices_[device];
+  const DeviceStatus before = std::exchange(known.status, status);
+  constexpr std::uint16_t kFaults = DeviceStatus::kDeviceFault | DeviceStatus::kSystemFault |
+                                    DeviceStatus::kNotReady | DeviceStatus::kForced;
+  if ((status.bits & kFaults) != 0) {
+    known.last_fault_flags = status.bits & kFaults;
+    collector_.own<Stats>().devices[device].fault_statuses.add(time);
+  }
+  if (status.has(DeviceStatus::kOtherLineDisturbed))
+    collector_.own<Stats>().devices[device].disturbed_statuses.add(time);
   if (status.is_master()) change_master(device, time, false);
   if (status.has(DeviceStatus::kOtherLineDisturbed) &&
       !before.has(DeviceStatus::kOtherLineDisturbed)) {
@@ -60,7 +69,7 @@ void DeviceWatch::on_status(Address device, DeviceStatus status, Time time) {
 void DeviceWatch::on_status_silence(Address device, Time time) {
   std::uint8_t& silences = silences_[number(device)];
   if (silences == kSilencesOfALostDevice) return;
-  if (++silences == kSilencesOfALostDevice && statuses_.contains(device)) {
+  if (++silences == kSilencesOfALostDevice && devices_.contains(device)) {
     collector_.lost(device, time, fmt::format("Device {} no longer answers status polls.", device));
   }
 }
@@ -73,6 +82,8 @@ void DeviceWatch::change_master(Address device, Time time, bool handed_over) {
     collector_.raise(kMasterHandedOver, time, device,
                      fmt::format("Mastership was handed to device {}.", device));
   } else if (before) {
+    devices_[device].replaced_master = before;
+    collector_.own<Stats>().devices[device].takeovers.add(time);
     collector_.raise(
         kMasterTookOver, time, device,
         fmt::format("Device {} is master in place of device {}; no handover was heard.", device,
@@ -81,7 +92,7 @@ void DeviceWatch::change_master(Address device, Time time, bool handed_over) {
 }
 
 void DeviceWatch::describe(Detail& detail) const {
-  detail.statuses = statuses_;
+  detail.devices = devices_;
   detail.master = master_;
 }
 

@@ -24,7 +24,7 @@ class DeviceWatch {
   void change_master(Address device, Time time, bool handed_over);
 
   Collector& collector_;
-  std::map<Address, DeviceStatus> statuses_;
+  std::map<Address, DeviceDetail> devices_;
   // Status polls in a row that each address left unanswered.
   std::vector<std::uint8_t> silences_ = std::vector<std::uint8_t>(kMaxAddress + 1);
   std::optional<Address> master_;

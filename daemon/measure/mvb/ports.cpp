@@ -35,7 +35,8 @@ void PortWatch::time_poll(const Telegram& telegram, Port& port, PortStats& stats
   const Count before = std::exchange(port.unreadable_before, telegram.unreadable_before);
   port.overdue = false;
   if (!last) return;
-  const Interval interval{telegram.start - *last, telegram.unreadable_before - before};
+  const Interval interval{telegram.start - *last, telegram.unreadable_before - before,
+                          telegram.start};
   if (collector_.stream().timing == Timing::kBatched) {
     stats.period.add(interval.length);
     return port.batched.add(interval.length);
@@ -49,11 +50,11 @@ void PortWatch::time_poll(const Telegram& telegram, Port& port, PortStats& stats
 
 // A poll that is not there is the master's omission only if nothing unreadable can have been it.
 void PortWatch::judge(Port& port, PortStats& stats) {
-  for (const auto& [length, unreadable] : port.unjudged) {
+  for (const auto& [length, unreadable, end] : port.unjudged) {
     const std::int64_t periods = port.estimator.periods_in(length);
     const auto absent = static_cast<Count>(periods - 1);
     stats.unreadable_polls += std::min(absent, unreadable);
-    stats.missed_polls += absent - std::min(absent, unreadable);
+    stats.missed_polls.add(end, absent - std::min(absent, unreadable));
     if (absent != 0) continue;
     if (unreadable != 0) stats.period.add(length);
     stats.jitter.add(std::chrono::abs(length - *port.estimator.period()));
@@ -76,7 +77,11 @@ void PortWatch::follow_reply(const Telegram& telegram, Port& port, PortStats& st
   }
   if (telegram.reply == Telegram::Reply::kUnheard) return;
   const bool silent = telegram.reply == Telegram::Reply::kSilence;
-  ++(silent ? stats.unanswered : stats.damaged_frames);
+  if (silent) {
+    stats.unanswered.add(telegram.start);
+  } else {
+    ++stats.damaged_frames;
+  }
   port.silences = silent ? std::min(port.silences + 1, kFailuresOfAPort) : 0;
   if (silent || !undersampled_) port.failures = std::min(port.failures + 1, kFailuresOfAPort);
 
@@ -109,6 +114,7 @@ void PortWatch::look_for_stale(const Telegram& telegram) {
 }
 
 void PortWatch::raise(const EventKind& kind, Time time, Address address, std::string_view what) {
+  if (kind == kPortStale) collector_.own<Stats>().ports[address].stale_spells.add(time);
   collector_.raise(kind, time, source_of(address),
                    fmt::format("Port 0x{:03X} {}.", number(address), what));
 }

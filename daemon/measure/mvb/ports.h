@@ -29,6 +29,7 @@ class PortWatch {
   struct Interval {
     Duration length;
     Count unreadable;  // frames in it that may have been polls
+    Time end;
   };
   struct Port {
     PortDetail detail;

@@ -13,11 +13,12 @@ using namespace fieldtap::mvb;
 struct PortStats {
   Count polls = 0;
   Count replies = 0;
-  Count unanswered = 0;
+  Occurrences unanswered;
   Count damaged_frames = 0;
   Count changes = 0;
-  Count missed_polls = 0;
+  Occurrences missed_polls;
   Count unreadable_polls = 0;
+  Occurrences stale_spells;
   Distribution period;
   Moments jitter;
   Moments response;
@@ -31,6 +32,7 @@ struct PortStats {
         Metric{"changes", &PortStats::changes},
         Metric{"missed_polls", &PortStats::missed_polls, Needs::kExactStamps},
         Metric{"unreadable_polls", &PortStats::unreadable_polls, Needs::kExactStamps},
+        Metric{"stale_spells", &PortStats::stale_spells},
         Metric{"period", &PortStats::period, Needs::kAnyStamps},
         Metric{"jitter", &PortStats::jitter, Needs::kExactStamps},
         Metric{"response", &PortStats::response, Needs::kExactStamps},
@@ -45,6 +47,9 @@ struct DeviceStats {
   Distribution message_delay;
   Count packets = 0;
   Count repeated_packets = 0;
+  Occurrences fault_statuses;
+  Occurrences disturbed_statuses;
+  Occurrences takeovers;
   Count messages = 0;
   Distribution high_priority_delay;
   Distribution low_priority_delay;
@@ -58,6 +63,9 @@ struct DeviceStats {
         Metric{"message_delay", &Self::message_delay, Needs::kExactStamps},
         Metric{"mvb.packets", &Self::packets},
         Metric{"mvb.repeated_packets", &Self::repeated_packets},
+        Metric{"mvb.fault_statuses", &Self::fault_statuses},
+        Metric{"mvb.disturbed_statuses", &Self::disturbed_statuses},
+        Metric{"mvb.takeovers", &Self::takeovers},
         Metric{"mvb.messages", &Self::messages},
         Metric{"mvb.high_priority_delay", &Self::high_priority_delay, Needs::kExactStamps},
         Metric{"mvb.low_priority_delay", &Self::low_priority_delay, Needs::kExactStamps},
@@ -73,7 +81,8 @@ struct TrafficStats {
   Count master_frames = 0;
   Count slave_frames = 0;
   Count trailers = 0;
-  Count wrong_lengths = 0;
+  Occurrences wrong_lengths;
+  Occurrences late_replies;
   Count unchecked_frames = 0;
   Count redundant_copies = 0;
   Count line_a_damaged = 0;
@@ -107,6 +116,7 @@ struct TrafficStats {
         Metric{"mvb.slave_frames", &Self::slave_frames},
         Metric{"mvb.trailers", &Self::trailers},
         Metric{"mvb.wrong_lengths", &Self::wrong_lengths},
+        Metric{"mvb.late_replies", &Self::late_replies, Needs::kExactStamps},
         Metric{"mvb.unchecked_frames", &Self::unchecked_frames},
         Metric{"mvb.redundant_copies", &Self::redundant_copies},
         Metric{"mvb.line_a_damaged", &Self::line_a_damaged},

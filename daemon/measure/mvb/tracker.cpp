@@ -128,7 +128,7 @@ class BusTracker final : public Tracker {
   void on_wrong_length(Frame frame, FrameView view) {
     BusStats& bus = collector_.bus();
     --bus.frames;
-    ++bus.damaged_frames;
+    bus.damaged_frames.add(frame.time);
     bus.frame_bytes -= frame.bytes.size();
     bus.damaged_bytes += frame.bytes.size();
     frame.damage = Damage::kLength;
@@ -161,12 +161,12 @@ class BusTracker final : public Tracker {
     if (!is_reply || undersampled_) ++unreadable_;
     if (!is_reply) close(std::nullopt);
     if (is_reply && is_event_poll(telegram_.request.f_code)) {
-      --collector_.bus().damaged_frames;
+      --collector_.bus().damaged_frames.count;
       telegram_.reply = Reply::kCollision;
       return;
     }
     if (is_reply) telegram_.reply = Reply::kGarbled;
-    if (frame.damage == Damage::kLength) ++traffic().wrong_lengths;
+    if (frame.damage == Damage::kLength) traffic().wrong_lengths.add(frame.time);
     lines_.on_damage(frame.time, frame.line);
   }
 
@@ -224,7 +224,7 @@ class BusTracker final : public Tracker {
     const bool searches_on = next == FCode::kGroupEvent || next == FCode::kSingleEvent;
     if (telegram_.reply == Reply::kCollision && undersampled_ && !searches_on) {
       telegram_.reply = Reply::kGarbled;
-      ++collector_.bus().damaged_frames;
+      collector_.bus().damaged_frames.add(telegram_.start);
     }
     if (telegram_.reply != Reply::kSilence || !noise_in_reply_) return;
     if (telegram_.request.f_code == FCode::kGeneralEvent && searches_on) {
@@ -239,6 +239,7 @@ class BusTracker final : public Tracker {
     judge_reply(next);
     if (telegram_.length == Duration{}) telegram_.length = length_of_open();
     if (telegram_.reply_gap) traffic().reply_gap.add(*telegram_.reply_gap);
+    if (telegram_.reply_gap > kReplyTimeout) traffic().late_replies.add(telegram_.reply_start);
     const FCode code = telegram_.request.f_code;
     if (is_process_data(code)) {
       ports_.on_telegram(telegram_);

@@ -33,10 +33,16 @@ struct PortDetail {
   Data data;                      // the latest
 };
 
+struct DeviceDetail {
+  DeviceStatus status;
+  std::uint16_t last_fault_flags = 0;
+  std::optional<Address> replaced_master;
+};
+
 // What Measurements::detail holds for an MVB.
 struct Detail {
   std::map<Address, PortDetail> ports;
-  std::map<Address, DeviceStatus> statuses;
+  std::map<Address, DeviceDetail> devices;
   std::optional<Address> master;
   std::optional<Duration> basic_period;
   bool shared_stamps = false;  // replies have no stamps of their own

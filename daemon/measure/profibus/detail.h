@@ -20,6 +20,9 @@ inline constexpr EventKind kDiagnosisCleared{"DIAGNOSIS_CLEARED", Severity::kInf
 inline constexpr EventKind kDataExchangeEntered{"DATA_EXCHANGE_ENTERED", Severity::kInfo};
 inline constexpr EventKind kDataExchangeLeft{"DATA_EXCHANGE_LEFT", Severity::kFault};
 
+// An update that takes more of the watchdog time than this is late.
+inline constexpr double kWatchdogMargin = 0.8;
+
 // The values are those of fieldtap.v1.DpState.
 enum class DpState : std::uint8_t {
   kUnknown = 0,
@@ -44,6 +47,8 @@ struct DpSlave {
   std::optional<int> output_bytes;
   ByteVector diagnosis;
   std::string fault;
+  std::string last_fault;
+  Time updated;
 };
 
 // Measurements::detail for PROFIBUS.

@@ -92,6 +92,9 @@ void DpSlaves::on_data_exchange(const Question& question, const Telegram& reply,
     slave.output_bytes =
         std::max(slave.output_bytes.value_or(0), static_cast<int>(question.data_bytes));
   }
+  const Duration waited = question.time - std::exchange(slave.updated, question.time);
+  if (slave.watchdog && updating_[number(address)] && waited > *slave.watchdog * kWatchdogMargin)
+    collector_.stats(address).late_updates.add(question.time);
   collector_.updated(address, question.time, updating_[number(address)]);
   updating_[number(address)] = true;
 }
@@ -151,6 +154,7 @@ void DpSlaves::follow_fault(Address address, const Diagnosis& diagnosis, Time ti
     collector_.raise(kDiagnosisCleared, time, address,
                      fmt::format("Slave {} no longer reports a fault.", number(address)));
   } else {
+    slave.last_fault = fault;
     collector_.raise(kDiagnosis, time, address,
                      fmt::format("Slave {} reports a fault: {}.", number(address), fault));
   }

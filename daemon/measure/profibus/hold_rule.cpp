@@ -63,6 +63,7 @@ void HoldRule::token_released(Time time, Clarity clarity) {
   const Time stopped = upkeep_from_.value_or(time);
   if (reach_) {
     queues_.stats(*holder_).reach.add(*reach_);
+    queues_.stats(*holder_).reach_trend.add(time, *reach_);
     if (++master_->reaches % kReachesRemembered == 0) {
       master_->former_reach = std::exchange(master_->reach, Duration{-1});
     }

@@ -37,7 +37,7 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
 
   StationStats& asked = collector_.stats(request.da);
   ++asked.requests;
-  if (retry) ++(replied_[number(request.da)] ? asked.ignored_replies : asked.retries);
+  if (retry) (replied_[number(request.da)] ? asked.ignored_replies : asked.retries).add(time);
   replied_[number(request.da)] = false;
   dp_.on_request(request, service);
 }
@@ -167,7 +167,7 @@ void MessageCycles::end_try() {
   if (!open_ || !std::exchange(open_->waiting, false) || !open_->request_read) return;
   const Question& question = open_->question;
   const bool wanted = question.service != Service::kFdlStatus;
-  if (wanted) ++collector_.stats(question.slave).unanswered;
+  if (wanted) collector_.stats(question.slave).unanswered.add(question.time);
   if (open_->garbled) return;
   Silence& silence = silence_[number(question.slave)];
   if (silence.tries == 0) silence.since = question.time;

@@ -18,12 +18,12 @@ enum class SideState : std::uint8_t { kWorking = 1, kFailed = 2, kSilent = 3, kU
 
 struct SideStats {
   Count frames = 0;
-  Count damaged_frames = 0;
+  Occurrences damaged_frames;
   Count junk_bytes = 0;
-  Count missed_frames = 0;
-  Count gaps = 0;
-  Count failures = 0;
-  Count repairs = 0;
+  Occurrences missed_frames;
+  Occurrences gaps;
+  Occurrences failures;
+  Occurrences repairs;
   Duration working{};
   Duration failed{};
 
@@ -47,10 +47,10 @@ struct DualStats {
   std::array<SideStats, 2> sides;
   Moments recovery;
   Moments skew;
-  Count late_switchovers = 0;
+  Occurrences late_switchovers;
   Count paired_frames = 0;
-  Count unpaired_frames = 0;
-  Count stray_frames = 0;
+  Occurrences unpaired_frames;
+  Occurrences stray_frames;
 
   static constexpr auto metrics() {
     return std::tuple{

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
 
-#include "decoders/base/time.h"
+#include "daemon/measure/statistics/metric.h"
 #include "decoders/protocol.h"
 
 namespace fieldtap::measure::inline statistics {
@@ -28,6 +30,8 @@ inline constexpr EventKind kTokenClaimed{"TOKEN_CLAIMED", Severity::kInfo};
 inline constexpr EventKind kCaptureGap{"CAPTURE_GAP", Severity::kWarning};
 inline constexpr EventKind kBusSilent{"BUS_SILENT", Severity::kFault};
 inline constexpr EventKind kBusResumed{"BUS_RESUMED", Severity::kInfo};
+inline constexpr EventKind kOnlyNoise{"ONLY_NOISE", Severity::kFault};
+inline constexpr EventKind kNoiseEnded{"NOISE_ENDED", Severity::kInfo};
 
 struct Event {
   std::uint64_t sequence = 0;  // counts from 1 on each bus
@@ -38,6 +42,39 @@ struct Event {
   std::string text;  // a whole sentence
 
   bool operator==(const Event&) const = default;
+};
+
+// After an incident the first events matter as much as the latest, so those between make room.
+template <typename AnyEvent>
+void keep(std::deque<AnyEvent>& events, std::type_identity_t<AnyEvent> event) {
+  constexpr std::ptrdiff_t kEarliest = 100;
+  constexpr std::size_t kMost = 1000;
+  if (events.size() == kMost) events.erase(events.begin() + kEarliest);
+  events.push_back(std::move(event));
+}
+
+// Every event, by its kind's name and its station.
+struct EventCounts {
+  struct Entry {
+    Occurrences times;
+    std::string latest_text;
+    bool operator==(const Entry&) const = default;
+  };
+  std::map<std::pair<std::string_view, std::optional<Address>>, Entry> entries;
+
+  void add(const Event& event) {
+    Entry& entry = entries[{event.kind.name, event.station}];
+    entry.times.add(event.time);
+    entry.latest_text = event.text;
+  }
+  EventCounts& operator+=(const EventCounts& later) {
+    for (const auto& [key, entry] : later.entries) {
+      entries[key].times += entry.times;
+      entries[key].latest_text = entry.latest_text;
+    }
+    return *this;
+  }
+  bool operator==(const EventCounts&) const = default;
 };
 
 }  // namespace fieldtap::measure::inline statistics

@@ -46,6 +46,7 @@ struct Measurements {
   AddressMap<StationState> stations;
   std::vector<Address> ring;  // in token order
   bool silent = false;        // nothing is being heard, though the source is listening
+  bool only_noise = false;
   // The earliest and the latest, in order. `statistics` counts them all.
   std::vector<Event> events;
   std::vector<Backlog> backlogs;

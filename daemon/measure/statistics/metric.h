@@ -1,10 +1,30 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string_view>
 #include <tuple>
 
+#include "decoders/base/bytes.h"
+#include "decoders/base/time.h"
+
 namespace fieldtap::measure::inline statistics {
+
+// A count of something that went wrong, with its first and its last time.
+struct Occurrences {
+  Count count = 0;
+  Time first = Time::max();
+  Time last = Time::min();
+
+  void add(Time time, Count times = 1) {
+    if (times > 0) *this += {times, time, time};
+  }
+  Occurrences& operator+=(const Occurrences& other) {
+    return *this = {count + other.count, std::min(first, other.first), std::max(last, other.last)};
+  }
+  bool operator==(const Occurrences&) const = default;
+  operator Count() const { return count; }
+};
 
 // What a figure asks of the time stamps.
 enum class Needs : std::uint8_t {
@@ -13,8 +33,8 @@ enum class Needs : std::uint8_t {
   kExactStamps,
 };
 
-// A member of a statistics struct, listed in that struct's `metrics()`. Merging, the report and
-// Prometheus all follow from the list. The member's type needs only `+=`.
+// A member of a statistics struct, listed in that struct's `metrics()`. Adding up windows and
+// filling the report follow from the list. The member's type needs only `+=`.
 template <typename Stats, typename Value>
 struct Metric {
   // Its field in the matching report message, with dots for nested messages. Empty keeps it out.

@@ -56,6 +56,7 @@ SenderStats& SenderStats::operator+=(const SenderStats& other) {
   for (std::size_t i = 0; i < queues.size(); ++i) queues[i] += other.queues[i];
   for (const auto& [key, flow] : other.flows) flows[key] += flow;
   reach += other.reach;
+  reach_trend += other.reach_trend;
   queued_reach += other.queued_reach;
   stop += other.stop;
   return *this;

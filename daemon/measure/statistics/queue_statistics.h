@@ -84,7 +84,8 @@ struct SenderStats {
 
   // Under a hold time, as times since the master's previous visit began. The master compares these
   // with its TTR, so they can be judged later against any TTR.
-  Distribution reach;         // a visit's last start of a cycle that needs hold time
+  Distribution reach;  // a visit's last start of a cycle that needs hold time
+  Trend reach_trend;
   Distribution queued_reach;  // every such start, cyclic polls apart
   Distribution stop;          // where it stopped sending
 

@@ -1,11 +1,9 @@
 #pragma once
 
-#include <map>
-#include <string_view>
-
 #include "daemon/measure/statistics/address_map.h"
 #include "daemon/measure/statistics/distribution.h"
 #include "daemon/measure/statistics/dual_stats.h"
+#include "daemon/measure/statistics/event.h"
 #include "daemon/measure/statistics/metric.h"
 #include "daemon/measure/statistics/own_stats.h"
 #include "daemon/measure/statistics/queue_statistics.h"
@@ -16,12 +14,13 @@ namespace fieldtap::measure::inline statistics {
 
 struct BusStats {
   Count frames = 0;
-  Count damaged_frames = 0;
-  Count snapped_frames = 0;
+  Occurrences damaged_frames;
+  Occurrences snapped_frames;
   Count lost_frames = 0;
   Count frame_bytes = 0;
   Count damaged_bytes = 0;
-  Count junk_bytes = 0;
+  Occurrences junk_bytes;
+  Count junk_runs = 0;
   Count lost_bytes = 0;
   Count gaps = 0;
   Count replies_without_request = 0;
@@ -37,6 +36,7 @@ struct BusStats {
         Metric{"frame_bytes", &BusStats::frame_bytes},
         Metric{"damaged_bytes", &BusStats::damaged_bytes},
         Metric{"junk_bytes", &BusStats::junk_bytes},
+        Metric{"junk_runs", &BusStats::junk_runs},
         Metric{"lost_bytes", &BusStats::lost_bytes},
         Metric{"gaps", &BusStats::gaps},
         Metric{"replies_without_request", &BusStats::replies_without_request},
@@ -52,10 +52,11 @@ struct StationStats {
   Count tokens = 0;
   Count token_repeats = 0;
   Count requests = 0;
-  Count unanswered = 0;
-  Count retries = 0;
-  Count ignored_replies = 0;
+  Occurrences unanswered;
+  Occurrences retries;
+  Occurrences ignored_replies;
   Count refusals = 0;
+  Occurrences late_updates;
   Count damaged_frames = 0;
   Distribution rotation;
   Distribution hold;
@@ -83,6 +84,7 @@ struct StationStats {
         Metric{"retries", &StationStats::retries},
         Metric{"ignored_replies", &StationStats::ignored_replies},
         Metric{"refusals", &StationStats::refusals},
+        Metric{"dp.late_updates", &StationStats::late_updates, Needs::kExactStamps},
         Metric{"damaged_frames", &StationStats::damaged_frames},
         Metric{"rotation", &StationStats::rotation, Needs::kAnyStamps},
         Metric{"hold", &StationStats::hold, Needs::kExactStamps},
@@ -105,8 +107,7 @@ struct Statistics {
   BusStats bus;
   AddressMap<StationStats> stations;
   AddressMap<SenderStats> senders;
-  // By the kind's name, and the station where the event has one.
-  std::map<std::pair<std::string_view, std::optional<Address>>, Count> events;
+  EventCounts events;
   OwnStats own;
   DualStats dual;
 

@@ -15,8 +15,8 @@ struct Stats {
   Count who_follows = 0;
   Count set_successors = 0;
   Count contentions = 0;
-  Count unknown_frames = 0;
-  Count unlisted_frames = 0;
+  Occurrences unknown_frames;
+  Occurrences unlisted_frames;
 
   static constexpr auto metrics() {
     return std::tuple{

@@ -48,9 +48,9 @@ class MacTracker final : public Tracker {
 
     auto mac = reader_.read(frame.bytes);
     if (!mac || mac->type == Type::kUnknown) {
-      ++stats().unknown_frames;
+      stats().unknown_frames.add(frame.time);
     } else if (!admit(*mac)) {
-      ++stats().unlisted_frames;
+      stats().unlisted_frames.add(frame.time);
     } else {
       ++collector_.stats(mac->sa).frames;
       return dispatch(*mac, frame.time, frame.time + length);
@@ -131,8 +131,8 @@ class MacTracker final : public Tracker {
     const auto control = llc ? std::optional(llc->control) : std::nullopt;
     if (wants_response) ++collector_.stats(frame.da).requests;
     if (wants_response && is_retry(frame, control)) {
-      ++collector_.stats(frame.da).retries;
-      ++collector_.stats(frame.da).unanswered;
+      collector_.stats(frame.da).retries.add(start);
+      collector_.stats(frame.da).unanswered.add(start);
       ++cycle_->tries;
       cycle_->request_end = end;
       return;
@@ -176,7 +176,7 @@ class MacTracker final : public Tracker {
     if (sender == cycle.exchange.initiator) collector_.exchange_done(cycle.exchange);
     if (!cycle.waiting()) return;
     const Address asked = *cycle.exchange.responder;
-    ++collector_.stats(asked).unanswered;
+    collector_.stats(asked).unanswered.add(cycle.exchange.start);
     // The presence of a member is the ring's to judge.
     const StationState* station = collector_.find(asked);
     if (cycle.tries < 2 || cycle.garbled || station == nullptr || station->role == Role::kMaster)

@@ -5,13 +5,6 @@
 #include <fmt/format.h>
 
 namespace fieldtap::measure::inline tracking {
-namespace {
-
-// After an incident the first events matter as much as the latest.
-constexpr std::ptrdiff_t kEarliestEventsKept = 100;
-constexpr std::size_t kEventsKept = 1000;
-
-}  // namespace
 
 Collector::Collector(const StreamInfo& stream, std::optional<Duration> ttr, EventListener listener,
                      bool own_thread)
@@ -54,14 +47,13 @@ void Collector::message_sent(Address station, int priority, Time first_sign, Tim
 
 void Collector::raise(const EventKind& kind, Time time, std::optional<Address> station,
                       std::string text) {
-  ++window_.events[{kind.name, station}];
-  if (events_.size() == kEventsKept) events_.erase(events_.begin() + kEarliestEventsKept);
-  events_.push_back({.sequence = ++events_raised_,
-                     .kind = kind,
-                     .time = time,
-                     .frame = closed_.bus.frames + window_.bus.frames,
-                     .station = station,
-                     .text = std::move(text)});
+  keep(events_, {.sequence = ++events_raised_,
+                 .kind = kind,
+                 .time = time,
+                 .frame = frames(),
+                 .station = station,
+                 .text = std::move(text)});
+  window_.events.add(events_.back());
   if (listener_) listener_(events_.back());
 }
 

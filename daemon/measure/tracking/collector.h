@@ -29,6 +29,8 @@ class Collector {
     return window_.own.as<Stats>();
   }
   BusStats& bus() { return window_.bus; }
+  // The valid ones since the start.
+  Count frames() const { return closed_.bus.frames + window_.bus.frames; }
   StationStats& stats(Address station) { return window_.stations[station]; }
 
   // Null for an address that is not known to be a station.

@@ -9,7 +9,7 @@
 
 #include "daemon/capture/io/source.h"
 #include "daemon/measure/dual/options.h"
-#include "daemon/report/names.h"
+#include "daemon/report/build/names.h"
 
 namespace fieldtap::monitor::inline config {
 

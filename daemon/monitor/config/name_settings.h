@@ -1,7 +1,7 @@
 #pragma once
 
 #include "daemon/monitor/config/settings.h"
-#include "daemon/report/names.h"
+#include "daemon/report/build/names.h"
 
 namespace fieldtap::monitor::inline config {
 

@@ -2,9 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "daemon/report/build.h"
-#include "daemon/report/findings.h"
-#include "daemon/report/merge.h"
+#include "daemon/report/build/bus.h"
+#include "daemon/report/build/merge.h"
 
 namespace fieldtap::monitor::inline history {
 namespace {
@@ -58,6 +57,7 @@ v1::Bus minute_report(const measure::Measurements& minute, const compare::Assess
   v1::Bus bus = report::build_bus_report(minute, assessment, {.histograms = true});
   // It would be most of the row, and the minutes are a timeline themselves.
   bus.clear_rotation_timeline();
+  report::conclude(bus);
   return bus;
 }
 

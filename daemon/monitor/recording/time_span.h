@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/report/export.h"
+#include "daemon/report/build/export.h"
 #include "decoders/base/error.h"
 
 namespace fieldtap::monitor::inline recording {

@@ -3,8 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/measure/h1/tracker.h"
-#include "daemon/report/findings.h"
-#include "daemon/report/text.h"
+#include "daemon/report/render/text.h"
 
 namespace fieldtap::report::h1 {
 namespace {
@@ -40,44 +39,6 @@ void fill(const measure::Measurements& measurements, const Exporter& exporter, v
 
 std::uint64_t rotations_of(const v1::H1Bus& link) {
   return link.urgent_rotations() + link.normal_rotations() + link.time_available_rotations();
-}
-
-void find_schedule_faults(const v1::H1Buffer& buffer, v1::Bus& bus) {
-  const std::uint32_t node = to_proto(DlAddress{buffer.address()}.node());
-  if (buffer.unanswered() > 0) {
-    add_finding(
-        bus, buffer.replies() == 0 ? v1::SEVERITY_FAULT : v1::SEVERITY_WARNING, node,
-        fmt::format("Node {} left {} of {} for buffer {:04X} unanswered, so its subscribers "
-                    "got stale data. Check the node and its spur.",
-                    node, buffer.unanswered(), counted(buffer.compels(), "compel"),
-                    buffer.address()));
-  }
-  if (buffer.irregular_periods() > 0) {
-    add_finding(bus, v1::SEVERITY_INFO, node,
-                fmt::format("Buffer {:04X} had {} far from its usual one. Compels were skipped, or "
-                            "the schedule spaces them unevenly.",
-                            buffer.address(), counted(buffer.irregular_periods(), "period")));
-  }
-}
-
-void add_findings(v1::Bus& bus) {
-  const v1::H1Bus& link = bus.h1();
-  for (const v1::H1Buffer& buffer : link.schedule()) find_schedule_faults(buffer, bus);
-  if (link.priority_raised() > 0 && link.urgent_rotations() > 0) {
-    const double share =
-        static_cast<double>(link.urgent_rotations()) / static_cast<double>(rotations_of(link));
-    add_finding(bus, share >= 0.5 ? v1::SEVERITY_WARNING : v1::SEVERITY_INFO, std::nullopt,
-                fmt::format("Only urgent traffic could be sent in {:.3g} % of the rotations, since "
-                            "the one before ran over the target rotation time.",
-                            share * 100));
-  }
-  if (link.unknown_frames() > 0) {
-    add_finding(
-        bus, v1::SEVERITY_INFO, std::nullopt,
-        fmt::format(
-            "{} had a code that fieldtap does not know. `decode --kind unknown` lists them.",
-            counted(link.unknown_frames(), "frame")));
-  }
 }
 
 std::string target_text(const v1::H1Bus& link) {
@@ -137,6 +98,6 @@ std::string tables(const v1::Bus& bus) {
 
 }  // namespace
 
-BusSection section() { return {v1::PROTOCOL_H1, fill, add_findings, tables}; }
+BusSection section() { return {v1::PROTOCOL_H1, fill, nullptr, tables}; }
 
 }  // namespace fieldtap::report::h1

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "daemon/measure/h1/stats.h"
-#include "daemon/report/section.h"
+#include "daemon/report/build/section.h"
 
 namespace fieldtap::report::h1 {
 

@@ -1,9 +1,7 @@
 #include "daemon/report/mvb/section.h"
 
-#include <fmt/format.h>
-
 #include "daemon/measure/mvb/tracker.h"
-#include "daemon/report/build.h"
+#include "daemon/report/build/bus.h"
 
 namespace fieldtap::report::mvb {
 namespace {
@@ -26,10 +24,14 @@ void fill_devices(const Detail& detail, const Stats& stats, const Exporter& expo
   for (v1::Station& station : *bus.mutable_stations()) {
     const Address address{station.address()};
     if (const auto* own = stats.devices.find(address)) exporter.write_all(*own, station);
-    const auto status = detail.statuses.find(address);
-    if (status == detail.statuses.end()) continue;
-    station.mutable_mvb()->set_status(status->second.bits);
-    station.mutable_mvb()->set_status_flags(status->second.names());
+    const auto known = detail.devices.find(address);
+    if (known == detail.devices.end()) continue;
+    const auto& [status, fault_flags, replaced] = known->second;
+    v1::MvbDevice& device = *station.mutable_mvb();
+    device.set_status(status.bits);
+    device.set_status_flags(status.names());
+    if (fault_flags != 0) device.set_last_fault_flags(DeviceStatus{fault_flags}.names());
+    if (replaced) device.set_replaced_master(to_proto(*replaced));
   }
 }
 
@@ -55,6 +57,30 @@ void explain_absent_figures(const measure::Measurements& measurements, const Det
   }
 }
 
+v1::Arbitration arbitration_of(const v1::MvbBus& own) {
+  if (own.trailers() > 0) return v1::ARBITRATION_BIT_STUFFING;
+  if (own.idle_event_polls() + own.search_telegrams() > 0) return v1::ARBITRATION_EVENT_POLLING;
+  const bool polls = own.empty_message_polls() + own.message_packets() > 0;
+  return polls ? v1::ARBITRATION_DIRECT_POLLING : v1::ARBITRATION_UNSPECIFIED;
+}
+
+void derive_figures(v1::Bus& bus) {
+  v1::MvbBus& own = *bus.mutable_mvb();
+  own.set_arbitration(arbitration_of(own));
+  own.clear_cost_per_message();
+  if (const auto found = static_cast<double>(own.found_by_event() + own.found_by_trailer());
+      found > 0) {
+    v1::MessageCost& cost = *own.mutable_cost_per_message();
+    cost.set_telegrams(static_cast<double>(own.search_telegrams()) / found);
+    cost.set_collisions(static_cast<double>(own.collisions()) / found);
+    cost.set_silences(static_cast<double>(own.silences()) / found);
+    if (own.has_arbitration_us()) cost.set_time_us(own.arbitration_us() / found);
+  }
+  if (own.scheduled_us() <= 0) return;
+  own.set_periodic_share(own.periodic_us() / own.scheduled_us());
+  own.set_sporadic_share(own.sporadic_us() / own.scheduled_us());
+}
+
 void fill(const measure::Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
   const auto* const detail = std::any_cast<Detail>(&measurements.detail);
   if (detail == nullptr) return;
@@ -70,8 +96,6 @@ void fill(const measure::Measurements& measurements, const Exporter& exporter, v
 
 }  // namespace
 
-std::string port_text(const v1::Port& port) { return fmt::format("0x{:03X}", port.address()); }
-
-BusSection section() { return {v1::PROTOCOL_MVB, fill, conclude_section, section_tables}; }
+BusSection section() { return {v1::PROTOCOL_MVB, fill, derive_figures, section_tables}; }
 
 }  // namespace fieldtap::report::mvb

@@ -2,9 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "daemon/report/findings.h"
 #include "daemon/report/mvb/section.h"
-#include "daemon/report/text.h"
+#include "daemon/report/render/text.h"
 
 namespace fieldtap::report::mvb {
 namespace {
@@ -62,7 +61,7 @@ Table port_table(const v1::Bus& bus) {
   for (const v1::Port& port : bus.ports()) {
     const auto state = static_cast<std::size_t>(port.state());
     table.add_row(
-        {port_text(port), std::to_string(port.size_bits()),
+        {diagnose::port_name(port.address()), std::to_string(port.size_bits()),
          std::string(state < kStates.size() ? kStates[state] : ""),
          port.has_source() ? std::to_string(port.source()) : "", count_text(port.polls()),
          count_text(port.replies()), count_text(port.unanswered()),
@@ -85,7 +84,7 @@ std::string section_tables(const v1::Bus& bus) {
     const std::string address = std::to_string(station.address());
     const bool is_master = bus.mvb().has_master() && bus.mvb().master() == station.address();
     const char* const role = is_master ? "master" : "present";
-    devices.add_row({address, station.present() ? role : "LOST", own.status_flags(),
+    devices.add_row({address, station.present() ? role : absent_text(bus), own.status_flags(),
                      count_text(station.announcements()), count_text(own.packets()),
                      count_text(own.repeated_packets()), count_text(own.messages()),
                      count_text(station.unanswered()), count_text(station.damaged_frames())});

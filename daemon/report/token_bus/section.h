@@ -1,7 +1,7 @@
 #pragma once
 
 #include "daemon/measure/token_bus/stats.h"
-#include "daemon/report/section.h"
+#include "daemon/report/build/section.h"
 
 namespace fieldtap::report::token_bus {
 

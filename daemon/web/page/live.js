@@ -2,7 +2,8 @@ import { h } from "./dom.js";
 import { moment } from "./format.js";
 import { blank, card } from "./parts.js";
 import { call, hasToken, setToken } from "./sources.js";
-import { busView, healthOf } from "./views/bus.js";
+import { busView } from "./views/bus.js";
+import { healthOf } from "./views/findings.js";
 import { callout, frame } from "./views/frame.js";
 import { overview } from "./views/overview.js";
 

@@ -7,9 +7,8 @@
 #include <gmock/gmock.h>
 #include <google/protobuf/text_format.h>
 
-#include "daemon/report/build.h"
-#include "daemon/report/findings.h"
-#include "daemon/report/merge.h"
+#include "daemon/report/build/bus.h"
+#include "daemon/report/build/merge.h"
 #include "fieldtap/v1/merge.pb.h"
 #include "tests/daemon/simulate/troubled.h"
 
@@ -27,18 +26,22 @@ struct Excuse {
 // What the traffic does not show in two parts of one report.
 const std::vector<Excuse> kNotExercised{
     {"the models judge each part by itself; merge_test.cpp shows what is kept",
-     {"Comparison", "Bus.comparisons", "Bus.fit", "Bus.estimated_ttr", "Bus.recommended_ttr"}},
+     {"Comparison", "Bus.comparisons", "Bus.departures", "Bus.fit", "Bus.estimated_ttr",
+      "Bus.recommended_ttr"}},
     {"it comes from the configuration",
      {"Station.name", "Port.name", "Port.variables", "DpSlave.vendor", "DpSlave.device",
       "DpSlave.modules"}},
     {"it describes another kind of input",
      {"Bus.bit_rate_inferred", "Bus.sample_rate", "Bus.undersampled", "Station.long_address"}},
     {"it is state that this traffic does not keep up",
-     {"Bus.silent", "Queue.backlog_us", "Side.missing", "DpSlave.dpv1", "DpSlave.fault",
-      "DpSlave.user_parameters", "DpSlave.watchdog_us", "H1Bus.ttr_above_us",
-      "H1Bus.ttr_at_most_us"}},
+     {"Bus.silent", "Bus.only_noise", "Bus.live", "DpSlave.last_fault", "Queue.backlog_us",
+      "Side.missing", "DpSlave.dpv1", "DpSlave.fault", "DpSlave.user_parameters",
+      "DpSlave.watchdog_us", "H1Bus.ttr_above_us", "H1Bus.ttr_at_most_us"}},
+    {"no watchdog nearly runs out here, and no port turns stale; they merge as `retries` does",
+     {"DpSlave.late_updates", "DpSlave.late_updates_seen", "Port.stale_spells",
+      "Port.stale_spells_seen"}},
     {"it counts only past a limit of thousands",
-     {"H1Bus.unlisted_compels", "TokenBus.unlisted_frames"}},
+     {"H1Bus.unlisted_compels", "TokenBus.unlisted_frames", "TokenBus.unlisted_frames_seen"}},
     {"`simulate` sends no contention, and no message of several packets",
      {"TokenBus.contentions", "MvbBus.incomplete_messages"}},
 };
@@ -177,7 +180,7 @@ class MergedReports : public testing::Test {
     options.on_window = [&](measure::Measurements window) {
       window.events.assign(events.begin(), events.end());
       events.clear();
-      parts.push_back(build_bus_report(window, {}, {.histograms = true}));
+      conclude(parts.emplace_back(build_bus_report(window, {}, {.histograms = true})));
     };
     measure::Analysis analysis(traffic.stream, options);
     analysis.add(traffic.frames.frames());
@@ -193,6 +196,7 @@ class MergedReports : public testing::Test {
     }
     conclude(merged);
     v1::Bus whole = build_bus_report(analysis.snapshot(), {}, {.histograms = true});
+    conclude(whole);
     make_comparable(merged, whole);
     const Figures expected = figures_of(whole);
     compare(figures_of(merged), expected);

@@ -1,4 +1,4 @@
-#include "daemon/report/merge.h"
+#include "daemon/report/build/merge.h"
 
 #include <random>
 #include <set>
@@ -6,7 +6,7 @@
 #include <gmock/gmock.h>
 #include <google/protobuf/text_format.h>
 
-#include "daemon/report/export.h"
+#include "daemon/report/build/export.h"
 #include "fieldtap/v1/merge.pb.h"
 
 namespace fieldtap::report {

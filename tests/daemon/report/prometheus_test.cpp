@@ -1,8 +1,8 @@
-#include "daemon/report/prometheus.h"
+#include "daemon/report/render/prometheus.h"
 
 #include <gmock/gmock.h>
 
-#include "daemon/report/export.h"
+#include "daemon/report/build/export.h"
 
 namespace fieldtap::report {
 namespace {
@@ -53,6 +53,13 @@ TEST_F(Prometheus, CountersStartAtZeroAndAbsentFiguresAreLeftOut) {
   EXPECT_THAT(text(), HasSubstr("fieldtap_events_total{bus=\"a\",kind=\"token_lost\"} 0\n"));
   EXPECT_THAT(text(), Not(HasSubstr("fieldtap_ttr_seconds")));
   EXPECT_THAT(text(), Not(HasSubstr("fieldtap_mvb_")));
+}
+
+TEST_F(Prometheus, ExportsIgnoredReplies) {
+  add_master(5, {}, Timing::kNone);
+  bus.mutable_stations(0)->set_ignored_replies(7);
+  EXPECT_THAT(text(),
+              HasSubstr("fieldtap_station_ignored_replies_total{bus=\"a\",station=\"5\"} 7\n"));
 }
 
 TEST_F(Prometheus, ANameCannotLeaveItsLabel) {

@@ -1,4 +1,4 @@
-#include "daemon/report/table.h"
+#include "daemon/report/render/table.h"
 
 #include <gtest/gtest.h>
 

@@ -112,7 +112,12 @@ inline Troubled mvb_calls(base::Random& random) {
   using namespace std::chrono_literals;
   MvbScript script;
   for (std::uint16_t call = 1; call <= 60; ++call) {
-    script.at(call * 2ms).status(1, 0x4700).poll_message(6).silence().message(4, 5, true, call);
+    // Two masters take turns, and report every fault.
+    script.at(call * 2ms)
+        .status(1 + call / 8 % 2, 0x47FF)
+        .poll_message(6)
+        .silence()
+        .message(4, 5, true, call);
     if (random.chance(0.2)) script.message(4, 5, true, call);
     script.wait(random.below(500) * 1us).message(5, 4, false, call);
   }

@@ -1,10 +1,11 @@
 import { h } from "../dom.js";
 import { bitRate, count, counted, duration, isRelative, moment, percent } from "../format.js";
 import { protocolName, seconds, sentence, words } from "../format.js";
-import { arranged, badge, button, card, facts, severityBadge, tiles } from "../parts.js";
+import { arranged, badge, card, facts, tiles } from "../parts.js";
 import { comparisonsCard, delaysCard } from "./delays.js";
 import { detailsCard } from "./details.js";
 import { eventsCard, framesDialog } from "./events.js";
+import { findingsCard, healthOf } from "./findings.js";
 import { callout, pageTitle } from "./frame.js";
 import { h1Cards } from "./h1.js";
 import { liveListCard, ringCard } from "./live-list.js";
@@ -14,18 +15,8 @@ import { histogramCard, pooledRotation, timelineCard } from "./rotation.js";
 import { addressText, stationCards, stationDialog } from "./stations.js";
 import { whatIfCard } from "./what-if.js";
 
-const FINDINGS_AT_FIRST = 8;
-
 /** @param {v1.Bus} bus */
 export const busName = (bus) => bus.name || protocolName(bus.protocol);
-
-/** @param {v1.Bus} bus @returns {{tone: Tone, text: string}} */
-export function healthOf(bus) {
-  if (bus.health === "SEVERITY_FAULT") return { tone: "fault", text: "Fault" };
-  if (bus.health === "SEVERITY_WARNING") return { tone: "warning", text: "Warning" };
-  if (Number(bus.frames) === 0) return { tone: "unknown", text: "Nothing heard" };
-  return { tone: "good", text: "Healthy" };
-}
 
 /** @param {v1.Bus} bus */
 function title(bus) {
@@ -49,39 +40,6 @@ function title(bus) {
   );
 }
 
-/** @param {Scope} scope @param {v1.Bus} bus @param {v1.Finding} finding */
-function findingLine(scope, bus, { severity, station, text }) {
-  const link =
-    station !== undefined &&
-    button(`Station ${addressText(bus, station)}`, () => scope.set("station", station), {
-      class: "link",
-    });
-  return h("li", {}, severityBadge(severity), h("span", {}, text, link));
-}
-
-/** @param {Scope} scope @param {v1.Bus} bus */
-function findingsCard(scope, bus) {
-  const { tone } = healthOf(bus);
-  const all = scope.session.printing || scope.get("all findings", false);
-  const shown = all ? bus.findings : bus.findings.slice(0, FINDINGS_AT_FIRST);
-  return card(
-    { title: "Findings" },
-    h(
-      "ul.findings",
-      {},
-      tone === "good" && h("li", {}, badge("good", "Good"), "No fault was seen."),
-      tone === "unknown" && h("li", {}, badge("unknown", "Waiting"), "Nothing has been heard."),
-      shown.map((finding) => findingLine(scope, bus, finding)),
-    ),
-    shown.length < bus.findings.length &&
-      h(
-        "p.more",
-        {},
-        button(`Show all ${bus.findings.length}`, () => scope.set("all findings", true)),
-      ),
-  );
-}
-
 /** @param {v1.Bus} bus */
 function headlines(bus) {
   const rotation = pooledRotation(bus);
@@ -99,7 +57,7 @@ function headlines(bus) {
     [
       bus.mvb ? "Devices" : "Stations",
       count(present),
-      lost > 0 ? `and ${lost} lost` : "none is lost now",
+      lost > 0 ? `and ${lost} ${bus.only_noise ? "not heard" : "lost"}` : "none is lost now",
     ],
     ["Ports", bus.mvb && count(bus.ports.length), `${count(fresh)} with fresh data`],
     ["Basic period", duration(bus.mvb?.basic_period_us)],
@@ -150,7 +108,7 @@ export function busView(scope, bus, notices) {
     title(bus),
     notices.map(([tone, text]) => callout(tone, text)),
     bus.experimental && callout("warning", `Experimental: ${bus.experimental}`),
-    findingsCard(scope, bus),
+    findingsCard(scope, bus, (address) => addressText(bus, address)),
     headlines(bus),
     redundancyCard(scope, bus),
     bus.protocol === "PROTOCOL_MVB" ? mvbCards(scope, bus) : tokenCards(scope, bus),

@@ -34,7 +34,8 @@ function fieldText(name, value) {
 /** @param {object} message @param {string[]} skipped @returns {[string, Child][]} */
 export function fieldFacts(message, skipped = [], lead = "") {
   return Object.entries(message).flatMap(([name, value]) => {
-    if (skipped.includes(name)) return [];
+    // The findings have the times of the counters.
+    if (skipped.includes(name) || (name.endsWith("_seen") && typeof value === "object")) return [];
     const label = words(lead + name);
     if (typeof value !== "object" || Array.isArray(value)) return [[label, fieldText(name, value)]];
     if ("mean_us" in value) return [[label, summaryText(value)]];

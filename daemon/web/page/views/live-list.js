@@ -2,6 +2,7 @@ import { h } from "../dom.js";
 import { counted, duration } from "../format.js";
 import { blank, card } from "../parts.js";
 import { pooledRotation } from "./rotation.js";
+import { counts } from "./findings.js";
 import {
   addressText,
   missingAddresses,
@@ -36,7 +37,7 @@ export function gridCell(text, look, label, { onclick, caption }) {
 function gridLook(bus, address) {
   const state = stationState(bus, address);
   const named = bus.findings.some(
-    (each) => each.station === address && each.severity !== "SEVERITY_INFO",
+    (each) => each.station === address && counts(bus, each) && each.severity !== "SEVERITY_INFO",
   );
   if (!named || state.tone !== "good") return state;
   return {

@@ -10,7 +10,8 @@ import {
   textColumn,
   timeColumn,
 } from "../table.js";
-import { busName, healthOf } from "./bus.js";
+import { busName } from "./bus.js";
+import { counts, healthOf } from "./findings.js";
 import { callout, pageTitle } from "./frame.js";
 import { pooledRotation } from "./rotation.js";
 
@@ -22,7 +23,8 @@ const WORST_FIRST = ["fault", "warning", "unknown", "good"];
 const rank = (bus) => WORST_FIRST.indexOf(healthOf(bus).tone);
 
 /** @param {v1.Bus} bus */
-function firstFinding({ findings }) {
+function firstFinding(bus) {
+  const findings = bus.findings.filter((finding) => counts(bus, finding));
   const more = findings.length > 1 ? ` (and ${findings.length - 1} more)` : "";
   return findings.length > 0 ? findings[0].text + more : "";
 }

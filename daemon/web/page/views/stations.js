@@ -1,6 +1,6 @@
 import { h } from "../dom.js";
 import { hex } from "../format.js";
-import { SIGNS, badge, button, dialog, facts, severityBadge } from "../parts.js";
+import { SIGNS, badge, button, dialog, facts } from "../parts.js";
 import {
   countColumn,
   errorColumn,
@@ -10,6 +10,7 @@ import {
   textColumn,
 } from "../table.js";
 import { fieldFacts } from "./details.js";
+import { findingLine } from "./findings.js";
 
 /** @param {Tone} tone @param {string} text @returns {Look} */
 export const look = (tone, text, sign = SIGNS[tone], style = String(tone)) => ({
@@ -66,7 +67,8 @@ export function stationLabel(bus, address) {
 export function stationState(bus, address) {
   const station = stationAt(bus, address);
   if (!station) return look("warning", "Never answered", "?", "warning.missing");
-  if (!station.present) return look("fault", "Lost");
+  if (!station.present)
+    return bus.only_noise ? look("unknown", "Not heard") : look("fault", "Lost");
   if (station.role === "ROLE_MASTER") {
     const peers = ["PROTOCOL_H1", "PROTOCOL_TOKEN_BUS"].includes(bus.protocol);
     return look("good", peers ? "Token holder" : "Master", peers ? "T" : "M", "master");
@@ -197,7 +199,7 @@ export function stationDialog(scope, bus) {
     h(
       "ul.findings",
       {},
-      findings.map((each) => h("li", {}, severityBadge(each.severity), each.text)),
+      findings.map((each) => findingLine(bus, each)),
     ),
     facts([
       ["Now", badge(state.tone, state.text)],

@@ -1,0 +1,1 @@
+fieldtap_library(diagnose ONE_UNIT LINKS fieldtap_proto fieldtap_compare)

@@ -1,0 +1,72 @@
+#pragma once
+
+// What the rules work with.
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "daemon/diagnose/catalogue/catalogue.h"
+#include "daemon/diagnose/catalogue/reading.h"
+
+namespace fieldtap::diagnose::inline catalogue {
+
+using enum v1::FindingKind;
+using enum v1::EventKind;
+
+struct Life {
+  Count count = 0;  // zero for something that never happened
+  v1::Seen seen;
+  bool active = false;
+
+  // Both as one.
+  Life& operator+=(const Life& other);
+};
+
+// What a rule found. The catalogue has the rest.
+struct Found {
+  v1::FindingKind kind;
+  Life life;
+  std::string evidence;  // whole sentences, in the past tense unless it holds
+  bool mild = false;
+  std::optional<std::uint32_t> about;  // a station that the evidence speaks of, and does not blame
+  std::vector<std::uint32_t> stations;
+  std::vector<std::uint32_t> ports;
+  bool advised = false;  // the evidence ends in advice that is more exact than the catalogue's
+};
+
+// The findings of one bus, as its rules add them.
+class Findings {
+ public:
+  explicit Findings(const v1::Bus& bus) : bus_(bus) {}
+
+  const v1::Bus& bus() const { return bus_; }
+
+  // Of something that happens in a moment. It holds for a while after its last time.
+  Life moments(Count count, const v1::Seen& seen, Duration least_hold = kHold) const;
+  Life moments(const v1::EventCount& events) const;
+  // Of a state that began `count` times. If it no longer holds, it last ended at `ended.last`.
+  Life state(bool holds, Count count, const v1::Seen& began, const v1::Seen& ended) const;
+  // The same, from the events that begin and end it.
+  Life state(bool holds, v1::EventKind begins, v1::EventKind ends,
+             std::optional<std::uint32_t> station = std::nullopt) const;
+  // Of something that is true of the whole report.
+  Life throughout() const { return state(true, 1, {}, {}); }
+
+  // Does nothing for what never happened.
+  void add(Found found);
+  // For one station's own fault.
+  void blame(std::uint32_t station, Found found);
+  std::vector<v1::Finding> take() { return std::move(findings_); }
+
+ private:
+  static constexpr std::chrono::seconds kHold{5};
+
+  const v1::Bus& bus_;
+  std::vector<v1::Finding> findings_;
+};
+
+// "once", "3 times".
+std::string times_text(Count count);
+
+}  // namespace fieldtap::diagnose::inline catalogue

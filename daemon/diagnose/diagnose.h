@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "fieldtap/v1/report.pb.h"
+
+namespace fieldtap::diagnose {
+
+// Something that holds now, which a daemon knows and no frame shows.
+struct Notice {
+  v1::FindingKind kind;
+  std::string evidence;  // whole sentences
+  bool mild = false;
+};
+
+// Rewrites `findings` and `health` from the rest of the report. It needs nothing else, so it serves
+// a capture, a live bus, and minutes that were merged, alike.
+void diagnose(v1::Bus& bus, const std::vector<Notice>& notices = {});
+
+}  // namespace fieldtap::diagnose

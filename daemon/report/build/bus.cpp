@@ -1,0 +1,151 @@
+#include "daemon/report/build/bus.h"
+
+#include <stdexcept>
+
+#include "daemon/report/build/comparisons.h"
+#include "daemon/report/build/redundancy.h"
+#include "daemon/report/build/reliability.h"
+#include "daemon/report/build/section.h"
+#include "decoders/base/text.h"
+#include "decoders/codec.h"
+#include "decoders/line/line_code.h"
+
+namespace fieldtap::report::inline build {
+namespace {
+
+v1::EventKind event_kind_named(std::string_view name) {
+  v1::EventKind kind{};
+  if (!v1::EventKind_Parse("EVENT_KIND_" + std::string(name), &kind)) {
+    throw std::logic_error("no event kind " + std::string(name));
+  }
+  return kind;
+}
+
+void fill_header(const measure::Measurements& measurements, v1::Bus& bus) {
+  const StreamInfo& stream = measurements.stream;
+  bus.set_name(printable(stream.name));
+  bus.set_protocol(static_cast<v1::Protocol>(stream.protocol));
+  bus.set_experimental(std::string(codec_for(stream.protocol).experimental));
+  bus.set_timing(static_cast<v1::Timing>(stream.timing));
+  bus.set_timing_note(measurements.timing_note);
+  if (stream.bit_rate) bus.set_bit_rate(stream.bit_rate->per_second());
+  if (stream.sample_rate) bus.set_sample_rate(*stream.sample_rate);
+  bus.set_undersampled(line::is_undersampled(stream));
+  bus.set_bit_rate_inferred(measurements.bit_rate_inferred);
+  if (measurements.ttr) bus.set_ttr_us(to_microseconds(*measurements.ttr));
+  if (measurements.start) *bus.mutable_start() = to_proto(*measurements.start);
+  if (measurements.end) *bus.mutable_end() = to_proto(*measurements.end);
+  bus.set_silent(measurements.silent);
+  bus.set_only_noise(measurements.only_noise);
+}
+
+void fill_stations(const measure::Measurements& measurements, const Exporter& exporter,
+                   v1::Bus& bus) {
+  for (const auto& [address, state] : measurements.stations) {
+    v1::Station& station = *bus.add_stations();
+    station.set_address(to_proto(address));
+    if (measure::is_long(address))
+      station.set_long_address(address_text(measurements.stream.protocol, address));
+    station.set_role(static_cast<v1::Role>(state.role));
+    station.set_present(state.present && !(measurements.only_noise && measurements.end));
+    if (state.ident) station.set_ident(*state.ident);
+    if (exporter.supports(measure::Needs::kAnyStamps)) {
+      *station.mutable_first_seen() = to_proto(state.first_seen);
+      *station.mutable_last_seen() = to_proto(state.last_seen);
+    }
+    if (const auto* stats = measurements.statistics.stations.find(address))
+      exporter.write_all(*stats, station);
+  }
+  for (const Address address : measurements.ring) bus.add_ring(to_proto(address));
+}
+
+void fill_timeline(const measure::Timeline& rotations, const Exporter& exporter, v1::Bus& bus) {
+  if (rotations.slots().empty() || !exporter.supports(measure::Needs::kAnyStamps)) return;
+  v1::RotationTimeline& timeline = *bus.mutable_rotation_timeline();
+  timeline.set_step_us(to_microseconds(rotations.step()));
+  for (const auto& [start, values] : rotations.slots()) {
+    v1::TimelinePoint& point = *timeline.add_points();
+    *point.mutable_start() = to_proto(start);
+    *point.mutable_rotation() = exporter.summary(values);
+  }
+}
+
+// Names what was observed but cannot be timed well enough to show.
+void explain_absences(const measure::Measurements& measurements, const Exporter& exporter,
+                      v1::Bus& bus) {
+  if (measurements.stream.timing == Timing::kExact) return;
+  const std::string& reason = measurements.timing_note;
+  measure::for_each_metric<measure::StationStats>([&](const auto& metric) {
+    if (metric.field.empty() || metric.needs == measure::Needs::kNothing) return;
+    // A part that only some stations have is left to its bus to explain.
+    if (metric.field.find('.') != std::string_view::npos) return;
+    const std::string field(metric.field);
+    if (!exporter.supports(metric.needs)) return add_absence(bus, field, reason);
+    add_absence(bus, field, "only the mean is given, since " + reason);
+  });
+  if (!bus.has_busy_us() || bus.listened_us() <= 0) {
+    add_absence(bus, "load",
+                measurements.stream.timing == Timing::kNone ? reason : "the bit rate is not known");
+  }
+}
+
+}  // namespace
+
+void add_absence(v1::Bus& bus, std::string figure, std::string reason) {
+  v1::Absence& absence = *bus.add_absent();
+  absence.set_figure(std::move(figure));
+  absence.set_reason(std::move(reason));
+}
+
+v1::Event to_proto(const measure::Event& event, Timing timing) {
+  v1::Event result;
+  result.set_sequence(event.sequence);
+  result.set_kind(event_kind_named(event.kind.name));
+  result.set_severity(static_cast<v1::Severity>(event.kind.severity));
+  if (timing != Timing::kNone) *result.mutable_time() = to_proto(event.time);
+  result.set_frame(event.frame);
+  if (event.station) result.set_station(to_proto(*event.station));
+  result.set_text(printable(event.text, std::string::npos));
+  return result;
+}
+
+void add_event_counts(const measure::EventCounts& counts, Timing timing, v1::Bus& bus) {
+  for (const auto& [key, counted] : counts.entries) {
+    v1::EventCount& entry = *bus.add_event_counts();
+    entry.set_kind(event_kind_named(key.first));
+    if (key.second) entry.set_station(to_proto(*key.second));
+    entry.set_count(counted.times);
+    if (timing != Timing::kNone) *entry.mutable_seen() = to_proto(counted.times);
+    entry.set_text(printable(counted.latest_text, std::string::npos));
+  }
+}
+
+void conclude(v1::Bus& bus, const std::vector<diagnose::Notice>& notices) {
+  bus.clear_load();
+  if (bus.has_busy_us() && bus.listened_us() > 0)
+    bus.set_load(std::min(1.0, bus.busy_us() / bus.listened_us()));
+  if (bus.has_redundancy()) estimate_reliability(*bus.mutable_redundancy());
+  if (const auto derive = section_for(bus.protocol()).derive) derive(bus);
+  diagnose::diagnose(bus, notices);
+}
+
+v1::Bus build_bus_report(const measure::Measurements& measurements,
+                         const compare::Assessment& assessment, const ReportOptions& options) {
+  const Exporter exporter(measurements.stream.timing, options.histograms);
+  v1::Bus bus;
+  fill_header(measurements, bus);
+  exporter.write_all(measurements.statistics.bus, bus);
+  fill_stations(measurements, exporter, bus);
+  const Timing timing = measurements.stream.timing;
+  for (const measure::Event& event : measurements.events)
+    *bus.add_events() = to_proto(event, timing);
+  add_event_counts(measurements.statistics.events, timing, bus);
+  if (options.histograms) fill_timeline(measurements.rotations, exporter, bus);
+  fill_assessment(measurements, assessment, options.histograms, bus);
+  if (const auto fill = section_for(bus.protocol()).fill) fill(measurements, exporter, bus);
+  fill_redundancy(measurements, exporter, bus);
+  explain_absences(measurements, exporter, bus);
+  return bus;
+}
+
+}  // namespace fieldtap::report::inline build

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "daemon/compare/assessment.h"
+#include "daemon/diagnose/diagnose.h"
+#include "fieldtap/v1/report.pb.h"
+
+namespace fieldtap::report::inline build {
+
+struct ReportOptions {
+  bool histograms = false;  // give each summary its whole distribution
+};
+
+// A figure that the stamps cannot support is left out, with the reason in `absent`. Add any names,
+// and then conclude().
+v1::Bus build_bus_report(const measure::Measurements& measurements,
+                         const compare::Assessment& assessment, const ReportOptions& options = {});
+
+// Works out what follows from the rest of a report, also of a merged one, and has it diagnosed.
+void conclude(v1::Bus& bus, const std::vector<diagnose::Notice>& notices = {});
+
+void add_event_counts(const measure::EventCounts& counts, Timing timing, v1::Bus& bus);
+v1::Event to_proto(const measure::Event& event, Timing timing);
+
+void add_absence(v1::Bus& bus, std::string figure, std::string reason);
+
+}  // namespace fieldtap::report::inline build

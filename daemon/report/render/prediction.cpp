@@ -1,0 +1,333 @@
+#include "daemon/report/render/prediction.h"
+
+#include <cmath>
+
+#include <fmt/format.h>
+
+#include "daemon/models/predict.h"
+#include "daemon/report/render/table.h"
+
+namespace fieldtap::report::inline render {
+namespace {
+
+using Cells = std::vector<std::string>;
+using Sentences = google::protobuf::RepeatedPtrField<std::string>;
+
+std::string time_cell(double microseconds, bool present = true) {
+  return present ? to_string(from_seconds(microseconds / 1e6)) : "";
+}
+
+std::string mean_cell(const v1::Estimate& estimate) {
+  return time_cell(estimate.mean_us(), estimate.has_mean_us());
+}
+
+std::string sd_cell(const v1::Estimate& estimate) {
+  return time_cell(estimate.sd_us(), estimate.has_sd_us());
+}
+
+std::string p99_cell(const v1::Estimate& estimate) {
+  return time_cell(estimate.p99_us(), estimate.has_p99_us());
+}
+
+std::string interval_cell(const v1::Estimate& estimate) {
+  if (!estimate.has_mean_interval_us() || estimate.mean_us() <= 0) return "";
+  return fmt::format("{:.2f} %",
+                     100 * (estimate.mean_interval_us().high() / estimate.mean_us() - 1));
+}
+
+std::string wait_cell(const v1::QueuePrediction& queue) {
+  return queue.stable() ? mean_cell(queue.wait()) : "starves";
+}
+
+std::string miss_cell(const v1::QueuePrediction& queue) {
+  if (!queue.has_deadline() || !queue.has_miss_probability()) return "";
+  return models::percent_text(queue.miss_probability());
+}
+
+Cells joined(Cells first, const Cells& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
+Table queue_table(Cells leading) {
+  return Table(joined(std::move(leading),
+                      {"priority", "mean wait", "+/-", "SD", "p99 wait", "mean delay", "missed"}));
+}
+
+Cells queue_cells(const v1::QueuePrediction& queue) {
+  return {std::to_string(queue.priority()),
+          wait_cell(queue),
+          interval_cell(queue.wait()),
+          sd_cell(queue.wait()),
+          p99_cell(queue.wait()),
+          mean_cell(queue.delay()),
+          miss_cell(queue)};
+}
+
+std::string section(std::string_view heading, const Table& table) {
+  return table.empty() ? "" : fmt::format("\n{}\n{}", heading, table.to_text());
+}
+
+std::string bullets(const Sentences& sentences) {
+  std::string text;
+  for (const std::string& sentence : sentences) text += wrap("  - ", sentence);
+  return text;
+}
+
+std::string bus_title(v1::Protocol protocol, std::uint32_t bit_rate) {
+  return fmt::format("{} at {}", title(static_cast<Protocol>(protocol)),
+                     to_string(BitRate{bit_rate}));
+}
+
+std::string station_word(v1::Protocol protocol) {
+  return protocol == v1::PROTOCOL_MVB ? "device" : "station";
+}
+
+std::string forecast_heading(const v1::Forecast& forecast) {
+  const int stations = forecast.predictions(0).stations_size();
+  const std::string start =
+      fmt::format("{}, {} {}{}", bus_title(forecast.protocol(), forecast.bit_rate()), stations,
+                  station_word(forecast.protocol()), stations == 1 ? "" : "s");
+  if (forecast.has_periodic_load()) {
+    return fmt::format("{}, process data load {:.3f}, message load {:.3f}\n", start,
+                       forecast.periodic_load(), forecast.load());
+  }
+  return fmt::format("{}, load {:.3f}, idle rotation {}\n", start, forecast.load(),
+                     time_cell(forecast.idle_rotation_us()));
+}
+
+std::string rotation_section(const v1::Forecast& forecast) {
+  Table table({"<model", "mean", "+/-", "SD", "p50", "p99", "longest seen", "worst case"});
+  for (const v1::Prediction& prediction : forecast.predictions()) {
+    if (!prediction.has_rotation()) continue;
+    const v1::Estimate& rotation = prediction.rotation();
+    table.add_row({prediction.model(), mean_cell(rotation), interval_cell(rotation),
+                   sd_cell(rotation), time_cell(rotation.p50_us(), rotation.has_p50_us()),
+                   p99_cell(rotation), time_cell(rotation.max_us(), rotation.has_max_us()),
+                   time_cell(prediction.rotation_bound_us(), prediction.has_rotation_bound_us())});
+  }
+  return section("Token rotation at the first station", table);
+}
+
+std::string arbitration_section(const v1::Forecast& forecast) {
+  Table table({"<method", "per message", "collisions", "two messages: least", "most"});
+  for (const v1::Prediction& prediction : forecast.predictions()) {
+    const v1::ArbitrationCost& cost = prediction.arbitration();
+    const bool repeated = prediction.model() != cost.method() && forecast.predictions_size() > 2;
+    if (!prediction.has_arbitration() || repeated) continue;
+    table.add_row({cost.method(), time_cell(cost.per_message_us(), cost.has_per_message_us()),
+                   cost.has_collisions_per_message()
+                       ? fmt::format("{:.2f}", cost.collisions_per_message())
+                       : "",
+                   time_cell(cost.least_us()), time_cell(cost.most_us())});
+  }
+  return section("Bus time spent on arbitration", table);
+}
+
+std::string stations_section(v1::Protocol protocol, const v1::Prediction& prediction) {
+  Table table = queue_table({station_word(protocol), "queue"});
+  for (const v1::StationPrediction& station : prediction.stations()) {
+    const std::string address = std::to_string(station.address());
+    const bool singly = !station.queues().empty();
+    int index = 0;
+    for (const auto& queue : singly ? station.queues() : station.priorities()) {
+      table.add_row(joined({address, singly ? std::to_string(++index) : ""}, queue_cells(queue)));
+    }
+  }
+  return section(fmt::format("Each {}, by {}", station_word(protocol), prediction.model()), table);
+}
+
+std::string notes_section(const v1::Forecast& forecast) {
+  std::string text;
+  for (const v1::Prediction& prediction : forecast.predictions()) {
+    if (prediction.notes().empty()) continue;
+    text += fmt::format(
+        "\nOn {}{}\n{}", prediction.model(),
+        prediction.within_assumptions() ? "" : ", which is outside its assumptions here",
+        bullets(prediction.notes()));
+  }
+  return text;
+}
+
+std::string number_cell(double value, bool present = true) {
+  return present ? fmt::format("{:.7g}", value) : "";
+}
+
+Table csv_table(Cells leading) {
+  return Table(
+      joined(std::move(leading),
+             {"priority", "stable", "rotation_mean_us", "rotation_sd_us", "wait_mean_us",
+              "wait_mean_low_us", "wait_mean_high_us", "wait_sd_us", "wait_p99_us", "delay_mean_us",
+              "miss_probability", "arbitration_us", "within_assumptions"}));
+}
+
+Cells csv_cells(const v1::Prediction& prediction, const v1::Estimate& rotation,
+                const v1::QueuePrediction& queue) {
+  const v1::Estimate& wait = queue.wait();
+  const v1::ArbitrationCost& cost = prediction.arbitration();
+  return {
+      std::to_string(queue.priority()),
+      fmt::to_string(queue.stable()),
+      number_cell(rotation.mean_us(), rotation.has_mean_us()),
+      number_cell(rotation.sd_us(), rotation.has_sd_us()),
+      number_cell(wait.mean_us(), wait.has_mean_us()),
+      number_cell(wait.mean_interval_us().low(), wait.has_mean_interval_us()),
+      number_cell(wait.mean_interval_us().high(), wait.has_mean_interval_us()),
+      number_cell(wait.sd_us(), wait.has_sd_us()),
+      number_cell(wait.p99_us(), wait.has_p99_us()),
+      number_cell(queue.delay().mean_us(), queue.has_delay()),
+      number_cell(queue.miss_probability(), queue.has_deadline() && queue.has_miss_probability()),
+      number_cell(cost.per_message_us(), cost.has_per_message_us()),
+      fmt::to_string(prediction.within_assumptions())};
+}
+
+std::string settings_section(const v1::Tuning& tuning) {
+  Table table({"<timer", "before", "after", "bit times"});
+  for (const v1::TimerSetting& setting : tuning.settings()) {
+    std::string label = tuning.protocol() == v1::PROTOCOL_PROFIBUS ? "TTR of every master"
+                        : tuning.protocol() == v1::PROTOCOL_H1     ? "target rotation"
+                                                                   : "every timer";
+    if (setting.has_station()) label = fmt::format("TTR of master {}", setting.station());
+    if (setting.has_priority()) label = fmt::format("timer of priority {}", setting.priority());
+    table.add_row({label, time_cell(setting.before_us(), setting.has_before_us()),
+                   time_cell(setting.after_us()), std::to_string(setting.after_bits())});
+  }
+  return section("Settings", table);
+}
+
+std::string effect_section(const v1::Tuning& tuning) {
+  Table table({"<figure", "before", "after"});
+  table.add_row({"mean rotation", mean_cell(tuning.before().rotation()),
+                 mean_cell(tuning.after().rotation())});
+  for (int i = 0; i < tuning.after().priorities_size(); ++i) {
+    const v1::QueuePrediction& before = tuning.before().priorities(i);
+    const v1::QueuePrediction& after = tuning.after().priorities(i);
+    const auto label = [&](std::string_view figure) {
+      return fmt::format("priority {}: {}", after.priority(), figure);
+    };
+    table.add_row({label("mean wait"), wait_cell(before), wait_cell(after)});
+    table.add_row({label("p99 wait"), p99_cell(before.wait()), p99_cell(after.wait())});
+    table.add_row({label("mean delay"), mean_cell(before.delay()), mean_cell(after.delay())});
+    if (after.has_deadline()) table.add_row({label("missed"), miss_cell(before), miss_cell(after)});
+  }
+  if (tuning.has_fitness_after() && tuning.protocol() == v1::PROTOCOL_PROFIBUS) {
+    table.add_row({"fitness", fmt::format("{:.4f}", tuning.fitness_before()),
+                   fmt::format("{:.4f}", tuning.fitness_after())});
+  }
+  return section("Effect, confirmed on fresh random numbers", table);
+}
+
+std::string masters_section(const v1::Tuning& tuning) {
+  Table table({"master", "priority", "mean wait before", "after", "missed before", "after"});
+  for (int s = 0; s < tuning.after().stations_size(); ++s) {
+    const v1::StationPrediction& station = tuning.after().stations(s);
+    for (int i = 0; i < station.priorities_size(); ++i) {
+      const v1::QueuePrediction& before = tuning.before().stations(s).priorities(i);
+      const v1::QueuePrediction& after = station.priorities(i);
+      table.add_row({std::to_string(station.address()), std::to_string(after.priority()),
+                     wait_cell(before), wait_cell(after), miss_cell(before), miss_cell(after)});
+    }
+  }
+  return section("Each master", table);
+}
+
+}  // namespace
+
+std::string to_text(const v1::Forecast& forecast, bool all_stations) {
+  if (forecast.predictions().empty()) return "";
+  std::string text = forecast_heading(forecast);
+  if (!forecast.findings().empty()) text += "\n" + bullets(forecast.findings());
+
+  Table table = queue_table({"<model"});
+  for (const v1::Prediction& prediction : forecast.predictions()) {
+    for (const auto& queue : prediction.priorities()) {
+      table.add_row(joined({prediction.model()}, queue_cells(queue)));
+    }
+  }
+  const v1::Prediction& first = forecast.predictions(0);
+  text += section(
+      first.has_effort() && forecast.predictions_size() > 1
+          ? fmt::format("Queues (rely on {}; +/- is the 95 % interval of the mean)", first.model())
+          : "Queues",
+      table);
+  text += rotation_section(forecast) + arbitration_section(forecast) + notes_section(forecast);
+  for (const v1::Prediction& prediction : forecast.predictions()) {
+    if (all_stations || &prediction == &first)
+      text += stations_section(forecast.protocol(), prediction);
+  }
+  return text;
+}
+
+std::string to_text(const v1::Sweep& sweep) {
+  if (sweep.points().empty()) return "";
+  std::string text;
+
+  const v1::Forecast& first = sweep.points(0).forecast();
+  for (int model = 0; model < first.predictions_size(); ++model) {
+    Cells headings{sweep.parameter(), "rotation", "arbitration"};
+    for (const auto& queue : first.predictions(model).priorities()) {
+      headings = joined(headings, {fmt::format("wait {}", queue.priority()), "SD", "missed"});
+    }
+    Table table(joined(headings, {"<assumptions"}));
+    for (const v1::SweepPoint& point : sweep.points()) {
+      const v1::Prediction& prediction = point.forecast().predictions(model);
+      const v1::ArbitrationCost& cost = prediction.arbitration();
+      Cells row{sweep.parameter() == "load" ? fmt::format("{:.3f}", point.value())
+                                            : time_cell(point.value()),
+                mean_cell(prediction.rotation()),
+                time_cell(cost.per_message_us(), cost.has_per_message_us())};
+      for (const auto& queue : prediction.priorities()) {
+        row = joined(row, {wait_cell(queue), sd_cell(queue.wait()), miss_cell(queue)});
+      }
+      const char* const assumptions = prediction.within_assumptions() ? "hold" : "fail";
+      table.add_row(joined(row, {prediction.has_effort() ? "" : assumptions}));
+    }
+    text += section(first.predictions(model).model(), table);
+  }
+
+  return fmt::format("{}: means by priority\n{}", bus_title(first.protocol(), first.bit_rate()),
+                     text);
+}
+
+std::string to_text(const v1::Tuning& tuning) {
+  std::string text =
+      fmt::format("{}, {} settings tried\n", bus_title(tuning.protocol(), tuning.bit_rate()),
+                  tuning.settings_tried());
+  text += wrap("Goal: ", tuning.goal()) + "\n" + bullets(tuning.findings()) +
+          bullets(tuning.after().notes()) + settings_section(tuning) + effect_section(tuning);
+  if (tuning.protocol() == v1::PROTOCOL_PROFIBUS) text += masters_section(tuning);
+  return text;
+}
+
+std::string to_csv(const v1::Forecast& forecast) {
+  Table table = csv_table({"model", "station"});
+  for (const v1::Prediction& prediction : forecast.predictions()) {
+    for (const auto& queue : prediction.priorities()) {
+      table.add_row(
+          joined({prediction.model(), ""}, csv_cells(prediction, prediction.rotation(), queue)));
+    }
+    for (const v1::StationPrediction& station : prediction.stations()) {
+      for (const auto& queue : station.priorities()) {
+        table.add_row(joined({prediction.model(), std::to_string(station.address())},
+                             csv_cells(prediction, station.rotation(), queue)));
+      }
+    }
+  }
+  return table.to_csv();
+}
+
+std::string to_csv(const v1::Sweep& sweep) {
+  Table table =
+      csv_table({sweep.parameter() == "load" ? "load" : sweep.parameter() + "_us", "model"});
+  for (const v1::SweepPoint& point : sweep.points()) {
+    for (const v1::Prediction& prediction : point.forecast().predictions()) {
+      for (const auto& queue : prediction.priorities()) {
+        table.add_row(joined({number_cell(point.value()), prediction.model()},
+                             csv_cells(prediction, prediction.rotation(), queue)));
+      }
+    }
+  }
+  return table.to_csv();
+}
+
+}  // namespace fieldtap::report::inline render
