@@ -3,12 +3,19 @@
 #include <cmath>
 #include <utility>
 
+#include <boost/math/distributions/students_t.hpp>
+
 namespace fieldtap::models::inline simulation {
 namespace {
 
-// The two-sided 95 % point of Student's t, by its series in 1 / degrees. Within 1 % from 3 on.
+// The two-sided 95 % point of Student's t. It is slow, and one run asks for the same one
+// throughout.
 double student_95(double degrees) {
-  return 1.96 + (2.3723 + (2.8226 + 2.556 / degrees) / degrees) / degrees;
+  thread_local double known_degrees = 0;
+  thread_local double point = 0;
+  if (std::exchange(known_degrees, degrees) != degrees)
+    point = quantile(boost::math::students_t(degrees), 0.975);
+  return point;
 }
 
 }  // namespace

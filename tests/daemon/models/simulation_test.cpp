@@ -1,8 +1,11 @@
 #include "daemon/models/simulation/simulation.h"
 
+#include <cmath>
+
 #include <gmock/gmock.h>
 
 #include "daemon/models/mvb/bus.h"
+#include "daemon/models/simulation/series.h"
 #include "daemon/models/sweep.h"
 #include "tests/daemon/models/scenarios.h"
 
@@ -21,6 +24,18 @@ Scenario vacation_queue() {
     bit_rate = 1000000
     token_pass = "1ms"
     station = [{ queue = [{ rate = "200/s", service = "2ms" }] }])");
+}
+
+TEST(Ratio, HasTheIntervalOfStudentsT) {
+  // From the tables, for 3 and for 7 degrees of freedom.
+  for (const auto& [count, point] : {std::pair{4, 3.18245}, {8, 2.36462}}) {
+    Ratio ratio;
+    for (int i = 0; i < count; ++i) {
+      ratio.add(i % 2 == 0 ? 1 : -1);
+      ratio.end_replication();
+    }
+    EXPECT_NEAR(ratio.interval().value().high, point / std::sqrt(count - 1), 1e-5);
+  }
 }
 
 TEST(Simulation, ItsIntervalHoldsTheExactWaitNineteenTimesInTwenty) {
