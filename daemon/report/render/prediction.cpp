@@ -80,7 +80,11 @@ std::string bus_title(v1::Protocol protocol, std::uint32_t bit_rate) {
 }
 
 std::string station_word(v1::Protocol protocol) {
-  return protocol == v1::PROTOCOL_MVB ? "device" : "station";
+  return std::string(traits(static_cast<Protocol>(protocol)).member);
+}
+
+Access access_of(const v1::Tuning& tuning) {
+  return traits(static_cast<Protocol>(tuning.protocol())).access;
 }
 
 std::string forecast_heading(const v1::Forecast& forecast) {
@@ -184,9 +188,9 @@ Cells csv_cells(const v1::Prediction& prediction, const v1::Estimate& rotation,
 std::string settings_section(const v1::Tuning& tuning) {
   Table table({"<timer", "before", "after", "bit times"});
   for (const v1::TimerSetting& setting : tuning.settings()) {
-    std::string label = tuning.protocol() == v1::PROTOCOL_PROFIBUS ? "TTR of every master"
-                        : tuning.protocol() == v1::PROTOCOL_H1     ? "target rotation"
-                                                                   : "every timer";
+    std::string label = access_of(tuning) == Access::kHoldTime        ? "TTR of every master"
+                        : access_of(tuning) == Access::kTokenPriority ? "target rotation"
+                                                                      : "every timer";
     if (setting.has_station()) label = fmt::format("TTR of master {}", setting.station());
     if (setting.has_priority()) label = fmt::format("timer of priority {}", setting.priority());
     table.add_row({label, time_cell(setting.before_us(), setting.has_before_us()),
@@ -210,7 +214,7 @@ std::string effect_section(const v1::Tuning& tuning) {
     table.add_row({label("mean delay"), mean_cell(before.delay()), mean_cell(after.delay())});
     if (after.has_deadline()) table.add_row({label("missed"), miss_cell(before), miss_cell(after)});
   }
-  if (tuning.has_fitness_after() && tuning.protocol() == v1::PROTOCOL_PROFIBUS) {
+  if (tuning.has_fitness_after() && access_of(tuning) == Access::kHoldTime) {
     table.add_row({"fitness", fmt::format("{:.4f}", tuning.fitness_before()),
                    fmt::format("{:.4f}", tuning.fitness_after())});
   }
@@ -295,7 +299,7 @@ std::string to_text(const v1::Tuning& tuning) {
                   tuning.settings_tried());
   text += wrap("Goal: ", tuning.goal()) + "\n" + bullets(tuning.findings()) +
           bullets(tuning.after().notes()) + settings_section(tuning) + effect_section(tuning);
-  if (tuning.protocol() == v1::PROTOCOL_PROFIBUS) text += masters_section(tuning);
+  if (access_of(tuning) == Access::kHoldTime) text += masters_section(tuning);
   return text;
 }
 
