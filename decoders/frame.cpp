@@ -18,11 +18,29 @@ std::string_view name(GapCause cause) {
   return kNames.at(static_cast<std::size_t>(cause));
 }
 
+std::span<const Read> ReadStore::keep(std::span<const Read> reads) {
+  constexpr std::size_t kBlockReads = 256;
+  for (;; ++current_) {
+    if (current_ >= blocks_.size()) blocks_.resize(current_ + 1);
+    std::vector<Read>& block = blocks_[current_];
+    if (block.empty()) block.reserve(std::max(kBlockReads, reads.size()));
+    if (block.size() + reads.size() > block.capacity()) continue;
+    block.insert(block.end(), reads.begin(), reads.end());
+    return std::span(block).last(reads.size());
+  }
+}
+
+void ReadStore::clear() {
+  for (std::vector<Read>& block : blocks_) block.clear();
+  current_ = 0;
+}
+
 FrameBatch& FrameBatch::operator=(FrameBatch&& other) noexcept {
   frames_ = std::exchange(other.frames_, {});
   blocks_ = std::exchange(other.blocks_, {});
   blocks_used_ = std::exchange(other.blocks_used_, 0);
   room_ = std::exchange(other.room_, {});
+  reads_ = std::exchange(other.reads_, {});
   return *this;
 }
 
@@ -36,6 +54,7 @@ void FrameBatch::add_all(std::span<const Frame> frames) {
       if (bytes.data() != first + size || size + bytes.size() > room_.size()) break;
       frames_.push_back(frames[0]);
       frames_.back().bytes = room_.subspan(size, bytes.size());
+      if (!frames[0].reads.empty()) frames_.back().reads = reads_.keep(frames[0].reads);
       size += bytes.size();
     }
     std::copy_n(first, size, room_.begin());
@@ -63,6 +82,7 @@ void FrameBatch::clear() {
   frames_.clear();
   blocks_used_ = 0;
   room_ = {};
+  reads_.clear();
 }
 
 }  // namespace fieldtap

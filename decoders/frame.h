@@ -14,8 +14,14 @@
 
 namespace fieldtap {
 
-// The values are those of fieldtap.v1.Timing.
-enum class Timing : std::uint8_t { kExact = 1, kBatched = 2, kNone = 3 };
+// The values are those of fieldtap.v1.Timing. No source gives kRebuilt: it is what measuring makes
+// of kBatched, and is reported as that.
+enum class Timing : std::uint8_t { kExact = 1, kBatched = 2, kNone = 3, kRebuilt = 4 };
+
+// Whether the time between two frames is known, to within the stream's resolution.
+constexpr bool times_intervals(Timing timing) {
+  return timing == Timing::kExact || timing == Timing::kRebuilt;
+}
 
 enum class FrameKind : std::uint8_t {
   kValid,
@@ -47,6 +53,15 @@ enum class GapCause : std::uint8_t {
 // Which of a redundant pair of lines carried a frame, where the source knows.
 enum class Line : std::uint8_t { kUnknown, kA, kB };
 
+// One read of a port: all that a host observes of the times on the bus.
+struct Read {
+  Time arrival;
+  std::uint32_t size = 0;
+  std::uint32_t reach = 0;  // how many bytes had come by then of the frame in which it ended
+
+  bool operator==(const Read&) const = default;
+};
+
 // One thing heard on a bus. It is what recordings store and what trackers consume.
 struct Frame {
   Time time;    // its start; for a gap, when listening resumed
@@ -58,6 +73,7 @@ struct Frame {
   // What a gap is known to have swallowed.
   std::uint32_t lost_frames = 0;
   std::uint32_t lost_bytes = 0;
+  std::span<const Read> reads;  // borrowed; those that ended in it, where the source knows
 };
 
 constexpr Frame gap_at(Time time, GapCause cause, std::uint32_t lost_frames = 0) {
@@ -74,10 +90,21 @@ struct StreamInfo {
   std::string name;  // the port or interface, where the input names one
   std::optional<BitRate> bit_rate;
   Timing timing = Timing::kNone;  // the best that the stamps can be; trackers may find them worse
-  Duration resolution{1};         // the step of the stamps
+  Duration resolution{1};         // the step of the stamps, or the error of rebuilt ones
   std::optional<double> sample_rate;  // set where the frames come from logic samples
 
   bool operator==(const StreamInfo&) const = default;
+};
+
+// Keeps copies of reads in place. Like a FrameBatch, it keeps its memory when cleared.
+class ReadStore {
+ public:
+  std::span<const Read> keep(std::span<const Read> reads);
+  void clear();
+
+ private:
+  std::vector<std::vector<Read>> blocks_;
+  std::size_t current_ = 0;
 };
 
 // Frames with their bytes. It keeps its memory when cleared, so steady use allocates nothing.
@@ -99,6 +126,8 @@ class FrameBatch {
     frames_.push_back(frame);
     frames_.back().bytes = room_.first(size);
     room_ = room_.subspan(size);
+    if (!frame.reads.empty()) [[unlikely]]
+      frames_.back().reads = reads_.keep(frame.reads);
   }
   // The same, but quicker for frames whose bytes lie end to end, as those of a batch do.
   void add_all(std::span<const Frame> frames);
@@ -117,6 +146,7 @@ class FrameBatch {
   std::vector<ByteVector> blocks_;
   std::size_t blocks_used_ = 0;
   std::span<std::uint8_t> room_;  // what is left of the last of them
+  ReadStore reads_;
 };
 
 }  // namespace fieldtap

@@ -217,7 +217,7 @@ Assessment assess(const measure::Measurements& measurements, const AssessOptions
   if (bus.check_rules != nullptr) bus.check_rules(evidence, comparisons, trials);
   check_fit(evidence, assessment, trials);
   if (design) check_design(evidence, assessment, trials);
-  std::ranges::move(judge(std::move(trials), options.false_alarms),
+  std::ranges::move(judge(std::move(trials), options.false_alarms, measurements.stamp_error()),
                     std::back_inserter(comparisons));
   check_starvation(evidence, comparisons);
   note_coarse_stamps(evidence, comparisons);

@@ -140,7 +140,7 @@ void DepartureWatch::follow_departures(Protocol protocol, const Assessment& asse
 void DepartureWatch::follow_backlogs(const measure::Measurements& recent,
                                      const Assessment& assessment, Time now,
                                      std::vector<measure::Event>& events) {
-  if (recent.stream.timing != Timing::kExact) return;
+  if (!times_intervals(recent.stream.timing)) return;
   const Protocol protocol = recent.stream.protocol;
   const std::vector<QueueSummary> queues = summarise_queues(recent);
   const bool saturated =

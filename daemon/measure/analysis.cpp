@@ -13,6 +13,8 @@ using namespace std::chrono_literals;
 
 // Enough to tell the rate, and little enough to hold.
 constexpr std::size_t kFramesToInferRate = 2000;
+// So many show a host's stamps, and hold back the events of other captures for no time to speak of.
+constexpr std::size_t kFramesToSuspectAHost = 16;
 // Longer than any token time-out at the default slot times (2.7 s at 9.6 kbit/s and address 125).
 constexpr Duration kSilence = 3s;
 // Stamps worked back from USB reads can overlap by a batch.
@@ -40,7 +42,27 @@ Analysis::Analysis(StreamInfo stream, AnalysisOptions options)
       options_(std::move(options)),
       type_(tracker_type(stream_.protocol)) {
   if (!stream_.bit_rate) stream_.bit_rate = codec_for(stream_.protocol).bit_rate;
-  if (!wants_rate()) start();
+  if (has_held_enough()) start();
+}
+
+bool Analysis::may_restamp() const {
+  return options_.restamp && !options_.dual.kind && type_.make_pause_sorter != nullptr &&
+         stream_.bit_rate && stream_.timing != Timing::kNone && !stream_.sample_rate;
+}
+
+std::optional<HostStamps> Analysis::host_stamps() const {
+  if (!may_restamp()) return std::nullopt;
+  if (stream_.timing == Timing::kBatched) return HostStamps::kWorkedBack;
+  const auto found = type_.find_host_stamps(held_.frames(), *stream_.bit_rate, stream_.resolution);
+  // Exact stamps look much the same at too low a rate.
+  return found && !infer_rate() ? found : std::nullopt;
+}
+
+bool Analysis::has_held_enough() const {
+  if (held_.size() >= kFramesToInferRate) return true;
+  if (wants_rate()) return false;
+  if (!may_restamp() || stream_.timing != Timing::kExact) return true;
+  return held_.size() == kFramesToSuspectAHost && !host_stamps();
 }
 
 bool Analysis::wants_rate() const {
@@ -63,32 +85,50 @@ void Analysis::start() {
     rate_inferred_ = stream_.bit_rate.has_value();
   }
   const auto ttr = options_.ttr ? options_.ttr->at(stream_.bit_rate) : std::nullopt;
-  collector_ = std::make_unique<Collector>(stream_, ttr, options_.on_event, options_.second_thread);
+  StreamInfo tracked = stream_;
+  const auto stamps = host_stamps();
+  if (auto sorter = stamps ? type_.make_pause_sorter(*stream_.bit_rate) : nullptr) {
+    Restamper::Output& output = *this;
+    restamper_ =
+        std::make_unique<Restamper>(std::move(sorter), *stamps, stream_.resolution, output);
+    stream_.timing = Timing::kBatched;
+    tracked.timing = Timing::kRebuilt;
+  }
+  collector_ = std::make_unique<Collector>(tracked, ttr, options_.on_event, options_.second_thread);
   tracker_ = type_.make(*collector_);
   if (options_.dual.kind && stream_.timing != Timing::kNone) {
     const auto make =
         options_.dual.kind == DualKind::kMirrored ? make_mirrored_bus : make_standby_bus;
     const auto track_side = [this](Collector::EventListener on_event) -> DualBus::SideTracker {
-      auto side =
-          std::make_shared<Analysis>(stream_, AnalysisOptions{.on_event = std::move(on_event)});
+      auto side = std::make_shared<Analysis>(
+          stream_, AnalysisOptions{.on_event = std::move(on_event), .restamp = false});
       return [side](const Frame& frame) { side->add({&frame, 1}); };
     };
     dual_ = make({options_.dual, *collector_, *this, track_side});
   }
-  for (const Frame& frame : held_.frames()) route(frame);
-  held_ = {};
+  const FrameBatch held = std::move(held_);
+  add(held.frames());
 }
 
 void Analysis::add(std::span<const Frame> frames) {
+  for (; !tracker_ && !frames.empty(); frames = frames.subspan(1)) {
+    held_.add(frames.front());
+    if (has_held_enough()) start();
+  }
+  if (restamper_) {
+    for (const Frame& frame : frames) restamper_->add(frame);
+    return;
+  }
+  for (std::size_t i = 0; i < frames.size() && opening_.size() < kFramesToInferRate; ++i)
+    opening_.add(frames[i]);
+  on_restamped(frames);
+}
+
+void Analysis::on_restamped(std::span<const Frame> frames) {
   while (!frames.empty()) {
-    if (!tracker_) {
-      held_.add(frames.front());
-      if (held_.size() == kFramesToInferRate) start();
-    } else {
-      frames = frames.subspan(track_plain(frames));
-      if (frames.empty()) return;
-      route(frames.front());
-    }
+    frames = frames.subspan(track_plain(frames));
+    if (frames.empty()) return;
+    route(frames.front());
     frames = frames.subspan(1);
   }
 }
@@ -228,9 +268,12 @@ void Analysis::on_switch(Time time) {
 void Analysis::heartbeat(Time now) {
   if (stream_.timing == Timing::kNone) return;
   if (!tracker_) {
-    if (held_.empty() || now - held_.frames().back().time < kSilence) return;
+    const bool lull = !held_.empty() && now - held_.frames().back().time >= kSilence;
+    if (!lull && (wants_rate() || host_stamps())) return;
     start();
   }
+  if (restamper_) restamper_->wait(now);
+  if (!pending().empty()) return;
   if (last_routed_ == Time::max()) last_routed_ = now;
   if (const Duration leap = now - last_routed_; leap > kSilence) {
     if (leap > kLongestSilence - leapt_) return;
@@ -280,15 +323,20 @@ void Analysis::advance(Time now) {
 
 void Analysis::close_window() {
   if (!options_.on_window) return;
-  Measurements window = state();
+  Measurements window = state(window_start_);
   if (first_) window.start = window_start_;
   window.statistics = collector_->close_window();
   options_.on_window(std::move(window));
 }
 
+void Analysis::pause() {
+  if (restamper_) restamper_->flush();
+}
+
 void Analysis::finish() {
   if (!tracker_) start();
   if (dual_) dual_->flush();
+  pause();
   tracker_->settle();
   close_window();
 }
@@ -298,11 +346,48 @@ std::unique_ptr<Analysis> Analysis::trial() const {
   auto copy = std::make_unique<Analysis>(
       stream_, AnalysisOptions{.ttr = options_.ttr, .dual = options_.dual});
   copy->add(held_.frames());
-  copy->start();
+  if (!copy->tracker_) copy->start();
+  if (copy->restamper_) copy->restamper_->flush();
   return copy;
 }
 
-Measurements Analysis::state() const {
+// Frames before `since` do not count.
+void Analysis::describe_stamps(Measurements& result, std::optional<Time> since) const {
+  if (stream_.timing == Timing::kNone) result.timing_note = "the input has no time stamps";
+  if (stream_.timing == Timing::kExact && !rate_inferred_ && !dual_ && stream_.bit_rate &&
+      type_.infer_rate != nullptr) {
+    const auto shown = type_.infer_rate(opening_.frames(), stream_.resolution);
+    if (shown && shown != stream_.bit_rate && type_.make_pause_sorter != nullptr)
+      result.rate_doubt = fmt::format("the stamps show a bus at {}, not at {}", to_string(*shown),
+                                      to_string(*stream_.bit_rate));
+  }
+  if (stream_.timing != Timing::kBatched) return;
+  result.stream.timing = Timing::kBatched;
+  result.timing_note = "the host stamped the bytes as they arrived, in batches";
+  if (options_.dual.kind && type_.make_pause_sorter != nullptr)
+    result.timing_note += ", and those of a dual bus are not rebuilt";
+  if (!restamper_) return;
+  if (const auto& failure = restamper_->failure(); failure && (!since || failure->time >= *since)) {
+    using enum Restamper::Obstacle;
+    if (failure->obstacle == kBytesFaster || failure->obstacle == kBytesSlower) {
+      result.rate_doubt = fmt::format("the bytes came {} than they would at {}",
+                                      failure->obstacle == kBytesFaster ? "faster" : "slower",
+                                      to_string(*stream_.bit_rate));
+      result.timing_note += ", and " + result.rate_doubt;
+    } else {
+      result.timing_note += fmt::format(", and its reads are too {} to rebuild the stamps from",
+                                        failure->obstacle == kFewReads ? "few" : "erratic");
+    }
+  } else if (restamper_->has_rebuilt()) {
+    result.stamp_errors = restamper_->errors(since.has_value());
+    result.stream.timing = Timing::kRebuilt;
+    result.stream.resolution = result.stamp_errors->stamp;
+    result.timing_note = fmt::format("the stamps were rebuilt from a host's reads, to within {}",
+                                     to_string(result.stream.resolution));
+  }
+}
+
+Measurements Analysis::state(std::optional<Time> since) const {
   Measurements result = collector_->state();
   result.bit_rate_inferred = rate_inferred_;
   result.silent = silent_;
@@ -311,10 +396,7 @@ Measurements Analysis::state() const {
     result.start = first_;
     result.end = now_;
   }
-  if (stream_.timing == Timing::kNone) result.timing_note = "the input has no time stamps";
-  if (stream_.timing == Timing::kBatched) {
-    result.timing_note = "the host stamped the bytes as they arrived, in batches";
-  }
+  describe_stamps(result, since);
   tracker_->describe(result);
   if (dual_) result.dual = dual_->state();
   return result;
@@ -322,7 +404,7 @@ Measurements Analysis::state() const {
 
 Measurements Analysis::snapshot() const {
   if (!tracker_) return trial()->snapshot();
-  Measurements result = state();
+  Measurements result = state(std::nullopt);
   result.statistics = collector_->totals();
   result.rotations = collector_->rotations();
   return result;
@@ -330,7 +412,7 @@ Measurements Analysis::snapshot() const {
 
 Measurements Analysis::open_window() const {
   if (!tracker_) return trial()->snapshot();
-  Measurements result = state();
+  Measurements result = state(window_start_);
   if (first_) result.start = window_start_;
   result.statistics = collector_->window();
   return result;

@@ -7,6 +7,7 @@
 
 #include "daemon/measure/dual/dual_bus.h"
 #include "daemon/measure/noise_watch.h"
+#include "daemon/measure/stamps/restamper.h"
 #include "daemon/measure/tracking/tracker.h"
 
 namespace fieldtap::measure {
@@ -23,11 +24,13 @@ struct AnalysisOptions {
   DualOptions dual;
   // Works out timings and waits on a second thread. It pays where frames come without a pause.
   bool second_thread = false;
+  // Rebuilds a host's stamps, which holds frames back for a second or two.
+  bool restamp = true;
 };
 
 // Measures one bus from its frames. The result depends on the frames alone, not on their batching.
 // It is not thread-safe; readers get a snapshot.
-class Analysis final : private DualBus::Output {
+class Analysis final : private DualBus::Output, private Restamper::Output {
  public:
   explicit Analysis(StreamInfo stream, AnalysisOptions options = {});
   Analysis(const Analysis&) = delete;
@@ -36,9 +39,15 @@ class Analysis final : private DualBus::Output {
   void add(std::span<const Frame> frames);
   // Nothing more was heard up to `now`.
   void heartbeat(Time now);
+  // A gap will come before any further frame, so none need be held back.
+  void pause();
   // The input ended.
   void finish();
 
+  // Those that wait for their stamps, and are in no snapshot yet.
+  std::span<const Frame> pending() const {
+    return restamper_ ? restamper_->held() : std::span<const Frame>{};
+  }
   // Everything since the start.
   Measurements snapshot() const;
   // The same with the statistics of the open window only.
@@ -46,7 +55,13 @@ class Analysis final : private DualBus::Output {
 
  private:
   bool wants_rate() const;
+  bool may_restamp() const;
+  std::optional<HostStamps> host_stamps() const;
+  bool has_held_enough() const;
   void start();
+  void on_restamped(std::span<const Frame> frames) override;
+  void on_unsure() override { tracker_->on_unsure_stamps(); }
+  void describe_stamps(Measurements& result, std::optional<Time> since) const;
   std::unique_ptr<Analysis> trial() const;
   std::optional<BitRate> infer_rate() const;
   std::size_t track_plain(std::span<const Frame> frames);
@@ -63,18 +78,21 @@ class Analysis final : private DualBus::Output {
   void on_gap(const Frame& gap);
   void advance(Time now);
   void close_window();
-  Measurements state() const;
+  Measurements state(std::optional<Time> since) const;
 
   StreamInfo stream_;
   AnalysisOptions options_;
   const TrackerType& type_;
   bool rate_inferred_ = false;
 
-  // The first frames wait here while the rate is unknown. The tracker starts after them.
+  // The first frames wait here while the rate, or the kind of the stamps, is unknown. The tracker
+  // starts after them.
   FrameBatch held_;
   std::unique_ptr<Collector> collector_;
   std::unique_ptr<Tracker> tracker_;
   std::unique_ptr<DualBus> dual_;
+  std::unique_ptr<Restamper> restamper_;
+  FrameBatch opening_;  // the first frames, to hold a stated rate against
 
   Time last_routed_ = Time::max();
   Duration leapt_{};  // in all silences

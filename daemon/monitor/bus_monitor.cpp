@@ -156,6 +156,8 @@ void BusMonitor::source_lost(const std::string& reason) {
   set_state(v1::SOURCE_STATE_WAITING, reason);
   if (std::exchange(away_, true)) return;
   gap_due_ = true;
+  analysis_->pause();
+  changed_ = true;
   waiting_since_.reset();
   raise_own(kSourceLost, fmt::format("Not listening, and trying again: {}.", reason));
 }
@@ -272,7 +274,7 @@ void BusMonitor::publish() {
   {
     const std::scoped_lock lock(mutex_);
     view_.snapshot = snapshot;
-    status_.set_frames(counted_);
+    status_.set_frames(counted_ - std::ranges::count_if(analysis_->pending(), is_counted));
   }
   if (assessing_.exchange(true)) {
     changed_ = true;

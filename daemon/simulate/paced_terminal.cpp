@@ -14,7 +14,6 @@
 
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
-#include "decoders/profibus/timing.h"
 
 namespace fieldtap::simulate {
 namespace {
@@ -37,11 +36,10 @@ base::Descriptor open_listener_side(const std::filesystem::path& device) {
 
 }  // namespace
 
-PacedTerminal::PacedTerminal(std::filesystem::path link, BitRate rate, Format format,
+PacedTerminal::PacedTerminal(std::filesystem::path link, BitRate rate,
+                             const std::optional<AdapterOptions>& adapter,
                              std::function<bool()> stopping)
     : link_(std::move(link)),
-      rate_(rate),
-      format_(format),
       stopping_(std::move(stopping)),
       master_(posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)) {
   std::array<char, 64> name{};
@@ -55,6 +53,14 @@ PacedTerminal::PacedTerminal(std::filesystem::path link, BitRate rate, Format fo
   // Only a terminal that has been opened once reports that nobody has it open.
   require_terminal(ioctl(open_listener_side(device_).get(), TCSETS2, &raw) == 0);
   make_link();
+  if (!adapter) return;
+  // The listener's host is a real one, and has delays of its own.
+  const AdapterOptions chip{
+      .timer = adapter->timer, .packet = adapter->packet, .poll = {}, .delay = {}, .late_share = 0};
+  adapter_.emplace(rate, chip, [this](Time arrival, Bytes bytes) {
+    pending_.assign(bytes.begin(), bytes.end());
+    deliver_at(arrival);
+  });
 }
 
 PacedTerminal::~PacedTerminal() {
@@ -83,7 +89,7 @@ bool PacedTerminal::has_listener() const {
 
 void PacedTerminal::on_stream(capture::StreamId /*stream*/, const StreamInfo& info) {
   began_ = std::chrono::steady_clock::now();
-  if (format_ == Format::kSniffer) encoder_.emplace(info, static_cast<std::uint8_t>(getpid()));
+  if (!adapter_) encoder_.emplace(info, static_cast<std::uint8_t>(getpid()));
 }
 
 void PacedTerminal::on_frames(capture::StreamId /*stream*/, std::span<const Frame> frames) {
@@ -92,15 +98,15 @@ void PacedTerminal::on_frames(capture::StreamId /*stream*/, std::span<const Fram
     if (encoder_) {
       encoder_->frame(frame, pending_);
     } else {
-      pending_.insert(pending_.end(), frame.bytes.begin(), frame.bytes.end());
-      heard_ = frame.time + fieldtap::profibus::wire_time(frame.bytes.size(), rate_);
+      adapter_->add(frame);
     }
   }
 }
 
 void PacedTerminal::pass_time(Time until) {
   if (until < due_) return;
-  deliver_at(std::max(due_, heard_));
+  if (adapter_) adapter_->pass_time(until);
+  deliver_at(due_);
   for (; status_due_ <= until; status_due_ += kStatusEvery) {
     const Time time = std::max(status_due_, due_);
     if (encoder_) encoder_->status(time, pending_);
@@ -125,7 +131,8 @@ void PacedTerminal::deliver_at(Time time) {
 }
 
 void PacedTerminal::finish() {
-  deliver_at(std::max(due_, heard_));
+  if (adapter_) adapter_->finish();
+  deliver_at(due_);
   for (int waited = 0; waited < kPatienceMs && has_listener() && !stopping_(); waited += 50) {
     std::this_thread::sleep_for(50ms);
     int unread = 0;

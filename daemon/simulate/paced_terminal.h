@@ -7,6 +7,7 @@
 
 #include "daemon/base/descriptor.h"
 #include "daemon/capture/io/source.h"
+#include "daemon/simulate/adapter.h"
 #include "decoders/sniffer/protocol.h"
 
 namespace fieldtap::simulate {
@@ -15,15 +16,11 @@ namespace fieldtap::simulate {
 // listener: what nobody reads is lost. Frames must count from time zero.
 class PacedTerminal final : public capture::FrameSink {
  public:
-  enum class Format : std::uint8_t {
-    kSniffer,  // the sniffer protocol, with exact stamps
-    kUart,     // the bare bytes, as from an RS-485 adapter
-  };
-
+  // It speaks the sniffer protocol, or with an `adapter` gives the bare bytes as that sends them.
   // `link` becomes a symbolic link to the terminal for as long as this lives. Once `stopping`
   // returns true, nothing more is waited for. Throws UserError.
-  PacedTerminal(std::filesystem::path link, BitRate rate, Format format,
-                std::function<bool()> stopping);
+  PacedTerminal(std::filesystem::path link, BitRate rate,
+                const std::optional<AdapterOptions>& adapter, std::function<bool()> stopping);
   ~PacedTerminal() override;
   PacedTerminal(const PacedTerminal&) = delete;
   PacedTerminal& operator=(const PacedTerminal&) = delete;
@@ -42,16 +39,14 @@ class PacedTerminal final : public capture::FrameSink {
   void deliver_at(Time time);
 
   std::filesystem::path link_;
-  BitRate rate_;
-  Format format_;
+  std::optional<Adapter> adapter_;
   std::function<bool()> stopping_;
   base::Descriptor master_;
   std::filesystem::path device_;
   std::optional<sniffer::Encoder> encoder_;
   std::chrono::steady_clock::time_point began_;
   ByteVector pending_;
-  Time due_;    // when `pending_` is delivered, at the earliest
-  Time heard_;  // when its last frame has ended
+  Time due_;  // when `pending_` is delivered, at the earliest
   Time status_due_;
   bool stalled_ = false;  // the listener has stopped reading
 };

@@ -55,6 +55,7 @@ void Excerpt::add(const Frame& frame, const StreamInfo& stream) {
   Held& slot = held_[added_++ % held_.size()];
   slot.bytes.assign(frame.bytes.begin(), frame.bytes.end());
   slot.frame = frame;
+  slot.frame.reads = {};
 }
 
 void Excerpt::release(std::size_t index) {

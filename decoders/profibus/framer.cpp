@@ -23,6 +23,10 @@ void Framer::feed(const Chunk& chunk, FrameBatch& out) {
     errors_.insert(errors_.end(), chunk.errors.begin(), chunk.errors.end());
   }
   buffer_.insert(buffer_.end(), chunk.bytes.begin(), chunk.bytes.end());
+  if (chunk.arrival) {
+    reads_.push_back({*chunk.arrival, static_cast<std::uint32_t>(chunk.bytes.size()),
+                      static_cast<std::uint32_t>(buffer_.size())});
+  }
   flush(Horizon::kOpen, out);
 }
 
@@ -62,7 +66,15 @@ void Framer::emit(std::size_t offset, Piece piece, FrameBatch& out) {
   out.add({.time = time_at(offset),
            .bytes = Bytes(buffer_).subspan(offset, piece.size),
            .kind = piece.kind,
-           .damage = piece.damage});
+           .damage = piece.damage,
+           .reads = take_reads(offset, piece.size)});
+}
+
+std::span<const Read> Framer::take_reads(std::size_t offset, std::size_t size) {
+  const std::size_t first = read_;
+  for (; read_ < reads_.size() && reads_[read_].reach <= offset + size; ++read_)
+    reads_[read_].reach -= static_cast<std::uint32_t>(offset);
+  return std::span(reads_).subspan(first, read_ - first);
 }
 
 Time Framer::time_at(std::size_t offset) {
@@ -88,6 +100,9 @@ void Framer::discard(std::size_t size) {
   mark_ = 0;
   const auto count = static_cast<std::ptrdiff_t>(size);
   for (Mark& mark : marks_) mark.offset -= count;
+  reads_.erase(reads_.begin(), reads_.begin() + static_cast<std::ptrdiff_t>(read_));
+  read_ = 0;
+  for (Read& read : reads_) read.reach -= static_cast<std::uint32_t>(size);
   buffer_.erase(buffer_.begin(), buffer_.begin() + count);
   errors_.erase(errors_.begin(), errors_.begin() + std::min(count, std::ssize(errors_)));
 }

@@ -17,6 +17,8 @@ struct Chunk {
   Bytes bytes;
   // Empty, or one entry a byte: not zero where the UART saw a parity or framing error.
   Bytes errors;
+  // Set where the chunk is one read of a port. The frame in which it ends carries that on.
+  std::optional<Time> arrival;
 };
 
 // Finds frames in a byte stream by their content, however the stream is cut into chunks.
@@ -37,6 +39,7 @@ class Framer {
   };
 
   void emit(std::size_t offset, Piece piece, FrameBatch& out);
+  std::span<const Read> take_reads(std::size_t offset, std::size_t size);
   Time time_at(std::size_t offset);
   bool has_character_error(std::size_t offset, std::size_t size) const;
   void discard(std::size_t size);
@@ -45,6 +48,9 @@ class Framer {
   ByteVector buffer_;
   ByteVector errors_;  // beside buffer_, but it may stop short after the last error
   std::vector<Mark> marks_;
+  // Those whose last byte is in buffer_. Until then, `reach` counts from the start of that.
+  std::vector<Read> reads_;
+  std::size_t read_ = 0;  // the first that no frame has carried
   std::size_t mark_ = 0;  // the one in force for the last byte emitted
   std::size_t junk_ = 0;  // bytes at the front of buffer_ known to be junk
   Behind behind_ = Behind::kBoundary;

@@ -102,12 +102,12 @@ def test_rotation_bound(load, ttr, verdict):
     assert bounds == dict.fromkeys([2, 5, 9], f"VERDICT_{verdict}")
 
 
-def test_batched_stamps_give_the_mean_and_no_more():
+def test_too_few_batches_give_the_mean_and_no_more():
     path, _ = recording("pblog_steady_16ms_batches.pcapng")
-    bus = analyze(path, "--ttr", "20000bit", "--from", "100ms")
-    assert bus["timing"] == "TIMING_BATCHED"
+    bus = analyze(path, "--ttr", "20000bit", "--from", "100ms", "--to", "350ms")
+    assert bus["timing"] == "TIMING_BATCHED" and "too few" in bus["timing_note"]
     assert stations(bus)[2]["rotation"].keys() == {"count", "mean_us"}
-    assert stations(bus)[2]["rotation"]["mean_us"] == pytest.approx(6030, rel=0.01)
+    assert stations(bus)[2]["rotation"]["mean_us"] == pytest.approx(6030, rel=0.05)
     assert not any("response" in station for station in bus["stations"])
     assert "response" in [absence["figure"] for absence in bus["absent"]]
     assert {c["verdict"] for c in bus["comparisons"]} == {"VERDICT_INCONCLUSIVE"}

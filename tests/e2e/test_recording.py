@@ -199,4 +199,5 @@ def test_a_reload_changes_the_budget_without_a_gap(serve, port, tmp_path):
     port.send(rotations(1000))
     wait_for(lambda: recording(daemon)["written_frames"] == 10_000)
     assert 50_000 < disk_use(tmp_path / "disk") <= 100_000
+    daemon.wait_for_frames(10_000)
     assert (daemon.bus()["frames"], daemon.bus()["gaps"]) == ("10000", "0")

@@ -24,7 +24,7 @@ std::unique_ptr<Source> open_pcapng(OpenFile& file);
 class ContainerSource : public Source {
  public:
   explicit ContainerSource(OpenFile& file)
-      : file_(file), context_{file.options, batcher_, file.foreign_packets} {}
+      : file_(file), context_{file.options, batcher_, file.foreign_packets, file.input.name()} {}
 
   bool pump(FrameSink& sink) final;
 

@@ -21,6 +21,8 @@ constexpr std::uint16_t kLinkUser15 = 162;
 constexpr std::size_t kFirstTrialPackets = 64;
 constexpr std::size_t kMaxHeldPackets = 1024;
 constexpr std::size_t kMaxHeldBytes = 64 * 1024;
+constexpr std::size_t kPacketsToTellFrames = 8;
+constexpr std::size_t kPacketsToTellReads = 256;
 constexpr std::size_t kMaxDissectorNames = 8;
 // Bounds the list in the message about them.
 constexpr std::size_t kMaxForeignKinds = 16;
@@ -40,41 +42,67 @@ class ForeignLink : public Link {
   std::uint64_t& count_;
 };
 
-// Packets of a known bus.
+// Packets of a known bus. Where they may be the reads of a port, the first wait until that shows.
 class BusLink final : public Link {
  public:
-  BusLink(const Codec& codec, Cuts cuts, const StreamInfo& info, const LinkContext& context)
-      : info_(complete(info, codec, context.options)),
-        batcher_(context.batcher),
-        packets_(codec, cuts, info_.timing == Timing::kNone ? std::nullopt : info_.bit_rate) {}
+  BusLink(const Codec& codec, Cuts cuts, StreamInfo info, const LinkContext& context)
+      : codec_(codec), cuts_(cuts), info_(std::move(info)), context_(context) {
+    info_.protocol = codec.protocol;
+  }
 
-  void add(const Frame& packet) override { packets_.add(packet, batcher_.frames(stream())); }
+  void add(const Frame& packet) override {
+    if (packets_) return packets_->add(packet, context_.batcher.frames(stream_));
+    if (held_.empty()) {
+      info_.bit_rate = choose_rate(info_, context_);
+      stream_ = context_.batcher.announce(info_);
+    }
+    held_.add(packet);
+    held_bytes_ += packet.bytes.size();
+    const bool full = held_.size() >= kPacketsToTellReads || held_bytes_ >= kMaxHeldBytes;
+    if (full || !may_be_reads() || (held_.size() == kPacketsToTellFrames && holds_whole_frames()))
+      start();
+  }
+
   void add_valid(std::span<Frame> packets) override {
-    packets_.add_valid(packets, stream(), batcher_);
+    for (; !packets_ && !packets.empty(); packets = packets.subspan(1)) add(packets.front());
+    if (packets_) packets_->add_valid(packets, stream_, context_.batcher);
+  }
+
+  void pause() override {
+    if (!held_.empty() && (holds_whole_frames() || held_.size() >= kFirstTrialPackets)) start();
   }
 
   void finish() override {
-    if (stream_) packets_.finish(batcher_.frames(*stream_));
+    if (!held_.empty()) start();
+    if (packets_) packets_->finish(context_.batcher.frames(stream_));
   }
 
  private:
-  StreamId stream() {
-    if (!stream_) [[unlikely]]
-      stream_ = batcher_.announce(info_);
-    return *stream_;
+  bool may_be_reads() const {
+    return codec_.protocol == Protocol::kProfibus && info_.timing != Timing::kNone &&
+           info_.bit_rate;
+  }
+  bool holds_whole_frames() const { return codec_.count_whole(held_.frames()) == held_.size(); }
+
+  void start() {
+    if (may_be_reads() && are_reads(held_.frames(), *info_.bit_rate, info_.resolution)) {
+      cuts_ = Cuts::kReads;
+      info_.timing = Timing::kBatched;
+      context_.batcher.update(stream_, info_);
+    }
+    packets_.emplace(codec_, cuts_, info_.timing == Timing::kNone ? std::nullopt : info_.bit_rate);
+    for (const Frame& packet : held_.frames()) add(packet);
+    held_ = {};
   }
 
-  static StreamInfo complete(StreamInfo info, const Codec& codec, const InputOptions& options) {
-    info.protocol = codec.protocol;
-    if (options.baud) info.bit_rate = options.baud;
-    if (codec.bit_rate) info.bit_rate = codec.bit_rate;
-    return info;
-  }
-
+  const Codec& codec_;
+  Cuts cuts_;
   StreamInfo info_;
-  FrameBatcher& batcher_;
-  PacketStream packets_;
-  std::optional<StreamId> stream_;
+  LinkContext context_;
+  FrameBatch held_;
+  std::size_t held_bytes_ = 0;
+  std::optional<PacketStream> packets_;
+  StreamId stream_ = 0;
 };
 
 // Packets that do not say what they are. They wait until their content shows it.
@@ -92,12 +120,24 @@ class UnnamedLink : public Link {
     const bool full = held_.size() >= kMaxHeldPackets || held_bytes_ >= kMaxHeldBytes;
     if (held_.size() == next_trial_ || full) {
       next_trial_ *= 4;
-      pause();
+      seek_bus();
     }
     if (full) give_up();
   }
 
   void pause() override {
+    seek_bus();
+    if (bus_) bus_->pause();
+  }
+
+  void finish() override {
+    seek_bus();
+    give_up();
+    if (bus_) bus_->finish();
+  }
+
+ private:
+  void seek_bus() {
     if (held_.empty()) return;
     const BusMatch fit = best_match(held_.frames(), std::nullopt);
     if (fit.valid_bytes == 0 || fit.valid_bytes * 8 < fit.bad_bytes) return;
@@ -106,13 +146,6 @@ class UnnamedLink : public Link {
     held_ = {};
   }
 
-  void finish() override {
-    pause();
-    give_up();
-    if (bus_) bus_->finish();
-  }
-
- private:
   void give_up() {
     if (!held_.empty()) foreign_count(context_, what_) += held_.size();
     held_.clear();
@@ -248,6 +281,18 @@ class RecordedLink : public Link {
 };
 
 }  // namespace
+
+std::optional<BitRate> choose_rate(const StreamInfo& stated, const LinkContext& context) {
+  if (const auto fixed = codec_for(stated.protocol).bit_rate) return fixed;
+  const std::optional<BitRate> given = context.options.baud;
+  if (given && stated.bit_rate && given != stated.bit_rate) {
+    context.batcher.warn(fmt::format(
+        "{}: it says that the bus runs at {}, but --baud says {}, which is used; leave out --baud "
+        "unless the file is wrong",
+        context.place, to_string(*stated.bit_rate), to_string(*given)));
+  }
+  return given ? given : stated.bit_rate;
+}
 
 std::unique_ptr<Link> make_link(std::uint16_t link_type, const StreamInfo& info,
                                 const LinkContext& context) {

@@ -15,7 +15,11 @@ struct LinkContext {
   FrameBatcher& batcher;
   // Counts the packets that gave no frames, by what they are.
   std::map<std::string, std::uint64_t>& foreign_packets;
+  std::string place;  // for messages
 };
+
+// The user's rate holds over the one that the capture states, with a warning where they differ.
+std::optional<BitRate> choose_rate(const StreamInfo& stated, const LinkContext& context);
 
 // Turns the packets of one capture interface into the frames of its buses.
 class Link {

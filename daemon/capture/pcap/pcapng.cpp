@@ -174,4 +174,34 @@ void apply_frame_note(std::string_view comment, Frame& frame) {
   frame = noted;
 }
 
+void append_reads_note(std::string& comment, const Frame& frame) {
+  for (const Read& read : frame.reads) {
+    fmt::format_to(std::back_inserter(comment), "{}read={},{},{}", comment.empty() ? "" : " ",
+                   (read.arrival - frame.time).count(), read.size, read.reach);
+  }
+}
+
+bool parse_reads_note(std::string_view comment, const Frame& frame, std::vector<Read>& reads) {
+  constexpr Duration kFurthest = std::chrono::days{3653};
+  const std::size_t known = reads.size();
+  while (!comment.empty()) {
+    const auto [key, value] = take_setting(comment);
+    const std::size_t first = value.find(',');
+    const std::size_t last = value.rfind(',');
+    std::int64_t ns = 0;
+    Read read;
+    if (key != "read" || first == last || !read_number(value.substr(0, first), ns) ||
+        !read_number(value.substr(first + 1, last - first - 1), read.size) ||
+        !read_number(value.substr(last + 1), read.reach) || read.reach > frame.bytes.size() ||
+        Duration{ns} > kFurthest || Duration{ns} < -kFurthest) {
+      reads.resize(known);
+      return false;
+    }
+    read.arrival = frame.time + Duration{ns};
+    reads.push_back(read);
+  }
+  reads.erase(reads.begin(), reads.begin() + static_cast<std::ptrdiff_t>(known));
+  return true;
+}
+
 }  // namespace fieldtap::capture::inline pcap::pcapng

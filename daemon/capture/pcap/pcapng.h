@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "daemon/capture/io/source.h"
 
@@ -65,5 +66,10 @@ std::optional<InterfaceNote> parse_interface_note(std::string_view comment);
 void append_frame_note(std::string& comment, const Frame& frame);
 // Changes nothing for a comment that is not wholly such a note.
 void apply_frame_note(std::string_view comment, Frame& frame);
+
+// A frame's reads have a comment of their own, which a reader that does not know it passes over.
+void append_reads_note(std::string& comment, const Frame& frame);
+// Returns false, and changes nothing, for a comment that is not wholly such a note.
+bool parse_reads_note(std::string_view comment, const Frame& frame, std::vector<Read>& reads);
 
 }  // namespace fieldtap::capture::inline pcap::pcapng

@@ -234,8 +234,7 @@ class PcapngSource : public ContainerSource {
     }
     info.name = interface.info.name;
     info.bit_rate = interface.info.bit_rate;
-    if (file_.options.baud && !codec_for(info.protocol).bit_rate)
-      info.bit_rate = file_.options.baud;
+    if (!codec_for(info.protocol).bit_rate) info.bit_rate = choose_rate(info, context_);
     for (const Interface& earlier : interfaces_) {
       if (earlier.stream && earlier.note->stream == note.stream &&
           earlier.note->revision + 1 == note.revision &&
@@ -267,13 +266,14 @@ class PcapngSource : public ContainerSource {
   }
 
   // Returns how many packets were dropped before this one.
-  std::uint64_t read_packet_options(Bytes options, const Interface& interface,
-                                    Frame& packet) const {
+  std::uint64_t read_packet_options(Bytes options, const Interface& interface, Frame& packet) {
     std::uint64_t drops = 0;
     Damage flagged = Damage::kNone;
     visit_options(options, [&](std::uint16_t code, Bytes value) {
-      if (code == pcapng::kComment && interface.note)
+      if (code == pcapng::kComment && interface.note) {
+        if (pcapng::parse_reads_note(text_of(value), packet, reads_)) packet.reads = reads_;
         pcapng::apply_frame_note(text_of(value), packet);
+      }
       if (code == pcapng::kEpbDropcount && value.size() == 8) drops = load<std::uint64_t>(value, 0);
       if (code == pcapng::kEpbFlags && value.size() == 4) {
         flagged = pcapng::flagged_damage(load<std::uint32_t>(value, 0));
@@ -366,6 +366,7 @@ class PcapngSource : public ContainerSource {
   }
 
   std::vector<Interface> interfaces_;
+  std::vector<Read> reads_;  // of the packet in hand
   bool started_ = false;
 };
 

@@ -22,7 +22,7 @@ void store_word(std::uint8_t* at, std::uint64_t value) {
 
 bool has_note(const Frame& frame) {
   return frame.kind != FrameKind::kValid || frame.line != Line::kUnknown || frame.lost_frames > 0 ||
-         frame.lost_bytes > 0;
+         frame.lost_bytes > 0 || !frame.reads.empty();
 }
 
 // The fields and data of a packet block.
@@ -179,7 +179,10 @@ void PcapngEncoder::write_noted_packet(const Stream& stream, const Frame& frame)
   store_packet(block.body(), *stream.interface, stream.header, frame);
   note_.clear();
   pcapng::append_frame_note(note_, frame);
-  block.text_option(pcapng::kComment, note_);
+  if (!note_.empty()) block.text_option(pcapng::kComment, note_);
+  note_.clear();
+  pcapng::append_reads_note(note_, frame);
+  if (!note_.empty()) block.text_option(pcapng::kComment, note_);
   if (const std::uint32_t flags = pcapng::error_flags(frame.damage); flags != 0) {
     block.number_option(pcapng::kEpbFlags, flags);
   }

@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/capture/stream/read_stamps.h"
 #include "decoders/base/error.h"
 #include "decoders/codec.h"
 #include "decoders/profibus/framer.h"
@@ -15,8 +16,6 @@
 namespace fieldtap::capture::inline stream {
 namespace {
 
-// How long bytes may be on their way through an adapter and its driver.
-constexpr Duration kPortLatency = std::chrono::milliseconds{50};
 // A frame that has stopped for so long will not be continued, even on a busy host.
 constexpr Duration kFrameAbandoned = std::chrono::seconds{2};
 constexpr Duration kHostStampStep = std::chrono::microseconds{1};
@@ -26,28 +25,6 @@ void require_bus(Protocol found, std::string_view what, const StreamOrigin& orig
   throw UserError(fmt::format("{} holds {} of {}, not of {}; leave out --bus", origin.place, what,
                               title(found), title(*origin.bus)));
 }
-
-// Works a read's stamp back from its arrival, never so far that it overlaps the read before.
-class ReadStamps {
- public:
-  Time start_of(Time arrival, Duration length) {
-    const Time start = std::max(arrival - length, end_);
-    end_ = start + length;
-    return start;
-  }
-
-  // The time up to which everything has been heard.
-  Time settle(Time now) { return end_ = std::max(end_, now - kPortLatency); }
-  Time end() const { return end_; }
-  Frame place(Frame gap) {
-    end_ = gap.gap == GapCause::kClockStep ? gap.time : end_;
-    gap.time = end_;
-    return gap;
-  }
-
- private:
-  Time end_;
-};
 
 class ProfibusBytes : public StreamDecoder {
  public:
@@ -61,7 +38,8 @@ class ProfibusBytes : public StreamDecoder {
   }
 
   bool feed(const Reading& reading) override {
-    profibus::Chunk chunk{.bytes = reading.bytes, .errors = reading.errors};
+    profibus::Chunk chunk{
+        .bytes = reading.bytes, .errors = reading.errors, .arrival = reading.arrival};
     if (reading.arrival) {
       chunk.time =
           stamps_.start_of(*reading.arrival, profibus::wire_time(chunk.bytes.size(), *rate_));

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "daemon/capture/io/frame_batcher.h"
+#include "daemon/capture/stream/read_stamps.h"
 #include "decoders/codec.h"
 #include "decoders/profibus/framer.h"
 
@@ -14,7 +15,11 @@ namespace fieldtap::capture::inline stream {
 enum class Cuts : std::uint8_t {
   kAtFrames,  // the format says that a packet is a frame
   kAnywhere,  // a packet may be whatever one read of a serial port gave
+  kReads,     // it is, and its stamp is when that read returned; PROFIBUS only, and needs the rate
 };
+
+// Whether the first packets of a PROFIBUS capture are such reads.
+bool are_reads(std::span<const Frame> packets, BitRate rate, Duration resolution);
 
 // Turns the packets or lines of one bus into checked frames.
 class PacketStream {
@@ -36,6 +41,8 @@ class PacketStream {
 
  private:
   void add_slowly(const Frame& packet, FrameBatch& out);
+  void add_read(const Frame& packet, FrameBatch& out);
+  void feed_read(FrameBatch& out);
   bool stands_alone(Bytes packet) const;
   void release(profibus::Horizon horizon, FrameBatch& out);
 
@@ -48,6 +55,9 @@ class PacketStream {
   std::size_t others_ = 0;
   bool after_frame_ = false;
   Time last_;
+  std::optional<BitRate> read_rate_;  // set for reads
+  ByteVector read_;                   // which may go on in the next packet, as a line wraps
+  ReadStamps stamps_;
 };
 
 // How well packets fit a bus.

@@ -85,18 +85,30 @@ class HexSource : public Source {
     return true;
   }
 
+  FrameBatch sample_packets(const HexSurvey& survey) const {
+    HexParser parser(survey.layout);
+    FrameBatch packets;
+    // A dump has no times, and may stand for far more bytes than it shows.
+    if (survey.layout.dump_radix != 0) return packets;
+    for (const SampleLine& line : sample_) parser.parse(line.piece(), packets);
+    return packets;
+  }
+
   void announce(const HexSurvey& survey) {
     const Codec& codec = *survey.fit.codec;
     const bool timed = survey.layout.timed();
     const auto rate = codec.bit_rate ? codec.bit_rate : file_.options.baud;
+    const bool reads = timed && rate && codec.protocol == Protocol::kProfibus &&
+                       are_reads(sample_packets(survey).frames(), *rate, survey.resolution);
+    const Timing timing = reads ? Timing::kBatched : Timing::kExact;
     batcher_.announce({.protocol = codec.protocol,
                        .bit_rate = rate,
-                       .timing = timed ? Timing::kExact : Timing::kNone,
+                       .timing = timed ? timing : Timing::kNone,
                        .resolution = survey.resolution});
     if (!survey.doubt.empty()) batcher_.warn(file_.input.name() + ": " + survey.doubt);
     expects_stamps_ = survey.stamps_every_line && survey.layout.dump_radix == 0;
     parser_.emplace(survey.layout);
-    frames_.emplace(codec, Cuts::kAnywhere, timed ? rate : std::nullopt);
+    frames_.emplace(codec, reads ? Cuts::kReads : Cuts::kAnywhere, timed ? rate : std::nullopt);
   }
 
   void read(const TextReader::Piece& piece, std::uint64_t line) {

@@ -28,7 +28,10 @@ class Simulate final : public Command, capture::FrameSink {
                      "Make that file raw logic samples at this rate");
     arguments.option("--pty", "LINK", store(link_),
                      "Send in real time to a pseudo-terminal, as a sniffer would");
-    arguments.flag("--raw", raw_, "PROFIBUS: send bare bytes to it, as an RS-485 adapter would");
+    arguments.flag("--raw", raw_,
+                   "PROFIBUS: give the terminal or the capture what a plain RS-485 adapter would");
+    arguments.option("--adapter-timer", "TIME", store(adapter_.timer, parse_duration),
+                     "How long that adapter gathers bytes (1ms)");
     arguments.option("--duration", "TIME", store(duration_, TimeSpec::parse),
                      "How much traffic (10s; with --pty, until interrupted)");
     arguments.option("--seed", "N", store(options_.seed, parse_unsigned),
@@ -67,6 +70,7 @@ class Simulate final : public Command, capture::FrameSink {
     open_outputs(scenario);
     while (simulation_interrupted == 0 && source->pump(*this)) {
     }
+    if (port_) port_->finish();
     if (capture_) capture_->close();
     if (classic_) classic_->close();
     if (samples_) samples_->close();
@@ -98,8 +102,13 @@ class Simulate final : public Command, capture::FrameSink {
     refuse_if(!output_ && !link_ && !truth_path_,
               "say where the traffic goes: -o FILE or --pty LINK");
     refuse_if(sample_rate_ && !output_, "--sample-rate needs a file to write; give -o FILE");
-    refuse_if(raw_ && (!link_ || !traits(scenario.protocol).serial),
-              "--raw is for PROFIBUS with --pty; leave it out");
+    refuse_if(raw_ && (sample_rate_ || !traits(scenario.protocol).serial),
+              "--raw is for PROFIBUS, and not for logic samples; leave it out");
+    refuse_if(adapter_.timer != simulate::AdapterOptions{}.timer && !raw_,
+              "--adapter-timer needs --raw");
+    refuse_if(adapter_.timer < std::chrono::microseconds{100} ||
+                  adapter_.timer > std::chrono::milliseconds{255},
+              "--adapter-timer must be from 100us to 255ms");
     refuse_if(output_ && output_ == truth_path_, "-o and --truth name one file; give each its own");
     refuse_if(output_ == "-" && isatty(STDOUT_FILENO) != 0,
               "a capture is not text; redirect it, or give -o FILE");
@@ -129,13 +138,15 @@ class Simulate final : public Command, capture::FrameSink {
     } else if (output_) {
       sinks_.push_back(&capture_.emplace(*output_));
     }
+    adapter_.seed = options_.seed;
+    if (raw_ && output_) sinks_.back() = &port_.emplace(adapter_, *sinks_.back());
     if (!link_) return;
-    using Format = simulate::PacedTerminal::Format;
     sinks_.push_back(&terminal_.emplace(*link_, scenario.bit_rate,
-                                        raw_ ? Format::kUart : Format::kSniffer,
+                                        raw_ ? std::optional(adapter_) : std::nullopt,
                                         [] { return simulation_interrupted != 0; }));
-    fmt::print(stderr, "sending to {0}; listen with: fieldtap serve --serial {0}\n",
-               printable(*link_));
+    fmt::print(stderr, "sending to {0}; listen with: fieldtap serve --serial {0}{1}\n",
+               printable(*link_),
+               raw_ ? fmt::format(" --baud {}", scenario.bit_rate.per_second()) : "");
   }
 
   void on_stream(capture::StreamId stream, const StreamInfo& info) override {
@@ -163,10 +174,12 @@ class Simulate final : public Command, capture::FrameSink {
   std::vector<std::string> faults_;
   bool raw_ = false;
   simulate::TrafficOptions options_;
+  simulate::AdapterOptions adapter_;
 
   std::optional<capture::PcapngWriter> capture_;
   std::optional<capture::PcapWriter> classic_;
   std::optional<simulate::SampleFile> samples_;
+  std::optional<simulate::AdapterPort> port_;
   std::optional<simulate::TruthFile> truth_;
   std::optional<simulate::PacedTerminal> terminal_;
   std::vector<capture::FrameSink*> sinks_;

@@ -19,6 +19,9 @@ std::vector<measure::Measurements> CaptureAnalysis::measure(const std::vector<st
   for (Bus& bus : buses_) {
     analysis_of(bus).finish();
     results.push_back(bus.analysis->snapshot());
+    if (const std::string& doubt = results.back().rate_doubt; !doubt.empty())
+      on_warning(doubt +
+                 ", so the load and other figures are wrong; give the right rate with --baud");
     if (options_.ttr && !results.back().stream.bit_rate && options_.ttr->in_bits()) {
       on_warning("--ttr is in bit times and the rate is not known, so it is not used; give --baud");
     }

@@ -31,7 +31,7 @@ struct Evidence {
 
   Protocol protocol() const { return measurements.stream.protocol; }
   const BusTraits& bus() const { return traits(protocol()); }
-  bool exact() const { return measurements.stream.timing == Timing::kExact; }
+  bool exact() const { return times_intervals(measurements.stream.timing); }
   // As the user gave it, on the command line or in the design.
   std::optional<Duration> stated_ttr(Address master) const;
 };

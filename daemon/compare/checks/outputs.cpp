@@ -36,13 +36,13 @@ void set_error(Trial& trial, std::optional<StandardError> error, double of_predi
 }
 
 // The largest share of the rotations that is on the wrong side of any time.
-double shape_distance(const measure::Distribution& measured,
-                      const models::Distribution& predicted) {
+double shape_distance(const measure::Distribution& measured, const models::Distribution& predicted,
+                      double stamp_error) {
   double distance = 0;
   double below = 0;
   for (const auto& [index, count] : measured.histogram().bins()) {
-    const double from = to_seconds(base::bin_start(index)) * (1 - kShapeTolerance);
-    const double to = to_seconds(base::bin_start(index + 1)) * (1 + kShapeTolerance);
+    const double from = to_seconds(base::bin_start(index)) * (1 - kShapeTolerance) - stamp_error;
+    const double to = to_seconds(base::bin_start(index + 1)) * (1 + kShapeTolerance) + stamp_error;
     distance = std::max(distance, predicted.below(from_seconds(from)) - below);
     below += static_cast<double>(count) / static_cast<double>(measured.count());
     distance = std::max(distance, below - predicted.below(from_seconds(to)));
@@ -106,7 +106,8 @@ void check_rotation(const Evidence& evidence, const Expectation& expectation,
   if (predicted->distribution.empty() || !evidence.exact()) return;
   Trial& shape = add(Quantity::kRotationDistribution, 0, 0,
                      "the gap between the measured and the predicted distribution of rotations");
-  shape.comparison.measured = shape_distance(own.rotation, predicted->distribution);
+  shape.comparison.measured = shape_distance(own.rotation, predicted->distribution,
+                                             to_seconds(evidence.measurements.stamp_error()));
   shape.comparison.accepted = Range{0, kShapeTolerance};
   shape.precision = 3 * kShapeTolerance;
   shape.source = "a perfect match is";

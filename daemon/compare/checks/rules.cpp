@@ -161,8 +161,10 @@ void check_responses(const Evidence& evidence, std::vector<Trial>& trials) {
   constexpr double kLeewayBits = 10;
   const StreamInfo& stream = evidence.measurements.stream;
   if (!evidence.exact() || !stream.bit_rate) return;
-  const Duration leeway = stream.bit_rate->time_of(kLeewayBits) + 2 * stream.resolution;
+  const auto& rebuilt = evidence.measurements.stamp_errors;
   for (const auto& [address, stats] : evidence.measurements.statistics.stations) {
+    const Duration leeway = stream.bit_rate->time_of(kLeewayBits) +
+                            (rebuilt ? rebuilt->reply(address) : 2 * stream.resolution);
     const auto worst = worst_slowdown(stats.response_trend,
                                       evidence.options.usual_responses.find(address), leeway);
     if (!worst) continue;
@@ -177,7 +179,8 @@ void check_responses(const Evidence& evidence, std::vector<Trial>& trials) {
                         .accepted = Range{0, worst->accepted_us},
                         .departed = {1, worst->from, Time::max()}},
          .error = StandardError{worst->error_us, static_cast<double>(replies - 1)},
-         .precision = worst->accepted_us / 2,
+         .precision =
+             std::max(worst->accepted_us / 2, to_microseconds(evidence.measurements.stamp_error())),
          .subject = fmt::format("station {}'s reply delay from {} on",
                                 address_text(stream.protocol, address), to_string(worst->from)),
          .source = "before that it was",

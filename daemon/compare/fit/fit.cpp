@@ -49,6 +49,8 @@ class Fitter {
       bus_.has_ttr() ? set_ttr() : set_priority_timers();
     }
     if (4 * unknown_load_ > scenario_.load()) warn("too few messages show how they arrive");
+    if (measurements_.stamp_errors)
+      fit_.notes.push_back(capitalised(measurements_.timing_note) + ".");
     raise_saturated_rates();
     models::validate(scenario_);
     fit_.scenario = std::move(scenario_);
@@ -328,7 +330,7 @@ class Fitter {
 
 Fit fit_scenario(const measure::Measurements& measurements, const models::Scenario* design,
                  const std::optional<TtrEstimate>& shown_ttr, AddDevices add_devices) {
-  if (measurements.stream.timing != Timing::kExact || !measurements.stream.bit_rate) {
+  if (!times_intervals(measurements.stream.timing) || !measurements.stream.bit_rate) {
     const std::string& why = measurements.timing_note;
     return {.notes = {fmt::format("No scenario can be fitted, since {}.",
                                   why.empty() ? "the bit rate is not known" : why)}};

@@ -97,7 +97,7 @@ void judge_waits(QueueSummary& queue, const measure::Measurements& measurements)
   const measure::QueueStats& stats =
       sender_stats(measurements, queue.station).queues[queue.priority];
   const Count solved = stats.drawn_wait.count();
-  if (measurements.stream.timing != Timing::kExact) {
+  if (!times_intervals(measurements.stream.timing)) {
     queue.note = measurements.timing_note;
   } else if (doubt_the_ttr(queue, measurements)) {
     return;
@@ -114,6 +114,9 @@ void judge_waits(QueueSummary& queue, const measure::Measurements& measurements)
   } else if (solved < kMessagesOfAWait || 2 * solved < queue.queued_messages()) {
     queue.note = queue.queued_messages() < 2 * kMessagesOfAWait ? "it sent too few messages"
                                                                 : "it was too seldom seen empty";
+  } else if (measurements.stamp_errors &&
+             measurements.stamp_errors->swamps_range(stats.drawn_wait.max())) {
+    queue.note = "its waits are too short to tell, as " + measurements.timing_note;
   } else {
     queue.waits = &stats;
   }

@@ -66,7 +66,7 @@ std::optional<TtrEstimate> from_cut_poll_lists(const measure::Measurements& meas
 
 std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements, Address master) {
   const measure::SenderStats& sender = sender_stats(measurements, master);
-  if (measurements.stream.timing != Timing::kExact || sender.queued_reach.empty()) {
+  if (!times_intervals(measurements.stream.timing) || sender.queued_reach.empty()) {
     return std::nullopt;
   }
   const Duration low = sender.reach.max();
@@ -90,7 +90,7 @@ std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurement
 }
 
 std::optional<TtrEstimate> estimate_common_ttr(const measure::Measurements& measurements) {
-  if (measurements.stream.timing != Timing::kExact) return std::nullopt;
+  if (!times_intervals(measurements.stream.timing)) return std::nullopt;
   std::optional<Duration> high;
   Duration low{};
   Duration slack{};

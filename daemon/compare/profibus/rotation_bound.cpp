@@ -56,7 +56,7 @@ std::vector<Comparison> compare_rotation_bound(const measure::Measurements& meas
     if (stats.tokens == 0) continue;
     Comparison comparison{
         .quantity = Quantity::kMaxRotation, .station = address, .model = Model::kTimedTokenBound};
-    if (measurements.stream.timing != Timing::kExact) {
+    if (!times_intervals(measurements.stream.timing)) {
       comparison.observation =
           fmt::format("The longest rotation cannot be measured: {}.", measurements.timing_note);
     } else if (stats.settled_rotation.empty()) {

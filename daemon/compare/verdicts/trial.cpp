@@ -21,7 +21,7 @@ std::string both_values(const Trial& trial) {
                      value_text(*comparison.predicted, comparison.unit()));
 }
 
-void give_verdict(Trial& trial, double chance) {
+void give_verdict(Trial& trial, double chance, Duration stamp_error) {
   Comparison& comparison = trial.comparison;
   if (!trial.doubt.empty()) {
     comparison.observation =
@@ -36,14 +36,17 @@ void give_verdict(Trial& trial, double chance) {
   const double measured = *comparison.measured;
   const boost::math::students_t law(std::max(1.0, trial.error->freedom));
   const double reach = trial.error->value * quantile(complement(law, chance / 2));
-  comparison.interval = around(measured, reach);
+  const double blur = comparison.unit() == Unit::kMicroseconds ? to_microseconds(stamp_error) : 0;
+  comparison.interval = around(measured, reach + blur);
   const double outside =
       std::max(comparison.accepted->low - measured, measured - comparison.accepted->high);
   if (outside <= std::min(reach, kErrorsOfAgreement * trial.error->value) &&
-      reach <= trial.precision) {
+      std::max(reach, blur) <= trial.precision) {
     comparison.verdict = Verdict::kAgrees;
-  } else if (outside <= reach) {
-    comparison.conclusion = "The samples are too few or too varied to judge; listen for longer.";
+  } else if (outside <= reach + blur) {
+    comparison.conclusion =
+        blur > reach ? "The error of the rebuilt stamps is too large to judge."
+                     : "The samples are too few or too varied to judge; listen for longer.";
   } else if (!trial.excuse.empty()) {
     comparison.conclusion = fmt::format("That proves nothing, since {}.", trial.excuse);
   } else {
@@ -91,13 +94,14 @@ std::optional<StandardError> batch_error(const measure::Timeline& trend) {
   return batch_error(trend, &measure::Moments::mean_us);
 }
 
-std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms) {
+std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms,
+                              Duration stamp_error) {
   // Bonferroni's rule, which holds however the trials depend on each other.
   const auto count = std::ranges::count_if(
       trials, [](const Trial& trial) { return trial.error && trial.doubt.empty(); });
   std::vector<Comparison> comparisons;
   for (Trial& trial : trials) {
-    give_verdict(trial, false_alarms / std::max(1.0, static_cast<double>(count)));
+    give_verdict(trial, false_alarms / std::max(1.0, static_cast<double>(count)), stamp_error);
     std::string& conclusion = trial.comparison.conclusion;
     if (!conclusion.empty() && !trial.remark.empty()) conclusion += ' ';
     conclusion += trial.remark;

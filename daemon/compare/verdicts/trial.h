@@ -41,6 +41,8 @@ struct Trial {
 };
 
 // Gives the verdicts. `false_alarms` is the chance that any of them departs by chance alone.
-std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms);
+// The interval of each time is widened by `stamp_error`.
+std::vector<Comparison> judge(std::vector<Trial> trials, double false_alarms,
+                              Duration stamp_error = {});
 
 }  // namespace fieldtap::compare::inline verdicts

@@ -62,6 +62,7 @@ void DualBus::hold(const Frame& frame, std::size_t index) {
   held.bytes.assign(frame.bytes.begin(), frame.bytes.end());
   held.frame = frame;
   held.frame.bytes = held.bytes;
+  held.frame.reads = {};
   held.side = index;
   held.spent = false;
   ++sides_[index].held;

@@ -42,6 +42,10 @@ class MessageCycles {
   void on_junk(std::size_t bytes);
   // What happened next will not be heard.
   void abandon();
+  // The open cycle is not to be timed.
+  void mistrust() {
+    if (open_) open_->measurable = false;
+  }
 
   // A request that wants a reply has had nothing at all.
   bool awaits_reply() const { return open_ && open_->waiting && !open_->garbled; }

@@ -5,6 +5,7 @@
 
 #include "daemon/measure/profibus/hold_rule.h"
 #include "daemon/measure/profibus/message_cycles.h"
+#include "daemon/measure/profibus/pauses.h"
 #include "daemon/measure/profibus/stamp_check.h"
 #include "daemon/measure/profibus/token_ring.h"
 #include "decoders/profibus/pa.h"
@@ -29,8 +30,10 @@ class FdlTracker final : public Tracker {
       lengths_[size] = telegram_time(size, *rate_);
     slot_time_ = default_slot_time_ = rate_->time_of(defaults_at(*rate_).tsl);
     longest_slot_time_ = rate_->time_of(kMaxTslBits);
-    if (collector.stream().timing == Timing::kExact)
-      stamps_.emplace(*rate_, collector.stream().resolution);
+    if (times_intervals(collector.stream().timing))
+      stamps_.emplace(*rate_, collector.stream().timing == Timing::kExact
+                                  ? collector.stream().resolution
+                                  : Duration{});
   }
 
   void on_frame(const Frame& frame) override {
@@ -57,6 +60,13 @@ class FdlTracker final : public Tracker {
     believe_doubtful();
     cycles_.abandon();
     ring_.settle();
+  }
+
+  void on_unsure_stamps() override {
+    collector_.ring_broken();
+    cycles_.mistrust();
+    dp_.miss_all();
+    previous_size_ = 0;
   }
 
   void describe(Measurements& measurements) const override {
@@ -228,7 +238,9 @@ TrackerType tracker_type() {
           .infer_rate = infer_rate,
           .carries_data = is_user_request,
           .make_rule = [](QueueInference& queues, std::optional<Duration> ttr)
-              -> std::unique_ptr<SendingRule> { return std::make_unique<HoldRule>(queues, ttr); }};
+              -> std::unique_ptr<SendingRule> { return std::make_unique<HoldRule>(queues, ttr); },
+          .make_pause_sorter = make_pause_sorter,
+          .find_host_stamps = find_host_stamps};
 }
 
 }  // namespace fieldtap::measure::profibus

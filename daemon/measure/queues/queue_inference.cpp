@@ -29,7 +29,7 @@ Address packed(const FlowKey& key) {
 QueueInference::QueueInference(const StreamInfo& stream, AddressMap<SenderStats>& statistics)
     : statistics_(statistics),
       traits_(traits(stream.protocol)),
-      timed_(stream.timing == Timing::kExact),
+      timed_(times_intervals(stream.timing)),
       resolution_(stream.resolution) {}
 
 QueueInference::Sender& QueueInference::sender(Address station) {

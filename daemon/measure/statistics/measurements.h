@@ -8,6 +8,7 @@
 
 #include "daemon/measure/statistics/dual_stats.h"
 #include "daemon/measure/statistics/event.h"
+#include "daemon/measure/statistics/stamp_errors.h"
 #include "daemon/measure/statistics/statistics.h"
 #include "decoders/frame.h"
 
@@ -32,7 +33,9 @@ struct StationState {
 struct Measurements {
   // As the source gave it, but with the timing and the rate as the traffic bears them out.
   StreamInfo stream;
-  std::string timing_note;  // why the stamps are less than exact
+  std::string timing_note;                  // why the stamps are less than exact
+  std::optional<StampErrors> stamp_errors;  // set for rebuilt stamps
+  std::string rate_doubt;                   // how the stamps contradict the stated rate
   bool bit_rate_inferred = false;
   std::optional<Duration> ttr;
   std::optional<Duration> learnt_ttr;  // as the steps of the token's priority show it
@@ -54,6 +57,9 @@ struct Measurements {
   std::optional<DualState> dual;
   // State that only this kind of bus has. Its tracker's header names the type.
   std::any detail;
+
+  // Zero unless the stamps were rebuilt.
+  Duration stamp_error() const { return stamp_errors ? stamp_errors->stamp : Duration{}; }
 };
 
 }  // namespace fieldtap::measure::inline statistics

@@ -23,7 +23,7 @@ Timings::Timings(const StreamInfo& stream, std::optional<Duration> ttr)
     : queues_(stream, window_.senders) {
   const auto make_rule = tracker_type(stream.protocol).make_rule;
   rule_ = make_rule != nullptr
-              ? make_rule(queues_, stream.timing == Timing::kExact ? ttr : std::nullopt)
+              ? make_rule(queues_, times_intervals(stream.timing) ? ttr : std::nullopt)
               : std::make_unique<SendingRule>(queues_);
 }
 

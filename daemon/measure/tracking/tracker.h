@@ -4,6 +4,7 @@
 #include <optional>
 #include <span>
 
+#include "daemon/measure/stamps/pause_kind.h"
 #include "daemon/measure/tracking/collector.h"
 
 namespace fieldtap::measure::inline tracking {
@@ -24,6 +25,8 @@ class Tracker {
   }
   // The input ended, or the bus has been silent for long: settle what was waiting for a next frame.
   virtual void settle() = 0;
+  // The stamps of the frames around this point are not to be trusted, though none is missing.
+  virtual void on_unsure_stamps() {}
   // Adds the ring, the bus's own detail, and what the traffic shows about the stamps.
   virtual void describe(Measurements& measurements) const = 0;
 };
@@ -40,6 +43,11 @@ struct TrackerType {
   bool (*carries_data)(Bytes frame);
   // Null where the tracker itself says when a queue was empty.
   std::unique_ptr<SendingRule> (*make_rule)(QueueInference& queues, std::optional<Duration> ttr);
+  // Both null where no port can hear the bus, so that there are no stamps to rebuild.
+  std::unique_ptr<PauseSorter> (*make_pause_sorter)(BitRate rate);
+  // Tells from the first frames of a capture that a host stamped them, and how.
+  std::optional<HostStamps> (*find_host_stamps)(std::span<const Frame> frames, BitRate rate,
+                                                Duration resolution);
 };
 
 // daemon/measure/trackers.cpp lists them.

@@ -14,6 +14,7 @@ std::size_t ChunkBuilder::add(std::span<const Frame> frames) {
   std::size_t taken = 0;
   for (; taken < most && bytes_.size() + run.size() < kBytes; ++taken) {
     const Bytes bytes = frames[taken].bytes;
+    for (const Read& read : frames[taken].reads) reads_.push_back(read);
     if (bytes.data() == run.data() + run.size()) {
       run = {run.data(), run.size() + bytes.size()};
     } else {
@@ -27,18 +28,23 @@ std::size_t ChunkBuilder::add(std::span<const Frame> frames) {
 }
 
 ChunkPointer ChunkBuilder::seal(const StreamInfo& stream) {
-  auto chunk = std::make_shared<Chunk>(Chunk{chunks_++, stream, frames_, bytes_, valid_, counted_});
+  auto chunk = std::make_shared<Chunk>(
+      Chunk{chunks_++, stream, frames_, bytes_, valid_, counted_, 0, reads_});
   const Codec& codec = codec_for(stream.protocol);
   Bytes rest = chunk->bytes;
+  std::span<const Read> reads = chunk->reads;
   for (Frame& frame : chunk->frames) {
     frame.bytes = rest.first(frame.bytes.size());
     rest = rest.subspan(frame.bytes.size());
+    frame.reads = reads.first(frame.reads.size());
+    reads = reads.subspan(frame.reads.size());
     valid_ += codec.is_numbered(frame) ? 1 : 0;
     chunk->counted += is_counted(frame) ? 1 : 0;
   }
   counted_ += chunk->counted;
   frames_.clear();
   bytes_.clear();
+  reads_.clear();
   return chunk;
 }
 

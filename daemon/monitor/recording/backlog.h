@@ -30,9 +30,11 @@ struct Chunk {
   Count valid_before = 0;
   Count counted_before = 0;
   Count counted = 0;
+  std::vector<Read> reads;  // likewise borrowed
 
   std::size_t memory() const {
-    return sizeof(Chunk) + frames.size() * sizeof(Frame) + bytes.size();
+    return sizeof(Chunk) + frames.size() * sizeof(Frame) + bytes.size() +
+           reads.size() * sizeof(Read);
   }
 };
 
@@ -55,6 +57,7 @@ class ChunkBuilder {
 
   std::vector<Frame> frames_;
   ByteVector bytes_;
+  std::vector<Read> reads_;
   Count chunks_ = 0;
   Count valid_ = 0;
   Count counted_ = 0;

@@ -4,6 +4,7 @@
 
 #include "daemon/report/build/comparisons.h"
 #include "daemon/report/build/redundancy.h"
+#include "daemon/report/build/reflect.h"
 #include "daemon/report/build/reliability.h"
 #include "daemon/report/build/section.h"
 #include "decoders/base/text.h"
@@ -26,7 +27,10 @@ void fill_header(const measure::Measurements& measurements, v1::Bus& bus) {
   bus.set_name(printable(stream.name));
   bus.set_protocol(static_cast<v1::Protocol>(stream.protocol));
   bus.set_experimental(std::string(codec_for(stream.protocol).experimental));
-  bus.set_timing(static_cast<v1::Timing>(stream.timing));
+  bus.set_timing(
+      static_cast<v1::Timing>(measurements.stamp_errors ? Timing::kBatched : stream.timing));
+  bus.set_stamps_rebuilt(measurements.stamp_errors.has_value());
+  if (bus.stamps_rebuilt()) bus.set_stamp_error_us(to_microseconds(measurements.stamp_error()));
   bus.set_timing_note(measurements.timing_note);
   if (stream.bit_rate) bus.set_bit_rate(stream.bit_rate->per_second());
   if (stream.sample_rate) bus.set_sample_rate(*stream.sample_rate);
@@ -37,6 +41,15 @@ void fill_header(const measure::Measurements& measurements, v1::Bus& bus) {
   if (measurements.end) *bus.mutable_end() = to_proto(*measurements.end);
   bus.set_silent(measurements.silent);
   bus.set_only_noise(measurements.only_noise);
+}
+
+// Rebuilt stamps measure no single reply delay: each is given its station's mean.
+void keep_mean(v1::Summary& summary, Duration error) {
+  v1::Summary mean;
+  mean.set_count(summary.count());
+  mean.set_mean_us(summary.mean_us());
+  mean.set_error_us(to_microseconds(error));
+  summary = std::move(mean);
 }
 
 void fill_stations(const measure::Measurements& measurements, const Exporter& exporter,
@@ -55,6 +68,8 @@ void fill_stations(const measure::Measurements& measurements, const Exporter& ex
     }
     if (const auto* stats = measurements.statistics.stations.find(address))
       exporter.write_all(*stats, station);
+    if (measurements.stamp_errors && station.has_response())
+      keep_mean(*station.mutable_response(), measurements.stamp_errors->reply(address));
   }
   for (const Address address : measurements.ring) bus.add_ring(to_proto(address));
 }
@@ -70,11 +85,40 @@ void fill_timeline(const measure::Timeline& rotations, const Exporter& exporter,
   }
 }
 
+// Names what the error of rebuilt stamps hides, of any station.
+void explain_swamped(const std::string& note, v1::Bus& bus) {
+  measure::for_each_metric<measure::StationStats>([&](const auto& metric) {
+    if (metric.field.empty() || metric.needs == measure::Needs::kNothing) return;
+    if (metric.field.find('.') != std::string_view::npos) return;
+    const std::string field(metric.field);
+    bool range = false;
+    bool deviation = false;
+    for (const v1::Station& station : bus.stations()) {
+      const auto* summary =
+          google::protobuf::DynamicCastToGenerated<v1::Summary>(message_at(station, field));
+      if (summary == nullptr || !summary->has_error_us()) continue;
+      range |= !summary->has_max_us();
+      deviation |= summary->has_max_us() && summary->count() > 1 && !summary->has_sd_us();
+    }
+    if (range && field == "response") {
+      add_absence(
+          bus, field,
+          "only the mean is given, with its error, since no read shows a single reply delay");
+    } else if (range) {
+      add_absence(bus, field, "only the mean is given where the times are short, since " + note);
+    }
+    if (deviation)
+      add_absence(bus, field + "_deviation",
+                  "it is left out where it is too small to tell, since " + note);
+  });
+}
+
 // Names what was observed but cannot be timed well enough to show.
 void explain_absences(const measure::Measurements& measurements, const Exporter& exporter,
                       v1::Bus& bus) {
   if (measurements.stream.timing == Timing::kExact) return;
   const std::string& reason = measurements.timing_note;
+  if (measurements.stamp_errors) return explain_swamped(reason, bus);
   measure::for_each_metric<measure::StationStats>([&](const auto& metric) {
     if (metric.field.empty() || metric.needs == measure::Needs::kNothing) return;
     // A part that only some stations have is left to its bus to explain.
@@ -131,7 +175,8 @@ void conclude(v1::Bus& bus, const std::vector<diagnose::Notice>& notices) {
 
 v1::Bus build_bus_report(const measure::Measurements& measurements,
                          const compare::Assessment& assessment, const ReportOptions& options) {
-  const Exporter exporter(measurements.stream.timing, options.histograms);
+  const Exporter exporter(measurements.stream.timing, options.histograms,
+                          measurements.stamp_errors);
   v1::Bus bus;
   fill_header(measurements, bus);
   exporter.write_all(measurements.statistics.bus, bus);

@@ -48,9 +48,11 @@ void fill_waits(const measure::QueueStats& waits, const Exporter& exporter, v1::
   wait.clear_min_us();
   wait.clear_max_us();
   queue.set_wait_basis(v1::BASIS_INFERRED);
-  queue.set_wait_lower_us(waits.least_wait.mean_us());
-  queue.set_wait_upper_us(waits.most_wait.mean_us());
-  queue.set_longest_wait_upper_us(to_microseconds(waits.most_wait.max()));
+  const double error = exporter.stamp_error_us();
+  queue.set_wait_lower_us(waits.least_wait.mean_us() -
+                          std::clamp(waits.least_wait.mean_us(), 0.0, error));
+  queue.set_wait_upper_us(waits.most_wait.mean_us() + error);
+  queue.set_longest_wait_upper_us(to_microseconds(waits.most_wait.max()) + 2 * error);
 }
 
 void fill_queue(const compare::QueueSummary& summary, const Exporter& exporter, v1::Queue& queue) {
@@ -102,7 +104,7 @@ v1::Fit fit_to_proto(const compare::Assessment& assessment, bool distributions) 
 
 void fill_assessment(const measure::Measurements& measurements,
                      const compare::Assessment& assessment, bool histograms, v1::Bus& bus) {
-  const Exporter exporter(measurements.stream.timing, histograms);
+  const Exporter exporter(measurements.stream.timing, histograms, measurements.stamp_errors);
   fill_queues(measurements, exporter, bus);
   for (const compare::Comparison& departure : assessment.departures)
     *bus.add_departures() = comparison_to_proto(departure, exporter);

@@ -29,7 +29,7 @@ void set_message(const Message& value, std::string_view path, Message& root) {
 }  // namespace
 
 bool Exporter::supports(measure::Needs needs) const {
-  if (needs == measure::Needs::kExactStamps) return timing_ == Timing::kExact;
+  if (needs == measure::Needs::kExactStamps) return times_intervals(timing_);
   return needs == measure::Needs::kNothing || timing_ != Timing::kNone;
 }
 
@@ -37,16 +37,19 @@ v1::Summary Exporter::summary(const measure::Moments& moments) const {
   v1::Summary summary;
   summary.set_count(moments.count());
   summary.set_mean_us(moments.mean_us());
-  if (timing_ != Timing::kExact) return summary;
+  if (errors_) summary.set_error_us(stamp_error_us());
+  if (!times_intervals(timing_) || (errors_ && errors_->swamps_range(moments.max())))
+    return summary;
   summary.set_min_us(to_microseconds(moments.min()));
   summary.set_max_us(to_microseconds(moments.max()));
-  if (const auto sd = moments.sd_us()) summary.set_sd_us(*sd);
+  const auto sd = moments.sd_us();
+  if (sd && !(errors_ && errors_->swamps_deviation(*sd, moments.mean_us()))) summary.set_sd_us(*sd);
   return summary;
 }
 
 v1::Summary Exporter::summary(const measure::Distribution& distribution) const {
   v1::Summary result = summary(static_cast<const measure::Moments&>(distribution));
-  if (timing_ != Timing::kExact) return result;
+  if (!result.has_max_us()) return result;
   result.set_p50_us(to_microseconds(distribution.quantile(0.5)));
   result.set_p99_us(to_microseconds(distribution.quantile(0.99)));
   if (!histograms_) return result;

@@ -8,6 +8,7 @@
 #include "daemon/measure/statistics/distribution.h"
 #include "daemon/measure/statistics/metric.h"
 #include "daemon/measure/statistics/queue_statistics.h"
+#include "daemon/measure/statistics/stamp_errors.h"
 #include "daemon/measure/statistics/station_number.h"
 #include "decoders/frame.h"
 #include "fieldtap/v1/common.pb.h"
@@ -26,7 +27,8 @@ v1::Seen to_proto(const measure::Occurrences& times);
 // Copies metrics to the fields that their tables name, as far as the stamps support them.
 class Exporter {
  public:
-  Exporter(Timing timing, bool histograms) : timing_(timing), histograms_(histograms) {}
+  Exporter(Timing timing, bool histograms, std::optional<measure::StampErrors> errors = {})
+      : timing_(timing), histograms_(histograms), errors_(std::move(errors)) {}
 
   template <typename Stats>
   void write_all(const Stats& stats, google::protobuf::Message& message) const {
@@ -39,8 +41,10 @@ class Exporter {
     });
   }
 
+  // Zero unless the stamps were rebuilt.
+  double stamp_error_us() const { return errors_ ? to_microseconds(errors_->stamp) : 0; }
   bool supports(measure::Needs needs) const;
-  // With batched stamps, only the count and the mean.
+  // With batched stamps, only the count and the mean. Rebuilt ones add what their error allows.
   v1::Summary summary(const measure::Moments& moments) const;
   v1::Summary summary(const measure::Distribution& distribution) const;
   // Its times go to the field of the same name with "_seen".
@@ -57,6 +61,7 @@ class Exporter {
 
   Timing timing_;
   bool histograms_;
+  std::optional<measure::StampErrors> errors_;
 };
 
 }  // namespace fieldtap::report::inline build

@@ -107,7 +107,12 @@ void pool(v1::Summary& into, const v1::Summary& later) {
     sum.set_min_us(std::min(into.min_us(), later.min_us()));
   if (into.has_max_us() && later.has_max_us())
     sum.set_max_us(std::max(into.max_us(), later.max_us()));
-  if (sum.has_min_us() || (into.has_sd_us() && later.has_sd_us())) {
+  if (into.has_error_us() || later.has_error_us())
+    sum.set_error_us(std::max(into.error_us(), later.error_us()));
+  const auto has_spread = [](const v1::Summary& part) {
+    return part.has_sd_us() || (part.has_min_us() && part.count() == 1);
+  };
+  if (has_spread(into) && has_spread(later)) {
     const double squares = std::pow(into.sd_us(), 2) * (n - 1) +
                            std::pow(later.sd_us(), 2) * (m - 1) +
                            std::pow(later.mean_us() - into.mean_us(), 2) * n * m / (n + m);
@@ -116,7 +121,9 @@ void pool(v1::Summary& into, const v1::Summary& later) {
   if (into.has_histogram() && later.has_histogram()) {
     sum.mutable_histogram()->Swap(into.mutable_histogram());
     add_histogram(*sum.mutable_histogram(), later.histogram());
+    const bool swamped = sum.has_error_us() && !sum.has_sd_us();
     read_histogram(sum);
+    if (swamped) sum.clear_sd_us();
   }
   into = std::move(sum);
 }
@@ -124,7 +131,11 @@ void pool(v1::Summary& into, const v1::Summary& later) {
 // For MERGE_RANKED.
 int rank(const Message& message) {
   using google::protobuf::DynamicCastToGenerated;
-  if (const auto* bus = DynamicCastToGenerated<v1::Bus>(&message)) return bus->timing();
+  if (const auto* bus = DynamicCastToGenerated<v1::Bus>(&message)) {
+    // A span without frames has no stamps to rebuild.
+    const bool batched = bus->timing() == v1::TIMING_BATCHED;
+    return 3 * bus->timing() - (bus->stamps_rebuilt() ? 1 : batched && bus->frames() == 0 ? 2 : 0);
+  }
   if (const auto* queue = DynamicCastToGenerated<v1::Queue>(&message))
     return queue->state() == v1::QUEUE_STATE_SATURATED ? 2 : static_cast<int>(queue->has_wait());
   const auto* comparison = DynamicCastToGenerated<v1::Comparison>(&message);

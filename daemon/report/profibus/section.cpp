@@ -69,6 +69,10 @@ std::string state_text(const v1::Bus& bus, const v1::Station& station) {
 std::string response_bits_text(const v1::Station& station, const v1::Bus& bus) {
   if (!station.has_response()) return "";
   const double bits_per_us = bus.bit_rate() / 1e6;
+  if (!station.response().has_max_us()) {
+    return fmt::format("{:.0f} ± {:.0f}", station.response().mean_us() * bits_per_us,
+                       station.response().error_us() * bits_per_us);
+  }
   return fmt::format("{:.0f} / {:.0f} / {:.0f}", station.response().min_us() * bits_per_us,
                      station.response().mean_us() * bits_per_us,
                      station.response().max_us() * bits_per_us);
@@ -100,7 +104,7 @@ std::string tables(const v1::Bus& bus) {
     times.add_row({address, response_bits_text(station, bus), range_text(station.response()),
                    range_text(station.message_cycle()), range_text(station.update_interval())});
   }
-  const bool exact = bus.timing() == v1::TIMING_EXACT;
+  const bool exact = has_intervals(bus);
   return titled("Masters", token_table(bus)) + titled(counted(slaves, "slave"), polled) +
          titled("Passive stations that no master was heard to ask for data", overheard) +
          titled(exact ? "Slave timing (min / mean / max)" : "Slave timing (mean)", times);

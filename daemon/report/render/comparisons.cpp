@@ -31,8 +31,7 @@ std::string queues_text(const v1::Bus& bus) {
   for (const auto& station : bus.stations()) {
     for (const v1::Queue& queue : station.queues()) {
       const auto pattern = static_cast<std::size_t>(queue.arrivals());
-      const bool unexplained =
-          queue.state() == v1::QUEUE_STATE_QUEUED && bus.timing() == v1::TIMING_EXACT;
+      const bool unexplained = queue.state() == v1::QUEUE_STATE_QUEUED && has_intervals(bus);
       inferred |= queue.has_wait();
       table.add_row(
           {station_name(station), std::to_string(queue.priority()),

@@ -41,7 +41,9 @@ std::string header_text(const v1::Bus& bus) {
   if (bus.has_start() && !is_relative(from_proto(bus.start()))) {
     text += fmt::format("From {}. ", to_string(from_proto(bus.start())));
   }
-  text += fmt::format("Time stamps: {}.\n", enum_words(v1::Timing_Name(bus.timing()), "TIMING_"));
+  text += fmt::format(
+      "Time stamps: {}{}.\n", enum_words(v1::Timing_Name(bus.timing()), "TIMING_"),
+      bus.stamps_rebuilt() ? ", and rebuilt to within " + us_text(bus.stamp_error_us()) : "");
   if (!bus.experimental().empty()) text += wrap("  EXPERIMENTAL: ", bus.experimental());
   return text;
 }
@@ -123,6 +125,9 @@ std::string titled(std::string_view heading, const Table& table) {
 
 std::string range_text(const v1::Summary& summary) {
   if (!summary.has_mean_us()) return "";
+  if (!summary.has_max_us() && summary.has_error_us())
+    return fmt::format("{} ± {}", microseconds_text(summary.mean_us()),
+                       microseconds_text(summary.error_us()));
   if (!summary.has_max_us()) return microseconds_text(summary.mean_us());
   return fmt::format("{} / {} / {}", microseconds_text(summary.min_us()),
                      microseconds_text(summary.mean_us()), microseconds_text(summary.max_us()));
@@ -133,7 +138,7 @@ std::string count_text(std::uint64_t count) { return count == 0 ? "" : std::to_s
 const char* absent_text(const v1::Bus& bus) { return bus.only_noise() ? "not heard" : "LOST"; }
 
 Table token_table(const v1::Bus& bus) {
-  const bool exact = bus.timing() == v1::TIMING_EXACT;
+  const bool exact = has_intervals(bus);
   Table table({"address", "<state", "frames", "tokens",
                exact ? "ATRT min / mean / max, µs" : "mean ATRT, µs", "sd", "p99",
                "hold min / mean / max, µs"});

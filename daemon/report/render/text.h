@@ -34,7 +34,12 @@ std::string assessment_text(const v1::Bus& bus);
 
 // A blank line, the heading and the table; nothing for an empty table.
 std::string titled(std::string_view heading, const Table& table);
-// "min / mean / max" in microseconds, the mean alone with batched stamps, or nothing.
+// Whether the stamps give more than means.
+inline bool has_intervals(const v1::Bus& bus) {
+  return bus.timing() == v1::TIMING_EXACT || bus.stamps_rebuilt();
+}
+
+// "min / mean / max" in microseconds, the mean alone where there is no more, or nothing.
 std::string range_text(const v1::Summary& summary);
 // Nothing for zero, so that a column of zeros is left out.
 std::string count_text(std::uint64_t count);

@@ -44,7 +44,7 @@ export const grouped = (group, columns) => columns.map((column) => ({ ...column,
 
 /**
  * @template R @param {string} group @param {(row: R) => v1.Summary | undefined} summary
- * @param {("min" | "mean" | "sd" | "p50" | "p99" | "max")[]} parts
+ * @param {("min" | "mean" | "sd" | "p50" | "p99" | "max" | "error")[]} parts
  */
 export function summaryColumns(group, summary, parts) {
   return grouped(

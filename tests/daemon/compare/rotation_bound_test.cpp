@@ -37,7 +37,8 @@ void run_timed_token_ring(ProfibusScript& bus, int masters, Duration ttr, Durati
 
 std::vector<Comparison> bound_comparisons(const ProfibusScript& bus, Duration ttr,
                                           Timing timing = Timing::kExact) {
-  measure::Analysis analysis(ProfibusScript::stream(timing), {.ttr = TimeSpec(ttr)});
+  measure::Analysis analysis(ProfibusScript::stream(timing),
+                             {.ttr = TimeSpec(ttr), .restamp = false});
   analysis.add(bus.frames());
   analysis.finish();
   return profibus::compare_rotation_bound(analysis.snapshot(), ttr);

@@ -11,6 +11,7 @@
 #include "daemon/compare/verdicts/trial.h"
 #include "daemon/measure/analysis.h"
 #include "daemon/models/scenario/file.h"
+#include "daemon/simulate/adapter.h"
 #include "daemon/simulate/traffic.h"
 #include "decoders/profibus/timing.h"
 
@@ -20,8 +21,9 @@ struct TraceOptions {
   std::uint64_t seed = 1;
   Duration duration = std::chrono::seconds{60};
   bool give_ttr = true;
-  bool batched = false;  // PROFIBUS only
+  bool batched = false;  // and not rebuilt; PROFIBUS only
   std::function<void(measure::Measurements)> on_window;
+  std::optional<simulate::AdapterOptions> adapter;  // PROFIBUS only
 };
 
 struct Trace {
@@ -82,14 +84,18 @@ class TraceSink final : public capture::FrameSink {
 
 inline Trace trace_of(const models::Scenario& scenario, const TraceOptions& options = {}) {
   Trace trace;
-  measure::AnalysisOptions analysis{.on_window = options.on_window};
+  measure::AnalysisOptions analysis{.on_window = options.on_window, .restamp = !options.batched};
   if (options.give_ttr && scenario.ttr) analysis.ttr = TimeSpec(*scenario.ttr);
   TraceSink sink(analysis, options.batched);
   const auto record = [&](const simulate::SentMessage& message) {
     trace.true_waits[{message.station, message.priority}].add(message.sent - message.queued);
   };
+  std::optional<simulate::AdapterPort> port;
+  if (options.adapter) port.emplace(*options.adapter, sink);
   simulate::generate_traffic(
-      scenario, {.seed = options.seed, .duration = options.duration, .on_message = record}, sink);
+      scenario, {.seed = options.seed, .duration = options.duration, .on_message = record},
+      port ? static_cast<capture::FrameSink&>(*port) : sink);
+  if (port) port->finish();
   trace.measurements = sink.finish();
   return trace;
 }

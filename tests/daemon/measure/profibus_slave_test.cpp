@@ -103,7 +103,7 @@ TEST_F(ProfibusStamps, ShowNoRateThatIsNotStandard) {
 TEST_F(ProfibusStamps, ThatShareABatchAreNotExact) {
   for (Frame& frame : frames) frame.time = std::chrono::ceil<std::chrono::milliseconds>(frame.time);
   measure(test::ProfibusScript::stream(), frames);
-  EXPECT_EQ(result.stream.timing, Timing::kBatched);
+  EXPECT_EQ(result.stream.timing, Timing::kRebuilt);
   EXPECT_NEAR(stats(1).rotation.mean_us(), 2190, 22);
 }
 

@@ -32,7 +32,8 @@ const std::vector<Excuse> kNotExercised{
      {"Station.name", "Port.name", "Port.variables", "DpSlave.vendor", "DpSlave.device",
       "DpSlave.modules"}},
     {"it describes another kind of input",
-     {"Bus.bit_rate_inferred", "Bus.sample_rate", "Bus.undersampled", "Station.long_address"}},
+     {"Bus.bit_rate_inferred", "Bus.sample_rate", "Bus.undersampled", "Station.long_address",
+      "Bus.stamps_rebuilt", "Bus.stamp_error_us"}},
     {"it is state that this traffic does not keep up",
      {"Bus.silent", "Bus.only_noise", "Bus.live", "DpSlave.last_fault", "Queue.backlog_us",
       "Side.missing", "DpSlave.dpv1", "DpSlave.fault", "DpSlave.user_parameters",
@@ -175,6 +176,8 @@ class MergedReports : public testing::Test {
     std::vector<v1::Bus> parts;
     std::vector<measure::Event> events;
     measure::AnalysisOptions options = traffic.options;
+    // What the error of rebuilt stamps swamps depends on the span; merge_test.cpp has those.
+    options.restamp = false;
     options.window = from_seconds(to_seconds(traffic.length) / (3 + 4 * random.uniform()));
     options.on_event = [&](const measure::Event& event) { events.push_back(event); };
     options.on_window = [&](measure::Measurements window) {

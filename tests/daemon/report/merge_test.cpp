@@ -193,5 +193,20 @@ TEST(Merge, SummariesPoolAsIfMeasuredTogether) {
   EXPECT_FALSE(sum.stations(0).rotation().has_histogram());
 }
 
+TEST(Merge, RebuiltStampsKeepTheLargerErrorAndGainNoDeviation) {
+  expect_merge(R"(timing: TIMING_BATCHED stamps_rebuilt: true stamp_error_us: 40 frames: 9
+                  stations { rotation { count: 2 min_us: 990 mean_us: 1000 max_us: 1010
+                                        error_us: 40 } })",
+               R"(timing: TIMING_BATCHED stamps_rebuilt: true stamp_error_us: 30 frames: 9
+                  stations { rotation { count: 2 min_us: 980 mean_us: 1000 max_us: 1020
+                                        error_us: 30 } })",
+               R"(timing: TIMING_BATCHED stamps_rebuilt: true stamp_error_us: 40 frames: 18
+                  stations { rotation { count: 4 min_us: 980 mean_us: 1000 max_us: 1020
+                                        error_us: 40 } })");
+  const std::string rebuilt = "timing: TIMING_BATCHED stamps_rebuilt: true frames: 9";
+  expect_merge(rebuilt, "timing: TIMING_BATCHED", rebuilt);
+  expect_merge("timing: TIMING_BATCHED frames: 1", rebuilt, "timing: TIMING_BATCHED frames: 10");
+}
+
 }  // namespace
 }  // namespace fieldtap::report

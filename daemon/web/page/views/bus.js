@@ -35,7 +35,8 @@ function title(bus) {
         `${duration(bus.listened_us)} heard${dated ? ` since ${moment(bus.start, 0)}` : ""}`,
       bus.timing === "TIMING_NONE"
         ? "no time stamps"
-        : `${words(bus.timing, "TIMING_").toLowerCase()} time stamps`,
+        : `${words(bus.timing, "TIMING_").toLowerCase()} time stamps` +
+          (bus.stamps_rebuilt ? `, rebuilt to within ${duration(bus.stamp_error_us)}` : ""),
     ],
   );
 }

@@ -140,7 +140,11 @@ const RESPONDER_COLUMNS = [
   errorColumn("Damaged", (station) => station.damaged_frames),
   errorColumn("Packets", (station) => station.mvb?.packets),
   errorColumn("Trailers", (station) => station.announcements),
-  ...summaryColumns("Response", (/** @type {v1.Station} */ s) => s.response, ["mean", "max"]),
+  ...summaryColumns("Response", (/** @type {v1.Station} */ s) => s.response, [
+    "mean",
+    "error",
+    "max",
+  ]),
   ...summaryColumns("Update interval", (/** @type {v1.Station} */ s) => s.update_interval, [
     "mean",
     "max",
