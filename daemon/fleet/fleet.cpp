@@ -75,11 +75,18 @@ void abridge(v1::Bus& bus) {
   }
 }
 
-// By health, then by how many findings are that bad. Equals stay in the order of their names.
+// By health, then by how many findings are that bad, then by how many were. Equals stay in the
+// order of their names.
 void sort_worst_first(v1::Report& report) {
   const auto rank = [](const v1::Bus* bus) {
-    const auto worst = std::ranges::count(bus->findings(), bus->health(), &v1::Finding::severity);
-    return std::pair(bus->health(), bus->health() > v1::SEVERITY_INFO ? worst : 0);
+    const auto count = [&](v1::Severity least, bool past_too) {
+      return std::ranges::count_if(bus->findings(), [&](const v1::Finding& each) {
+        return each.severity() >= std::max(least, v1::SEVERITY_WARNING) &&
+               (past_too || each.active());
+      });
+    };
+    return std::tuple(bus->health(), count(bus->health(), false),
+                      count(v1::SEVERITY_WARNING, true));
   };
   auto& buses = *report.mutable_buses();
   std::stable_sort(buses.pointer_begin(), buses.pointer_end(),

@@ -60,7 +60,15 @@ tests:
     input_series:
       - {series: 'fieldtap_station_present{bus="a",station="7"}', values: 1x4 0x10}
       - {series: 'fieldtap_station_present{bus="a",station="8"}', values: 0x4 1x10}
+      - {series: 'fieldtap_station_present{bus="b",station="7"}', values: 1x4 0x10}
+      - {series: 'fieldtap_bus_only_noise{bus="a"}', values: 0x15}
+      - {series: 'fieldtap_bus_only_noise{bus="b"}', values: 0x4 1x10}
     alert_rule_test:
+      - alertname: FieldbusOnlyNoise
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {bus: "b", severity: "critical"}
+            exp_annotations: {summary: "Only noise is heard on b. Check the baud rate and the wiring."}
       - alertname: FieldbusStationLost
         eval_time: 10m
         exp_alerts:

@@ -84,7 +84,7 @@ constexpr auto kEntries = std::to_array<Entry>({
     {v1::FINDING_KIND_SLAVE_DIAGNOSIS, kWarning, kWarning, "A DP slave reports a fault of its own.",
      "Its diagnosis has the Ext_Diag or the Not_Supported bit. With its GSD file, the finding "
      "gives the vendor's words.",
-     "The device's manual says what that means."},
+     "Do what the device's words say, or look them up in its manual."},
     {v1::FINDING_KIND_WATCHDOG_MARGIN, kWarning, kWarning, "A DP slave's watchdog nearly ran out.",
      "The time between two of its data exchanges is over 80 % of the watchdog heard in Set_Prm. "
      "This needs exact stamps.",
@@ -220,7 +220,7 @@ constexpr auto kEntries = std::to_array<Entry>({
     {v1::FINDING_KIND_SOURCE_LOST, kFault, kWarning,
      "The daemon cannot read its port, link or file.",
      "Opening or reading it fails. It is a warning once the daemon listens again.",
-     "Check the adapter or the link."},
+     "Check the adapter, the link or the file."},
     {v1::FINDING_KIND_RECORDING_STOPPED, kWarning, kWarning,
      "The daemon cannot write its recording. Analysis goes on.",
      "The disk is full, stalled or failing.", "Check the disk."},

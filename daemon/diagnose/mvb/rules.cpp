@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <ranges>
 
 #include <fmt/format.h>
 
@@ -143,6 +144,24 @@ void find_takeovers(Findings& findings, const v1::Station& station) {
                 .stations = {device.replaced_master()}});
 }
 
+// Minutes that were stored before takeovers were counted have only the event.
+void find_uncounted_takeover(Findings& findings) {
+  const v1::Bus& bus = findings.bus();
+  if (std::ranges::any_of(bus.stations(),
+                          [](const auto& each) { return each.mvb().takeovers() > 0; }))
+    return;
+  for (const v1::Event& event : bus.events() | std::views::reverse) {
+    if (event.kind() != EVENT_KIND_MASTER_CHANGED || event.severity() == v1::SEVERITY_INFO)
+      continue;
+    v1::Seen seen;
+    if (event.has_time()) widen(seen, event.time());
+    return findings.add({.kind = FINDING_KIND_MASTER_TAKEOVER,
+                         .life = findings.moments(1, seen),
+                         .evidence = event.text(),
+                         .about = event.station()});
+  }
+}
+
 void find_late_replies(Findings& findings) {
   const v1::MvbBus& own = findings.bus().mvb();
   const double timeout_us = to_microseconds(fieldtap::mvb::kReplyTimeout);
@@ -169,6 +188,7 @@ void find(Findings& findings) {
     find_status_faults(findings, station);
     find_takeovers(findings, station);
   }
+  find_uncounted_takeover(findings);
   if (!bus.undersampled()) {
     findings.add({FINDING_KIND_PORT_SIZE_MISMATCH,
                   findings.moments(bus.mvb().wrong_lengths(), bus.mvb().wrong_lengths_seen()),

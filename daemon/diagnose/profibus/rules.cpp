@@ -83,13 +83,15 @@ void find_in_slave(Findings& findings, const v1::Station& station) {
   const bool reports = !dp.fault().empty();
   const Life diagnosis =
       findings.state(reports, EVENT_KIND_DIAGNOSIS, EVENT_KIND_DIAGNOSIS_CLEARED, address);
+  const std::string last = dp.last_fault().empty() ? "" : ", the last time: " + dp.last_fault();
   findings.blame(
       address,
-      {FINDING_KIND_SLAVE_DIAGNOSIS, diagnosis,
-       reports
-           ? fmt::format("Slave {} reports a fault: {}.", address, dp.fault())
-           : fmt::format("Slave {} reported a fault {}{}{}.", address, times_text(diagnosis.count),
-                         dp.last_fault().empty() ? "" : ", the last time: ", dp.last_fault())});
+      {.kind = FINDING_KIND_SLAVE_DIAGNOSIS,
+       .life = diagnosis,
+       .evidence = reports ? fmt::format("Slave {} reports a fault: {}.", address, dp.fault())
+                           : fmt::format("Slave {} reported a fault {}{}.", address,
+                                         times_text(diagnosis.count), last),
+       .advised = true});
   const double longest = station.update_interval().max_us();
   if (dp.watchdog_us() > 0 && longest > dp.watchdog_us() * measure::profibus::kWatchdogMargin) {
     findings.add(

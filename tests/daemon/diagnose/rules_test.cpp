@@ -135,6 +135,9 @@ std::vector<Case> cases() {
                 "{address: 1 present: true mvb {status: 0x4100 takeovers: 1 takeovers_seen @99-99 "
                 "replaced_master: 5}}",
        "TWO_MASTERS warning [1,5] [] 7-99 x2 holds"},
+      {"mvb {} events {kind: EVENT_KIND_MASTER_CHANGED severity: SEVERITY_WARNING time {seconds: "
+       "7}}",
+       "MASTER_TAKEOVER warning [] [] 7-7 x1 over"},
       {device + "fault_statuses: 2 fault_statuses_seen @7-8}}",
        "DEVICE_FAULT warning [5] [] 7-8 x2 over"},
       {device + "disturbed_statuses: 2 disturbed_statuses_seen @7-8}}",
