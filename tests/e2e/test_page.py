@@ -119,6 +119,21 @@ def test_a_fault_appears_and_leads_to_its_frames(page, buses, tmp_path):  # noqa
     assert all("net::ERR_" in line for line in page.complaints())
 
 
+def test_a_fault_that_is_over_stays_listed_on_a_healthy_bus(serve, page, tmp_path):
+    faults = ["--fault", "token-lost,at=1s", "--fault", "station-lost,station=15,at=2s,duration=1s"]
+    capture = tmp_path / "bus.pcapng"
+    run("simulate", CAPTURES / "profibus-healthy.toml", *faults, "-o", capture)
+    daemon = serve("--replay", "-", "--name", "line", stdin=subprocess.PIPE)
+    daemon.process.stdin.write(capture.read_bytes())
+    daemon.process.stdin.flush()
+    daemon.wait_for_frames(int(analyze(capture)["frames"]))
+    page.open(daemon.url + "/")
+    text = page.see("Findings", "No fault holds now")
+    assert re.search(r"Past\s+The token was lost once.*\s+At 1\.0\d\d s; it is over", text)
+    page.find("Live list", "button", "^Station 15: Data exchange$")
+    page.keep("past")
+
+
 def test_many_buses_come_worst_first_behind_a_token(page, buses, tmp_path):  # noqa: F811
     token = "a-token-for-this-test"
     (tmp_path / "token").write_text(token)
