@@ -65,7 +65,7 @@ Found departure_found(const Findings& findings, const v1::Comparison& each, Life
   const auto [kind, blames] = meaning_of(quantity);
   Found found{.kind = kind, .life = std::move(life), .evidence = each.text(), .advised = true};
   // Where the whole span is judged, the comparison's own words are true of it.
-  if (!found.life.active && findings.bus().live() && quantity) {
+  if (!found.life.active && findings.live() && quantity) {
     found.evidence = past_text(findings.bus(), each, *quantity);
     found.advised = false;
   }
@@ -82,7 +82,7 @@ void find_departures(Findings& findings) {
   std::vector<std::vector<Found>*> in_order;
   const auto add = [&](const v1::Comparison& each, const Life& life) {
     if (each.consequence()) return;
-    auto& group = alike[{each.quantity(), life.active || !bus.live()}];
+    auto& group = alike[{each.quantity(), life.active || !findings.live()}];
     if (group.empty()) in_order.push_back(&group);
     group.push_back(departure_found(findings, each, life));
   };
@@ -93,7 +93,7 @@ void find_departures(Findings& findings) {
     if (each.verdict() != v1::VERDICT_DEPARTS || std::ranges::any_of(bus.departures(), watched))
       continue;
     add(each, findings.moments(std::max<Count>(each.departed(), 1), each.departed_seen(),
-                               bus.live() ? kVerdictHolds : std::chrono::seconds{5}));
+                               findings.live() ? kVerdictHolds : std::chrono::seconds{5}));
   }
   for (std::vector<Found>* group : in_order) {
     const auto more = std::ssize(*group) - kDeparturesShown;

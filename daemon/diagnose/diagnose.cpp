@@ -47,10 +47,10 @@ void find_in_daemon(Findings& findings, const std::vector<Notice>& notices) {
 
 }  // namespace
 
-void diagnose(v1::Bus& bus, const std::vector<Notice>& notices) {
-  Findings findings(bus);
+void diagnose(v1::Bus& bus, const Present& present) {
+  Findings findings(bus, present.live);
   // Among findings of one severity, causes come before what they may bring about.
-  find_in_daemon(findings, notices);
+  find_in_daemon(findings, present.notices);
   find_in_signal(findings);
   find_in_dual_bus(findings);
   find_in_stations(findings);
@@ -59,7 +59,7 @@ void diagnose(v1::Bus& bus, const std::vector<Notice>& notices) {
   find_in_retries(findings);
 
   std::vector<v1::Finding> found = findings.take();
-  const auto counts = [&](const v1::Finding& finding) { return finding.active() || !bus.live(); };
+  const auto counts = [&](const v1::Finding& finding) { return finding.active() || !present.live; };
   std::ranges::stable_sort(found, std::greater{}, [&](const v1::Finding& finding) {
     return std::pair(counts(finding), finding.severity());
   });

@@ -14,8 +14,14 @@ struct Notice {
   bool mild = false;
 };
 
+// What a daemon adds to a report's figures. A capture or a range of the history has none of it.
+struct Present {
+  bool live = false;  // the bus is still being listened to, so health is that of the present
+  std::vector<Notice> notices;
+};
+
 // Rewrites `findings` and `health` from the rest of the report. It needs nothing else, so it serves
 // a capture, a live bus, and minutes that were merged, alike.
-void diagnose(v1::Bus& bus, const std::vector<Notice>& notices = {});
+void diagnose(v1::Bus& bus, const Present& present = {});
 
 }  // namespace fieldtap::diagnose

@@ -47,18 +47,17 @@ std::unique_ptr<monitor::History> open_cache(const FleetOptions& options) {
                           "frames stay with the bus's own daemon; ask that for them");
 }
 
-std::vector<diagnose::Notice> notices_of(const Standing& standing) {
+diagnose::Present present_of(const Standing& standing) {
   const v1::BusStatus& status = standing.status;
   const bool deaf = status.silent() || status.only_noise() ||
                     status.state() == v1::SOURCE_STATE_WAITING ||
                     status.state() == v1::SOURCE_STATE_FAILED;
-  std::vector<diagnose::Notice> notices;
-  notices.reserve(standing.problems.size() + standing.caveats.size());
+  diagnose::Present present{.live = status.state() != v1::SOURCE_STATE_FINISHED};
   for (const auto& problem : standing.problems)
-    notices.push_back({v1::FINDING_KIND_DAEMON_PROBLEM, problem, !deaf});
+    present.notices.push_back({v1::FINDING_KIND_DAEMON_PROBLEM, problem, !deaf});
   for (const auto& caveat : standing.caveats)
-    notices.push_back({v1::FINDING_KIND_TOTALS_INCOMPLETE, caveat});
-  return notices;
+    present.notices.push_back({v1::FINDING_KIND_TOTALS_INCOMPLETE, caveat});
+  return present;
 }
 
 void abridge(v1::Bus& bus) {
@@ -175,9 +174,7 @@ v1::Bus Fleet::total_of(const std::string& name) const {
   bus.set_name(name);
   bus.mutable_events()->Add(account.events.begin(), account.events.end());
   bus.mutable_fit()->add_notes("Fits stay with the bus's own daemon; ask that.");
-  const Standing standing = ledger_.standing(name);
-  bus.set_live(standing.status.state() != v1::SOURCE_STATE_FINISHED);
-  report::conclude(bus, notices_of(standing));
+  report::conclude(bus, present_of(ledger_.standing(name)));
   return bus;
 }
 

@@ -82,14 +82,13 @@ v1::Bus present_report(const BusMonitor& monitor, const report::Names& names, bo
   counts += view.snapshot->total.statistics.events;
   report::add_event_counts(counts,
                            bus.has_start() ? view.snapshot->total.stream.timing : view.timing, bus);
-  bus.set_live(status.state() != v1::SOURCE_STATE_FINISHED &&
-               status.state() != v1::SOURCE_STATE_FAILED);
-  std::vector<diagnose::Notice> notices;
+  diagnose::Present present{.live = status.state() != v1::SOURCE_STATE_FINISHED &&
+                                    status.state() != v1::SOURCE_STATE_FAILED};
   if (const auto text = source_problem(status))
-    notices.push_back({v1::FINDING_KIND_SOURCE_LOST, *text});
+    present.notices.push_back({v1::FINDING_KIND_SOURCE_LOST, *text});
   if (const auto text = recording_problem(status))
-    notices.push_back({v1::FINDING_KIND_RECORDING_STOPPED, *text});
-  report::conclude(bus, notices);
+    present.notices.push_back({v1::FINDING_KIND_RECORDING_STOPPED, *text});
+  report::conclude(bus, present);
   return bus;
 }
 

@@ -38,9 +38,10 @@ struct Found {
 // The findings of one bus, as its rules add them.
 class Findings {
  public:
-  explicit Findings(const v1::Bus& bus) : bus_(bus) {}
+  Findings(const v1::Bus& bus, bool live) : bus_(bus), live_(live) {}
 
   const v1::Bus& bus() const { return bus_; }
+  bool live() const { return live_; }
 
   // Of something that happens in a moment. It holds for a while after its last time.
   Life moments(Count count, const v1::Seen& seen, Duration least_hold = kHold) const;
@@ -63,6 +64,7 @@ class Findings {
   static constexpr std::chrono::seconds kHold{5};
 
   const v1::Bus& bus_;
+  bool live_;
   std::vector<v1::Finding> findings_;
 };
 

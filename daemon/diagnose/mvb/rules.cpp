@@ -24,7 +24,7 @@ void find_ports(Findings& findings, v1::FindingKind kind, bool mild, std::string
   for (const v1::Port& port : findings.bus().ports()) {
     const Life life = life_of(port);
     if (life.count == 0) continue;
-    Found& found = groups[life.active || !findings.bus().live() ? 0 : 1];
+    Found& found = groups[life.active || !findings.live() ? 0 : 1];
     found.life += life;
     found.ports.push_back(port.address());
   }

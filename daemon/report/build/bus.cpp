@@ -164,13 +164,13 @@ void add_event_counts(const measure::EventCounts& counts, Timing timing, v1::Bus
   }
 }
 
-void conclude(v1::Bus& bus, const std::vector<diagnose::Notice>& notices) {
+void conclude(v1::Bus& bus, const diagnose::Present& present) {
   bus.clear_load();
   if (bus.has_busy_us() && bus.listened_us() > 0)
     bus.set_load(std::min(1.0, bus.busy_us() / bus.listened_us()));
   if (bus.has_redundancy()) estimate_reliability(*bus.mutable_redundancy());
   if (const auto derive = section_for(bus.protocol()).derive) derive(bus);
-  diagnose::diagnose(bus, notices);
+  diagnose::diagnose(bus, present);
 }
 
 v1::Bus build_bus_report(const measure::Measurements& measurements,

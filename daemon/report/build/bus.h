@@ -16,7 +16,7 @@ v1::Bus build_bus_report(const measure::Measurements& measurements,
                          const compare::Assessment& assessment, const ReportOptions& options = {});
 
 // Works out what follows from the rest of a report, also of a merged one, and has it diagnosed.
-void conclude(v1::Bus& bus, const std::vector<diagnose::Notice>& notices = {});
+void conclude(v1::Bus& bus, const diagnose::Present& present = {});
 
 void add_event_counts(const measure::EventCounts& counts, Timing timing, v1::Bus& bus);
 v1::Event to_proto(const measure::Event& event, Timing timing);

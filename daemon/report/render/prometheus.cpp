@@ -232,11 +232,11 @@ void add_sides(Exposition& out, const v1::Redundancy& redundancy, const Labels& 
   }
 }
 
-// Of a bus that is no longer live, every finding counts, as it does for its health.
+// Where health rests on a finding that is over, as when a replay has ended, every finding counts.
 void add_findings(Exposition& out, const v1::Bus& bus, const Labels& labels) {
-  std::vector<v1::Finding> holding;
-  std::ranges::copy_if(bus.findings(), std::back_inserter(holding),
-                       [&](const v1::Finding& finding) { return finding.active() || !bus.live(); });
+  std::vector<v1::Finding> holding(bus.findings().begin(), bus.findings().end());
+  if (holding.empty() || holding[0].active() || holding[0].severity() > bus.health())
+    std::erase_if(holding, std::not_fn(&v1::Finding::active));
   add_counts(out.family("findings", "gauge", "Findings that hold now, by severity."), labels,
              "severity", holding, &v1::Finding::severity);
   add_counts(out.family("findings_by_kind", "gauge", "Findings that hold now, by kind."), labels,

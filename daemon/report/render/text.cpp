@@ -75,7 +75,7 @@ std::string findings_text(const v1::Bus& bus) {
   for (const auto& finding : bus.findings()) {
     const char* label = finding.severity() == v1::SEVERITY_WARNING ? "warning" : "note";
     if (finding.severity() == v1::SEVERITY_FAULT) label = "FAULT";
-    if (bus.live() && !finding.active()) label = "past";
+    if (finding.severity() > bus.health()) label = "past";
     text += wrap(fmt::format("  {:<9}", label), finding.text()) + life_text(bus, finding);
   }
   return text;

@@ -15,7 +15,7 @@ using testing::HasSubstr;
 using testing::IsEmpty;
 
 // 100 s of good traffic with these figures. "@3-7" stands for a first and a last time in seconds.
-v1::Bus diagnosed(std::string figures, const std::vector<Notice>& notices = {}) {
+v1::Bus diagnosed(std::string figures, const Present& present = {}) {
   for (auto at = figures.find('@'); at != std::string::npos; at = figures.find('@')) {
     const std::string times = figures.substr(at + 1, figures.find_first_of(" }", at) - at - 1);
     figures.replace(
@@ -27,7 +27,7 @@ v1::Bus diagnosed(std::string figures, const std::vector<Notice>& notices = {}) 
   using google::protobuf::TextFormat;
   TextFormat::ParseFromString("start {} end {seconds: 100} frames: 1000 frame_bytes: 10000", &bus);
   EXPECT_TRUE(TextFormat::MergeFromString(figures, &bus)) << figures;
-  diagnose(bus, notices);
+  diagnose(bus, present);
   return bus;
 }
 
@@ -217,7 +217,7 @@ TEST(Health, CoversTheWholeOfACaptureAndThePresentOfALiveBus) {
   const std::string figures =
       events("TOKEN_LOST", "10-10") + "damaged_frames: 1 damaged_frames_seen @99-99 ";
   EXPECT_EQ(diagnosed(figures).health(), v1::SEVERITY_FAULT);
-  const v1::Bus live = diagnosed(figures + "live: true");
+  const v1::Bus live = diagnosed(figures, {.live = true});
   EXPECT_EQ(live.health(), v1::SEVERITY_WARNING);
   EXPECT_THAT(outlines(live), ElementsAre("LINE_NOISE warning [] [] 99-99 x1 holds",
                                           "TOKEN_LOST fault [] [] 10-10 x1 over"));
@@ -225,7 +225,8 @@ TEST(Health, CoversTheWholeOfACaptureAndThePresentOfALiveBus) {
 
 TEST(Health, DoesNotRecoverBetweenTheTimesOfAFaultThatKeepsComingBack) {
   const auto health = [](std::string_view times) {
-    return diagnosed(fmt::format("live: true damaged_frames: 3 damaged_frames_seen @{} ", times))
+    return diagnosed(fmt::format("damaged_frames: 3 damaged_frames_seen @{} ", times),
+                     {.live = true})
         .health();
   };
   EXPECT_EQ(health("30-70"), v1::SEVERITY_WARNING);
@@ -233,9 +234,11 @@ TEST(Health, DoesNotRecoverBetweenTheTimesOfAFaultThatKeepsComingBack) {
 }
 
 TEST(Health, FollowsTheLatestMinutesAndNotTheWholeRunForADeparture) {
-  const std::string whole = "live: true " + departs("hold_time");
-  EXPECT_EQ(diagnosed(whole + departs("hold_time", "departures")).health(), v1::SEVERITY_FAULT);
-  const v1::Bus cured = diagnosed(whole + departs("hold_time", "departures", "cleared: true"));
+  const std::string whole = departs("hold_time");
+  EXPECT_EQ(diagnosed(whole + departs("hold_time", "departures"), {.live = true}).health(),
+            v1::SEVERITY_FAULT);
+  const v1::Bus cured =
+      diagnosed(whole + departs("hold_time", "departures", "cleared: true"), {.live = true});
   EXPECT_EQ(cured.health(), v1::SEVERITY_INFO);
   EXPECT_THAT(outlines(cured), ElementsAre("OVERSTAY fault [3] [] 20-30 x2 over"));
   EXPECT_THAT(cured.findings(0).text(),
@@ -243,9 +246,10 @@ TEST(Health, FollowsTheLatestMinutesAndNotTheWholeRunForADeparture) {
 }
 
 TEST(Health, TakesInWhatOnlyTheDaemonKnows) {
-  const v1::Bus bus = diagnosed("live: true " + events("SOURCE_LOST", "90-90"),
-                                {{v1::FINDING_KIND_TOTALS_INCOMPLETE, "Some are missing."},
-                                 {v1::FINDING_KIND_SOURCE_LOST, "Not listening."}});
+  const v1::Bus bus = diagnosed(events("SOURCE_LOST", "90-90"),
+                                {true,
+                                 {{v1::FINDING_KIND_TOTALS_INCOMPLETE, "Some are missing."},
+                                  {v1::FINDING_KIND_SOURCE_LOST, "Not listening."}}});
   EXPECT_THAT(outlines(bus), ElementsAre("SOURCE_LOST fault [] [] 90-100 x1 holds",
                                          "TOTALS_INCOMPLETE warning [] [] 0-100 x1 holds"));
 }

@@ -6,8 +6,14 @@ import { badge, button, card, severityBadge } from "../parts.js";
 
 const FINDINGS_AT_FIRST = 8;
 
-/** Whether it counts towards the bus's health. @param {v1.Bus} bus @param {v1.Finding} finding */
-export const counts = (bus, finding) => finding.active || !bus.live;
+const SEVERITIES = ["SEVERITY_INFO", "SEVERITY_WARNING", "SEVERITY_FAULT"];
+
+/**
+ * A live bus's health leaves out the findings that are over, so those may be worse than it.
+ * @param {v1.Bus} bus @param {v1.Finding} finding
+ */
+export const counts = (bus, finding) =>
+  SEVERITIES.indexOf(finding.severity) <= SEVERITIES.indexOf(bus.health);
 
 /** @param {v1.Bus} bus @returns {{tone: Tone, text: string}} */
 export function healthOf(bus) {
