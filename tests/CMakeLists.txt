@@ -29,6 +29,29 @@ foreach(folder IN LISTS FIELDTAP_FOLDERS)
   endif()
 endforeach()
 
+# For `./dev races`. Only the folders that start threads or share state among them are compiled
+# again, with ThreadSanitizer. They are linked first, and so stand in for their libraries.
+add_executable(threads_test EXCLUDE_FROM_ALL)
+fieldtap_sources(threads_test ${CMAKE_CURRENT_SOURCE_DIR}/threads)
+target_compile_definitions(threads_test PRIVATE FIELDTAP_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_libraries(threads_test PRIVATE fieldtap_monitor GTest::gtest_main)
+target_compile_options(threads_test PRIVATE -fsanitize=thread -O0 -g1)
+target_link_options(threads_test PRIVATE -fsanitize=thread)
+foreach(name base capture measure monitor)
+  add_library(${name}_races OBJECT EXCLUDE_FROM_ALL)
+  if(name STREQUAL capture)
+    file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/daemon/capture/*.cpp)
+    target_sources(capture_races PRIVATE ${sources})
+    set_target_properties(capture_races PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  else()
+    fieldtap_sources(${name}_races ${PROJECT_SOURCE_DIR}/daemon/${name})
+  endif()
+  set_target_properties(${name}_races PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  target_compile_options(${name}_races PRIVATE -fsanitize=thread -O0 -g1)
+  target_link_libraries(${name}_races PRIVATE fieldtap_${name})
+  target_link_libraries(threads_test PRIVATE ${name}_races)
+endforeach()
+
 add_subdirectory(fuzz)
 
 # Debian's own interpreter: it is the one that sees python3-grpcio.
