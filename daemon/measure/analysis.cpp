@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/base/fast_paths.h"
 #include "decoders/codec.h"
 
 namespace fieldtap::measure {
@@ -138,7 +139,7 @@ void Analysis::on_restamped(std::span<const Frame> frames) {
 std::size_t Analysis::track_plain(std::span<const Frame> frames) {
   const bool steady =
       !after_gap_ && !silent_ && noise_.at_rest() && last_frame_ == now_ && last_routed_ == now_;
-  if (!steady || dual_) return 0;
+  if (!steady || dual_ || !base::kFastPaths) return 0;
   Time now = now_;
   std::size_t bytes = 0;
   const auto rest = std::ranges::find_if(frames, [&, end = window_end_](const Frame& frame) {
@@ -263,6 +264,10 @@ void Analysis::on_gap(const Frame& gap) {
 void Analysis::on_switch(Time time) {
   tracker_->on_frame(gap_at(time, GapCause::kDisconnected));
   collector_->gap();
+}
+
+void Analysis::learn_rate(std::optional<BitRate> rate) {
+  if (!tracker_ && !stream_.bit_rate) stream_.bit_rate = rate;
 }
 
 void Analysis::heartbeat(Time now) {

@@ -37,6 +37,8 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   Analysis& operator=(const Analysis&) = delete;
 
   void add(std::span<const Frame> frames);
+  // The source has found the rate. It is too late once the first frames are no longer held.
+  void learn_rate(std::optional<BitRate> rate);
   // Nothing more was heard up to `now`.
   void heartbeat(Time now);
   // A gap will come before any further frame, so none need be held back.

@@ -87,6 +87,7 @@ void BusMonitor::announce(StreamInfo stream) {
   announced_ = std::move(stream);
   announced_.name = name_;
   if (!heard_ && announced_ != stream_) start_analysis();
+  if (!is_live(config_)) analysis_->learn_rate(announced_.bit_rate);
 }
 
 void BusMonitor::add(std::span<const Frame> frames) {

@@ -10,8 +10,8 @@ import struct
 import subprocess
 
 import pytest
-from captures import Pcapng, brief, decoded, frames_of, pcap, profibus_traffic
-from conftest import FIELDTAP, analyze, outside, run
+from captures import Pcapng, brief, decoded, frames_of, nanoseconds, pcap, profibus_traffic
+from conftest import FIELDTAP, ROOT, analyze, outside, run
 
 TRAFFIC = profibus_traffic(start=1_700_000_000_000_000_000)
 RAW = b"".join(frame for _, frame in TRAFFIC)
@@ -289,3 +289,28 @@ def test_each_rate_of_a_recording_is_measured_apart():
     there_and_back = revised_recording([500_000, 1_500_000, 500_000])
     assert stretches(there_and_back) == [(500_000, 100, 6600, 1), apart[1]]
     assert "a bus of its own" in run("analyze", "-", stdin=there_and_back).stderr
+
+
+def test_a_rate_that_becomes_known_holds_for_what_came_before():
+    assert stretches(revised_recording([None, 500_000])) == [(500_000, 100, 6600, 0)]
+
+
+@pytest.mark.parametrize("name", ["mvb-bit-stuffing", "profibus-healthy"])
+@pytest.mark.parametrize("options", [[], ["--from", "20ms"], ["--dual", "mirrored"]])
+def test_an_event_names_the_frame_that_decode_gives_that_number(name, options):
+    bus = name.split("-")[0]
+    frames = decoded(ROOT / f"captures/{name}.pcapng", "--to", "100ms")[0]
+    tag = bus.encode() + bytes(-len(bus) % 4)
+    tags = struct.pack(">HH", 12, len(tag)) + tag + bytes(4)
+    note = f"fieldtap=1 bus={bus} stream=0 timing=exact".encode()
+    file = Pcapng().interface(252, {1: note, 9: b"\x09"})
+    # Both lines carry every frame, and the last comes after a silence.
+    last = [frame for frame in frames if frame["kind"] != "trailer"][-1]
+    for late, frame in [(0, frame) for frame in frames] + [(5 * 10**9, last)]:
+        for line in b"line=A", b"line=B":
+            file.packet(nanoseconds(frame) + late, tags + bytes.fromhex(frame["hex"]), 0, {1: line})
+    numbers = [int(frame["number"]) for frame in decoded("-", stdin=file.data)[0]]
+    events = analyze("-", *options, stdin=file.data)["events"]
+    (resumed,) = [event for event in events if event["kind"] == "EVENT_KIND_BUS_RESUMED"]
+    # It is noticed just before the last frame's first copy is counted, or at it on a dual bus.
+    assert int(resumed["frame"]) == numbers[-2] - ("--dual" not in options) > 100

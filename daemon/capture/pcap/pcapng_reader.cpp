@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/base/fast_paths.h"
 #include "daemon/capture/pcap/container.h"
 #include "daemon/capture/pcap/pcapng.h"
 #include "decoders/base/error.h"
@@ -91,7 +92,7 @@ class PcapngSource : public ContainerSource {
     while (bytes.size() >= kMinBlockSize) {
       const auto type = load<std::uint32_t>(bytes, 0);
       if (type == pcapng::kPacketBlock) {
-        if (read_plain_packets(bytes)) continue;
+        if (base::kFastPaths && read_plain_packets(bytes)) continue;
       } else {
         if (started_ && (starts_pcapng(bytes) || starts_pcap(bytes))) return Stop::kNextSection;
         if (!started_)

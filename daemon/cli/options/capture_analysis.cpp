@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <thread>
 
+#include "decoders/codec.h"
+
 namespace fieldtap::cli::inline options {
 
 void CaptureAnalysis::declare(Arguments& arguments) {
@@ -19,6 +21,7 @@ std::vector<measure::Measurements> CaptureAnalysis::measure(const std::vector<st
   for (Bus& bus : buses_) {
     analysis_of(bus).finish();
     results.push_back(bus.analysis->snapshot());
+    for (measure::Event& event : results.back().events) event.frame += bus.frames_before;
     if (const std::string& doubt = results.back().rate_doubt; !doubt.empty())
       on_warning(doubt +
                  ", so the load and other figures are wrong; give the right rate with --baud");
@@ -33,6 +36,7 @@ void CaptureAnalysis::on_stream(capture::StreamId stream, const StreamInfo& info
   range_.check(info);
   if (stream >= buses_.size()) buses_.resize(stream + 1);
   buses_[stream].stream = info;
+  if (buses_[stream].analysis) buses_[stream].analysis->learn_rate(info.bit_rate);
 }
 
 void CaptureAnalysis::on_frames(capture::StreamId stream, std::span<const Frame> frames) {
@@ -47,7 +51,12 @@ void CaptureAnalysis::on_frames(capture::StreamId stream, std::span<const Frame>
   }
   if (!range_.is_set()) return analysis.add(frames);
   for (const Frame& frame : frames) {
-    if (range_.contains(frame.time, bus.stream)) analysis.add({&frame, 1});
+    if (range_.contains(frame.time, bus.stream)) {
+      bus.in_range = true;
+      analysis.add({&frame, 1});
+    } else if (!bus.in_range && codec_for(bus.stream.protocol).is_numbered(frame)) {
+      ++bus.frames_before;
+    }
   }
 }
 

@@ -19,6 +19,8 @@ class CaptureAnalysis final : public FileSink {
   std::vector<measure::Measurements> measure(const std::vector<std::string>& paths);
   const capture::InputOptions& input() const { return input_; }
   const TimeRange& range() const { return range_; }
+  // How many of a bus's numbered frames lie before the range.
+  Count frames_before(std::size_t bus) const { return buses_.at(bus).frames_before; }
   // Then its two sides are one bus, and no longer a stream each.
   bool is_dual() const { return options_.dual.kind.has_value(); }
 
@@ -28,6 +30,8 @@ class CaptureAnalysis final : public FileSink {
     std::unique_ptr<measure::Analysis>
         analysis;  // from the first frame on, when the stream is settled
     bool seems_dual = false;
+    bool in_range = false;  // the range has begun
+    Count frames_before = 0;
   };
 
   void on_stream(capture::StreamId stream, const StreamInfo& info) override;

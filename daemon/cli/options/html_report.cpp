@@ -90,7 +90,12 @@ std::string report_html(const v1::Report& report, const std::vector<std::string>
   }
   std::vector<web::BusExtras> extras;
   for (const v1::Bus& bus : report.buses()) {
-    extras.push_back({sink.take(extras.size()), web::sweep_ttr(bus)});
+    std::vector<v1::Frame> frames = sink.take(extras.size());
+    for (v1::Frame& frame : frames) {
+      if (frame.number() != 0)
+        frame.set_number(frame.number() + analysis.frames_before(extras.size()));
+    }
+    extras.push_back({std::move(frames), web::sweep_ttr(bus)});
   }
   return web::to_html(subject_of(files), report, extras);
 }

@@ -18,6 +18,7 @@ constexpr std::chrono::milliseconds kStillOnTheWay{100};
 
 DualBus::DualBus(const Setup& setup, Duration horizon)
     : collector_(setup.collector),
+      codec_(codec_for(setup.collector.stream().protocol)),
       output_(setup.output),
       kind_(*setup.options.kind),
       recovery_limit_(setup.options.recovery_limit.value_or(kDefaultRecoveryLimit)),
@@ -78,6 +79,7 @@ void DualBus::release_first() {
   first_ = (first_ + 1) % held_.size();
   --count_;
   --sides_[held.side].held;
+  if (codec_.is_numbered(frame)) collector_.reach_number(++numbered_);
   if (frame.kind == FrameKind::kGap) return on_gap(frame, held.side);
   if (sides_[held.side].deaf) listen_again(held.side, gap_at(frame.time, GapCause::kDisconnected));
 

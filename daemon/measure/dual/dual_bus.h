@@ -7,6 +7,7 @@
 
 #include "daemon/measure/dual/options.h"
 #include "daemon/measure/tracking/tracker.h"
+#include "decoders/codec.h"
 
 namespace fieldtap::measure::inline dual {
 
@@ -110,6 +111,7 @@ class DualBus {
   void tick(Time now);
 
   Collector& collector_;
+  const Codec& codec_;
   Output& output_;
   DualKind kind_;
   Duration recovery_limit_;
@@ -118,6 +120,7 @@ class DualBus {
   std::vector<Held> held_;  // a ring, whose entries keep their memory
   std::size_t first_ = 0;
   std::size_t count_ = 0;
+  Count numbered_ = 0;  // of the frames that were released
   Time newest_;
   std::optional<Time> last_passed_;
   bool was_blind_ = false;

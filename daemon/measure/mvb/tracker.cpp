@@ -128,6 +128,7 @@ class BusTracker final : public Tracker {
   void on_wrong_length(Frame frame, FrameView view) {
     BusStats& bus = collector_.bus();
     --bus.frames;
+    collector_.skip_number();
     bus.damaged_frames.add(frame.time);
     bus.frame_bytes -= frame.bytes.size();
     bus.damaged_bytes += frame.bytes.size();
@@ -182,6 +183,7 @@ class BusTracker final : public Tracker {
     if (frame.kind == FrameKind::kDamaged) lines_.on_damage(frame.time, frame.line);
     if (frame.kind != FrameKind::kValid) return;
     --collector_.bus().frames;
+    if (FrameView(frame.bytes).type() != FrameType::kTrailer) collector_.skip_number();
     ++traffic().redundant_copies;
   }
 

@@ -50,7 +50,7 @@ void Collector::raise(const EventKind& kind, Time time, std::optional<Address> s
   keep(events_, {.sequence = ++events_raised_,
                  .kind = kind,
                  .time = time,
-                 .frame = frames(),
+                 .frame = number_reached_.value_or(frames() + numbers_skipped_),
                  .station = station,
                  .text = std::move(text)});
   window_.events.add(events_.back());

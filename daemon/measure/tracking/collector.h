@@ -31,6 +31,10 @@ class Collector {
   BusStats& bus() { return window_.bus; }
   // The valid ones since the start.
   Count frames() const { return closed_.bus.frames + window_.bus.frames; }
+  // Events name frames by their numbers in the input (see Codec::is_numbered). One of those that is
+  // left out of `frames` says so here; a dual bus, which merges many, names the one it has come to.
+  void skip_number() { ++numbers_skipped_; }
+  void reach_number(Count number) { number_reached_ = number; }
   StationStats& stats(Address station) { return window_.stations[station]; }
 
   // Null for an address that is not known to be a station.
@@ -141,6 +145,8 @@ class Collector {
 
   std::deque<Event> events_;
   Count events_raised_ = 0;
+  Count numbers_skipped_ = 0;
+  std::optional<Count> number_reached_;
 };
 
 }  // namespace fieldtap::measure::inline tracking
