@@ -13,7 +13,6 @@ namespace {
 
 constexpr std::size_t kWriteSize = 256 * 1024;
 constexpr std::size_t kMaxOptionSize = 0xFFFF;
-constexpr std::size_t kBlockFields = 12;
 constexpr std::size_t kPacketFields = 20;
 
 void store_word(std::uint8_t* at, std::uint64_t value) {
@@ -103,11 +102,7 @@ void PcapngEncoder::on_frames(StreamId stream, std::span<const Frame> frames) {
   // All of them, so that the streams keep their order.
   if (!entry.interface) finish();
   entry.last = frames.back().time;
-  while (!frames.empty()) {
-    const std::span plain(frames.begin(), std::ranges::find_if(frames, has_note));
-    plain.empty() ? write_noted_packet(entry, frames.front()) : write_plain_packets(entry, plain);
-    frames = frames.subspan(std::max<std::size_t>(1, plain.size()));
-  }
+  for (const Frame& frame : frames) write_packet(entry, frame);
 }
 
 void PcapngEncoder::finish() {
@@ -155,28 +150,11 @@ void PcapngEncoder::write_interface(StreamId id) {
   stream.interface = interfaces_++;
 }
 
-std::size_t PcapngEncoder::packet_size(const Stream& stream, const Frame& frame) {
-  return kBlockFields + kPacketFields + pcapng::padded(stream.header.size() + frame.bytes.size());
-}
-
-void PcapngEncoder::write_plain_packets(const Stream& stream, std::span<const Frame> frames) {
-  std::size_t total = 0;
-  for (const Frame& frame : frames) total += packet_size(stream, frame);
-  bytes_.resize(bytes_.size() + total);
-  std::uint8_t* block = bytes_.data() + bytes_.size() - total;
-  for (const Frame& frame : frames) {
-    const std::size_t size = packet_size(stream, frame);
-    store_word(block, pcapng::kPacketBlock);
-    store_word(block + 4, size);
-    store_packet(block + 8, *stream.interface, stream.header, frame);
-    store_word(block + size - 4, size);
-    block += size;
-  }
-}
-
-void PcapngEncoder::write_noted_packet(const Stream& stream, const Frame& frame) {
-  BlockBuilder block(bytes_, pcapng::kPacketBlock, packet_size(stream, frame) - kBlockFields);
+void PcapngEncoder::write_packet(const Stream& stream, const Frame& frame) {
+  BlockBuilder block(bytes_, pcapng::kPacketBlock,
+                     kPacketFields + stream.header.size() + frame.bytes.size());
   store_packet(block.body(), *stream.interface, stream.header, frame);
+  if (!has_note(frame)) return block.finish();
   note_.clear();
   pcapng::append_frame_note(note_, frame);
   if (!note_.empty()) block.text_option(pcapng::kComment, note_);

@@ -38,10 +38,7 @@ class PcapngEncoder : public FrameSink {
 
   void write_section();
   void write_interface(StreamId id);
-  // Without options.
-  static std::size_t packet_size(const Stream& stream, const Frame& frame);
-  void write_plain_packets(const Stream& stream, std::span<const Frame> frames);
-  void write_noted_packet(const Stream& stream, const Frame& frame);
+  void write_packet(const Stream& stream, const Frame& frame);
 
   std::vector<Stream> streams_;
   std::uint32_t interfaces_ = 0;

@@ -7,23 +7,12 @@
 namespace fieldtap::monitor::inline recording {
 
 std::size_t ChunkBuilder::add(std::span<const Frame> frames) {
-  // A source's frames mostly lie end to end, and are then copied in one piece.
-  Bytes run;
-  const auto copy_run = [&] { bytes_.insert(bytes_.end(), run.begin(), run.end()); };
-  const std::size_t most = std::min(frames.size(), kFrames - frames_.size());
   std::size_t taken = 0;
-  for (; taken < most && bytes_.size() + run.size() < kBytes; ++taken) {
-    const Bytes bytes = frames[taken].bytes;
-    for (const Read& read : frames[taken].reads) reads_.push_back(read);
-    if (bytes.data() == run.data() + run.size()) {
-      run = {run.data(), run.size() + bytes.size()};
-    } else {
-      copy_run();
-      run = bytes;
-    }
+  for (; taken < frames.size() && !full(); ++taken) {
+    const Frame& frame = frames_.emplace_back(frames[taken]);
+    bytes_.insert(bytes_.end(), frame.bytes.begin(), frame.bytes.end());
+    for (const Read& read : frame.reads) reads_.push_back(read);
   }
-  copy_run();
-  frames_.insert(frames_.end(), frames.data(), frames.data() + taken);
   return taken;
 }
 

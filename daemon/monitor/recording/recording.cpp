@@ -63,13 +63,7 @@ std::size_t Recording::write(const StreamInfo& stream, std::span<const Frame> fr
   encoder.on_stream(0, stream);
   std::size_t taken = 0;
   do {
-    // As many at once as fit even if each takes the most that it can.
-    const std::size_t first = taken;
-    std::uint64_t most = encoder.bytes().size();
-    do {
-      most += frames[taken++].bytes.size() + kBlockOverhead;
-    } while (taken < frames.size() && belongs_in_open_file(frames[taken], most));
-    encoder.on_frames(0, frames.subspan(first, taken - first));
+    encoder.on_frames(0, frames.subspan(taken++, 1));
   } while (taken < frames.size() && belongs_in_open_file(frames[taken], encoder.bytes().size()));
   try {
     make_room(encoder.bytes().size());
