@@ -121,6 +121,13 @@ def test_a_clock_that_has_long_held_and_then_drifts(tmp_path):
     assert fast == pytest.approx(general, rel=1e-4)
 
 
+def test_checksums_that_are_added_eight_bytes_at_once():
+    bodies = [bytes([5, 2, 0x5D]) + random.Random(size).randbytes(size) for size in range(1, 245)]
+    frames = [bytes([0x68, len(b), len(b), 0x68, *b, sum(b) % 256, 0x16]) for b in bodies]
+    heard, _ = decoded("-", stdin=pcap((10**7 * n, each) for n, each in enumerate(frames)))
+    assert [int(frame["number"]) for frame in heard] == list(range(1, 245))
+
+
 @pytest.mark.skipif(os.cpu_count() < 2, reason="one core gets no second thread")
 def test_the_switch_has_an_effect():
     def threads(env):
