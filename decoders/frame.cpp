@@ -44,24 +44,6 @@ FrameBatch& FrameBatch::operator=(FrameBatch&& other) noexcept {
   return *this;
 }
 
-void FrameBatch::add_all(std::span<const Frame> frames) {
-  while (!frames.empty()) {
-    const std::uint8_t* const first = frames[0].bytes.data();
-    if (frames[0].bytes.size() > room_.size()) next_block(frames[0].bytes.size());
-    std::size_t size = 0;
-    for (; !frames.empty(); frames = frames.subspan(1)) {
-      const Bytes bytes = frames[0].bytes;
-      if (bytes.data() != first + size || size + bytes.size() > room_.size()) break;
-      frames_.push_back(frames[0]);
-      frames_.back().bytes = room_.subspan(size, bytes.size());
-      if (!frames[0].reads.empty()) frames_.back().reads = reads_.keep(frames[0].reads);
-      size += bytes.size();
-    }
-    std::copy_n(first, size, room_.begin());
-    room_ = room_.subspan(size);
-  }
-}
-
 void FrameBatch::add_checked(const Frame& packet, Damage (*check)(Bytes)) {
   if (packet.bytes.empty()) return;
   Frame frame = packet;

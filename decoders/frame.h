@@ -129,8 +129,6 @@ class FrameBatch {
     if (!frame.reads.empty()) [[unlikely]]
       frames_.back().reads = reads_.keep(frame.reads);
   }
-  // The same, but quicker for frames whose bytes lie end to end, as those of a batch do.
-  void add_all(std::span<const Frame> frames);
   // Adds a packet that holds one frame, as damaged where its check says so. An empty one is none.
   void add_checked(const Frame& packet, Damage (*check)(Bytes));
   void clear();
