@@ -62,7 +62,7 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   bool has_held_enough() const;
   void start();
   void on_restamped(std::span<const Frame> frames) override;
-  void on_unsure() override { tracker_->on_unsure_stamps(); }
+  void on_unsure(bool wild) override { tracker_->on_unsure_stamps(wild); }
   void describe_stamps(Measurements& result, std::optional<Time> since) const;
   std::unique_ptr<Analysis> trial() const;
   std::optional<BitRate> infer_rate() const;

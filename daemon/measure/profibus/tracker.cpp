@@ -62,9 +62,9 @@ class FdlTracker final : public Tracker {
     ring_.settle();
   }
 
-  void on_unsure_stamps() override {
+  void on_unsure_stamps(bool wild) override {
     collector_.ring_broken();
-    cycles_.mistrust();
+    if (wild) cycles_.mistrust();
     dp_.miss_all();
     previous_size_ = 0;
   }

@@ -204,12 +204,15 @@ void PauseFit::place_leg(const Stretch& stretch, std::size_t k,
   const bool witnessed = k + kWitnesses < legs_.size();
   const bool backlog = stretch.sightings[k].bytes >= kBacklog;
   const bool lost = witnessed && backlog && leg.stall * leg.pull > kShortestLoss;
-  bool unsure = leg.stall > 0 && (!witnessed || backlog ||
-                                  (is_long && kinds_[pauses[stalled]].stalls >= kStallsOfAHabit) ||
-                                  has([](const KindFit& fit) { return fit.kind.beside_damage; }));
+  const bool habit = leg.stall > 0 && kinds_[pauses[stalled]].stalls >= kStallsOfAHabit;
+  const bool wild =
+      leg.stall > 0 &&
+      (!witnessed || backlog || has([](const KindFit& fit) { return fit.kind.beside_damage; }));
   // Several pauses that vary cannot be told apart in one late read.
-  unsure = unsure || (is_long && leg.variance > 4 * leg.noise &&
-                      has([this](const KindFit& fit) { return 4 * fit.variance > noise_; }));
+  const auto varies = [this](const KindFit& fit) {
+    return fit.variance > std::max(noise_ / 4, std::pow(4 * fit.kind.jitter, 2));
+  };
+  const bool unsure = wild || (is_long && (habit || (leg.variance > 4 * leg.noise && has(varies))));
   const double doubt_before = k == 0 ? leg.doubt + leg.variance : legs_[k - 1].doubt;
   double idle = leg.level;
   double after = 0;  // the variance of the pauses from the frame to the read
@@ -217,7 +220,7 @@ void PauseFit::place_leg(const Stretch& stretch, std::size_t k,
     const double share = after / leg.variance;
     const double between = k == 0 ? 0 : after * (1 - share);
     placements[i] = {idle, model_doubt_ + std::lerp(leg.doubt, doubt_before, share) + between,
-                     unsure, lost && i == stalled};
+                     unsure, wild, lost && i == stalled};
     const KindFit& fit = kinds_[pauses[i]];
     idle -= fit.mean + (fit.variance + (i == stalled ? leg.stall : 0)) * (k == 0 ? 0 : leg.pull);
     after += fit.variance;

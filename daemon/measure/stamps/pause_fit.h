@@ -44,6 +44,7 @@ struct Placement {
   double idle = 0;  // the sum of the pauses up to the frame
   double variance = 0;
   bool unsure = false;      // bytes may be missing here, or the host looked away as pauses varied
+  bool wild = false;        // of those, the ones with a stall that may not be the bus's
   bool after_loss = false;  // the host looked away for longer than the bytes account for
 };
 

@@ -137,7 +137,7 @@ void Restamper::give_up(std::size_t count, Obstacle obstacle) {
   for (Frame frame : held().first(count)) {
     if (given_up_ < rebuilt_) {
       frame.time = last_end_ = std::max(frame.time, last_end_);
-      output_.on_unsure();
+      output_.on_unsure(true);
       unsure_for_ = 2;
     } else if (frame.kind == FrameKind::kValid) {
       failure_ = {obstacle, frame.time};
@@ -180,7 +180,7 @@ void Restamper::restamp(std::size_t count, const Stretch& stretch) {
     --unsure_for_;
     ready_.pop_back();
     hand_over();
-    output_.on_unsure();
+    output_.on_unsure(placement.wild || pushed);
     ready_.push_back(frame);
   }
   hand_over();

@@ -18,7 +18,8 @@ class Restamper {
    public:
     virtual void on_restamped(std::span<const Frame> frames) = 0;
     // No interval may reach across this point, as the stamps around it are not to be trusted.
-    virtual void on_unsure() = 0;
+    // With `wild` they may be off by any amount.
+    virtual void on_unsure(bool wild) = 0;
 
    protected:
     ~Output() = default;

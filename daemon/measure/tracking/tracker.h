@@ -26,7 +26,8 @@ class Tracker {
   // The input ended, or the bus has been silent for long: settle what was waiting for a next frame.
   virtual void settle() = 0;
   // The stamps of the frames around this point are not to be trusted, though none is missing.
-  virtual void on_unsure_stamps() {}
+  // Unless they are `wild`, they still serve to count a message.
+  virtual void on_unsure_stamps(bool /*wild*/) {}
   // Adds the ring, the bus's own detail, and what the traffic shows about the stamps.
   virtual void describe(Measurements& measurements) const = 0;
 };

@@ -94,6 +94,15 @@ TEST(Restamping, AHostThatStallsIsNoBusThatStalls) {
       .expect_close();
 }
 
+TEST(Restamping, LateReadsOfAnOtherwisePromptHostCostNoRotation) {
+  const BothWays run({.rate = kHalfMegabit, .duration = 3s},
+                     {.poll = 10us, .delay = 10us, .late_share = 0.01, .most_late = 100ms});
+  const auto rotations = [](const measure::Measurements& measurements) {
+    return measurements.statistics.stations.find(kPlc)->rotation.count();
+  };
+  EXPECT_GT(rotations(run.rebuilt) * 100, rotations(run.truth) * 99);
+}
+
 TEST(Restamping, ABusThatStallsIsNotSmoothedAway) {
   for (const Duration stall : {Duration{1ms}, Duration{40ms}, Duration{800ms}}) {
     const BothWays run({.rate = kHalfMegabit, .duration = 3s, .stall = stall});
