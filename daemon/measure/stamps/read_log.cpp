@@ -85,12 +85,12 @@ std::uint32_t ReadLog::packet_size() const {
   if (most == sizes.end()) return 0;
   // On a fast bus a read takes several packets.
   std::uint32_t packet = most->first;
-  for (const auto [size, count] : sizes) {
+  for (const auto& [size, count] : sizes) {
     if (count * 10 > most->second && std::gcd(packet, size) >= kSmallestPacket)
       packet = std::gcd(packet, size);
   }
   std::size_t full = 0;
-  for (const auto [size, count] : sizes) full += size % packet == 0 ? count : 0;
+  for (const auto& [size, count] : sizes) full += size % packet == 0 ? count : 0;
   return full * 4 > notes_.size() ? packet : 0;
 }
 
