@@ -71,7 +71,18 @@ void TokenRing::on_gap() {
   successor_.fill(std::nullopt);
 }
 
+void TokenRing::on_unsure_stamps() {
+  collector_.ring_broken();
+  unsure_ = true;
+}
+
+// Pending passes are taken together, so a doubt that came between them is to be repeated.
+void TokenRing::break_if_unsure() {
+  if (std::exchange(unsure_, false)) collector_.ring_broken();
+}
+
 void TokenRing::settle() {
+  if (unsure_) collector_.ring_broken();
   if (second_) {
     resolve(second_->pass.to, Next::kOther, second_->pass.end);
   } else if (const auto offer = std::exchange(offer_, std::nullopt)) {
@@ -115,6 +126,7 @@ void TokenRing::resolve(Address sender, Next next, Time time) {
     if (second_) {
       idles_ = true;
       take(offer, second_->pass.start);
+      break_if_unsure();
       offer = *second_;
     }
     if (same_master) {

@@ -37,6 +37,7 @@ class TokenRing {
   // `hidden_bytes` of it could have been anything, tokens included.
   void on_unreadable(std::size_t hidden_bytes);
   void on_gap();
+  void on_unsure_stamps();
   void settle();
 
   std::vector<Address> members() const;
@@ -55,6 +56,7 @@ class TokenRing {
   };
   enum class Next : std::uint8_t { kFdlStatus, kPassToOther, kOther };
 
+  void break_if_unsure();
   void resolve(Address sender, Next next, Time time);
   void resolve_unusual(Address sender, Next next, Time time);
   bool pair_is_claim(Next next) const;
@@ -73,6 +75,7 @@ class TokenRing {
   std::array<bool, 128> dropped_{};
   std::array<std::optional<Address>, 128> successor_;
   std::size_t hidden_bytes_ = 0;  // since the last frame from a master
+  bool unsure_ = false;           // of the stamps of passes that are still pending
   bool fresh_ = true;             // no token was followed since the start, a gap or a long silence
   bool idles_ = false;            // this bus's lone master passes to itself with nothing between
 };

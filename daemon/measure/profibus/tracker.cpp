@@ -63,7 +63,7 @@ class FdlTracker final : public Tracker {
   }
 
   void on_unsure_stamps(bool wild) override {
-    collector_.ring_broken();
+    ring_.on_unsure_stamps();
     if (wild) cycles_.mistrust();
     dp_.miss_all();
     previous_size_ = 0;

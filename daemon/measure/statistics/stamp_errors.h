@@ -26,8 +26,8 @@ struct StampErrors {
   // The same for their deviation. Where the pauses are steady, the errors of two stamps all but
   // cancel, and what the frames themselves do to an interval shows far below `stamp`.
   bool swamps_deviation(double deviation_us, double mean_us) const {
-    return deviation_us < 3 * to_microseconds(stamp) &&
-           deviation_us < 4 * std::sqrt(wander_us * mean_us);
+    return deviation_us < 4 * to_microseconds(stamp) &&
+           deviation_us < 6 * std::sqrt(wander_us * mean_us);
   }
 };
 

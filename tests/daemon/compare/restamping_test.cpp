@@ -103,6 +103,24 @@ TEST(Restamping, LateReadsOfAnOtherwisePromptHostCostNoRotation) {
   EXPECT_GT(rotations(run.rebuilt) * 100, rotations(run.truth) * 99);
 }
 
+TEST(Restamping, ALateLastReadMakesNoLongRotation) {
+  const test::DpTraffic traffic(
+      {.rate = kHalfMegabit, .duration = 300ms, .pacing = DpPlant::Pacing::kTokens, .cycle = 15ms});
+  // A lone master's passes are taken in pairs, and the late read may begin at either.
+  for (std::size_t cut = 0; cut < 7; ++cut) {
+    const PortFrames port(traffic.frames().first(traffic.frames().size() - cut), kHalfMegabit);
+    measure::Analysis analysis(port.info);
+    analysis.add(port.frames.frames().first(port.frames.size() - 1));
+    Frame last = port.frames.frames().back();
+    Read late = last.reads.back();
+    late.arrival += 50ms;
+    last.reads = {&late, 1};
+    analysis.add({&last, 1});
+    analysis.finish();
+    EXPECT_LT(longest_rotation(analysis.snapshot()), 15ms);
+  }
+}
+
 TEST(Restamping, ABusThatStallsIsNotSmoothedAway) {
   for (const Duration stall : {Duration{1ms}, Duration{40ms}, Duration{800ms}}) {
     const BothWays run({.rate = kHalfMegabit, .duration = 3s, .stall = stall});
