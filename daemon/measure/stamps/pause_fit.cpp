@@ -233,6 +233,7 @@ void PauseFit::place(const Stretch& stretch, std::size_t first,
   const auto first_leg = static_cast<std::size_t>(
       std::ranges::lower_bound(seen, first, {}, &Sighting::frame) - seen.begin());
   std::vector<double> sizes;
+  sizes.reserve(seen.size());
   for (std::size_t k = 0; k < seen.size(); ++k)
     sizes.push_back(static_cast<double>(pauses_of(stretch, k).size()));
   usual_frames_ = quantile(sizes, 0.9);
