@@ -9,7 +9,7 @@ namespace fieldtap {
 // The values are those of fieldtap.v1.Protocol.
 enum class Protocol : std::uint8_t { kProfibus = 1, kMvb = 2, kH1 = 3, kTokenBus = 4 };
 
-// A station or device on any bus. The widest is the token bus's 48 bits.
+// A station or device on any bus. The widest has 48 bits.
 enum class Address : std::uint64_t {};
 
 constexpr std::uint64_t number(Address address) { return static_cast<std::uint64_t>(address); }

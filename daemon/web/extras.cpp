@@ -73,7 +73,7 @@ std::vector<v1::Frame> Excerpt::take() {
 }
 
 v1::Sweep sweep_ttr(const v1::Bus& bus) {
-  const bool has_ttr = bus.protocol() == v1::PROTOCOL_PROFIBUS || bus.protocol() == v1::PROTOCOL_H1;
+  const bool has_ttr = traits(static_cast<Protocol>(bus.protocol())).has_ttr();
   const double centre = central_ttr_us(bus);
   if (!has_ttr || bus.fit().scenario().empty() || centre <= 0) return {};
   std::set<long long> values;

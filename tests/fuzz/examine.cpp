@@ -53,7 +53,8 @@ void render(v1::Bus bus) {
   const std::string json = report::to_json(report, report::JsonStyle::kOneLine);
   require(json.find("\"NaN\"") == std::string::npos && json.find("Infinity\"") == std::string::npos,
           "every figure is a number");
-  require(!report::to_text(report).empty() && !report::to_csv(report, "stations").empty() &&
+  require(!report::to_text(report).empty() &&
+              !report::csv_table_named("stations")(report).empty() &&
               !report::to_prometheus(report, {}).empty(),
           "a report has every form");
 }

@@ -32,7 +32,7 @@ class Analyze final : public Command {
     arguments.option("--html", "OUT", store(html_),
                      "Also write the report as one page, to send or print");
     arguments.option(
-        "--csv", "TABLE", store(csv_, report::parse_table_name),
+        "--csv", "TABLE", store(csv_, report::csv_table_named),
         "Print buses, findings, stations, queues, ports, events or comparisons as CSV");
     arguments.footer(
         "Examples:\n"
@@ -93,7 +93,7 @@ class Analyze final : public Command {
 
   void print(const v1::Report& report) const {
     fmt::print("{}", json_  ? report::to_json(report)
-                     : csv_ ? report::to_csv(report, *csv_)
+                     : csv_ ? csv_(report)
                             : report::to_text(report));
   }
 
@@ -106,7 +106,7 @@ class Analyze final : public Command {
   report::ReportOptions options_;
   bool json_ = false;
   std::optional<std::string> html_;
-  std::optional<std::string> csv_;
+  report::CsvTable csv_ = nullptr;
 };
 
 }  // namespace

@@ -20,9 +20,6 @@ using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;
 using CsvRow = std::vector<std::string>;
 
-constexpr auto kCsvTables = std::to_array<std::string_view>(
-    {"buses", "findings", "stations", "queues", "ports", "events", "comparisons"});
-
 // Lists and whole simulations do not fit in a row, and the findings have the counters' times.
 bool fits_a_row(const FieldDescriptor& field) {
   const Descriptor* type = field.message_type();
@@ -83,38 +80,44 @@ std::string csv_of(const v1::Report& report, CsvRow lead, Rows rows) {
   return table.to_csv();
 }
 
-template <typename Row>
-std::string list_csv(const v1::Report& report,
-                     const google::protobuf::RepeatedPtrField<Row>& (v1::Bus::*list)() const) {
-  return csv_of<Row>(report, {"bus"}, [&](const v1::Bus& bus, const auto& add) {
-    for (const Row& row : (bus.*list)()) add({bus.name()}, row);
+template <typename Row, const google::protobuf::RepeatedPtrField<Row>& (v1::Bus::*kList)() const>
+std::string list_csv(const v1::Report& report) {
+  return csv_of<Row>(report, {"bus"}, [](const v1::Bus& bus, const auto& add) {
+    for (const Row& row : (bus.*kList)()) add({bus.name()}, row);
+  });
+}
+
+std::string buses_csv(const v1::Report& report) {
+  return csv_of<v1::Bus>(report, {}, [](const v1::Bus& bus, const auto& add) { add({}, bus); });
+}
+
+std::string queues_csv(const v1::Report& report) {
+  return csv_of<v1::Queue>(report, {"bus", "station"}, [](const v1::Bus& bus, const auto& add) {
+    for (const v1::Station& station : bus.stations()) {
+      for (const v1::Queue& queue : station.queues())
+        add({bus.name(), std::to_string(station.address())}, queue);
+    }
   });
 }
 
 }  // namespace
 
-std::string parse_table_name(std::string_view name) {
-  if (std::ranges::find(kCsvTables, name) != kCsvTables.end()) return std::string(name);
-  throw UserError(fmt::format("there is no table '{}'; give one of {}", printable(name),
-                              fmt::join(kCsvTables, ", ")));
-}
-
-std::string to_csv(const v1::Report& report, std::string_view table) {
-  if (table == "findings") return list_csv<v1::Finding>(report, &v1::Bus::findings);
-  if (table == "stations") return list_csv<v1::Station>(report, &v1::Bus::stations);
-  if (table == "ports") return list_csv<v1::Port>(report, &v1::Bus::ports);
-  if (table == "events") return list_csv<v1::Event>(report, &v1::Bus::events);
-  if (table == "comparisons") return list_csv<v1::Comparison>(report, &v1::Bus::comparisons);
-  if (table == "buses") {
-    return csv_of<v1::Bus>(report, {}, [](const v1::Bus& bus, const auto& add) { add({}, bus); });
+CsvTable csv_table_named(std::string_view name) {
+  static constexpr auto kTables = std::to_array<std::pair<std::string_view, CsvTable>>(
+      {{"buses", buses_csv},
+       {"findings", list_csv<v1::Finding, &v1::Bus::findings>},
+       {"stations", list_csv<v1::Station, &v1::Bus::stations>},
+       {"queues", queues_csv},
+       {"ports", list_csv<v1::Port, &v1::Bus::ports>},
+       {"events", list_csv<v1::Event, &v1::Bus::events>},
+       {"comparisons", list_csv<v1::Comparison, &v1::Bus::comparisons>}});
+  std::vector<std::string_view> names;
+  for (const auto& [known, table] : kTables) {
+    if (known == name) return table;
+    names.push_back(known);
   }
-  return csv_of<v1::Queue>(report, {"bus", "station"}, [](const v1::Bus& bus, const auto& add) {
-    for (const v1::Station& station : bus.stations()) {
-      for (const v1::Queue& queue : station.queues()) {
-        add({bus.name(), std::to_string(station.address())}, queue);
-      }
-    }
-  });
+  throw UserError(fmt::format("there is no table '{}'; give one of {}", printable(name),
+                              fmt::join(names, ", ")));
 }
 
 }  // namespace fieldtap::report::inline render

@@ -7,12 +7,11 @@
 
 namespace fieldtap::report::inline render {
 
-// Gives back "buses", "findings", "stations", "queues", "ports", "events" or "comparisons". Throws
-// UserError for any other name.
-std::string parse_table_name(std::string_view name);
+// Writes one table over all buses. Columns are named as in JSON, with dots for nested fields, and
+// are the same whatever the report holds.
+using CsvTable = std::string (*)(const v1::Report& report);
 
-// One of those tables over all buses. Columns are named as in JSON, with dots for nested fields,
-// and are the same whatever the report holds.
-std::string to_csv(const v1::Report& report, std::string_view table);
+// Throws UserError, which lists the names.
+CsvTable csv_table_named(std::string_view name);
 
 }  // namespace fieldtap::report::inline render

@@ -70,7 +70,7 @@ export function stationState(bus, address) {
   if (!station.present)
     return bus.only_noise ? look("unknown", "Not heard") : look("fault", "Lost");
   if (station.role === "ROLE_MASTER") {
-    const peers = ["PROTOCOL_H1", "PROTOCOL_TOKEN_BUS"].includes(bus.protocol);
+    const peers = !bus.profibus && !bus.mvb;
     return look("good", peers ? "Token holder" : "Master", peers ? "T" : "M", "master");
   }
   const dp = DP_LOOKS[station.dp?.state ?? ""];
