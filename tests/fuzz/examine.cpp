@@ -104,9 +104,9 @@ void examine(const StreamInfo& info, std::span<const Frame> frames, Depth depth,
   if (depth == Depth::kTracker || in_a_hurry) return;
   show(info, frames);
   const std::uint64_t steps = depth == Depth::kModels ? 2000 : 0;
-  v1::Bus bus = report::build_bus_report(measured, compare::assess(measured, {.steps = steps}));
-  report::conclude(bus);
-  render(bus);
+  v1::Bus built = report::build_bus_report(measured, compare::assess(measured, {.steps = steps}));
+  report::conclude(built);
+  render(built);
   if (depth == Depth::kModels) report_windows(windows);
 }
 

@@ -83,7 +83,8 @@ class Spoiler final : public capture::FrameSink {
       bytes[0] = static_cast<std::uint8_t>(random_.next());
     } else if (bytes.size() > 5) {
       std::uint8_t& control = bytes[bytes[0] == 0x68 ? 6 : 3];
-      bytes[bytes.size() - 2] += 0x03 - std::exchange(control, 0x03);  // a refusal
+      bytes[bytes.size() - 2] +=
+          static_cast<std::uint8_t>(0x03 - std::exchange(control, 0x03));  // a refusal
     }
   }
 
