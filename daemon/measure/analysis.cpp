@@ -359,7 +359,8 @@ std::unique_ptr<Analysis> Analysis::trial() const {
 // Frames before `since` do not count.
 void Analysis::describe_stamps(Measurements& result, std::optional<Time> since) const {
   if (stream_.timing == Timing::kNone) result.timing_note = "the input has no time stamps";
-  if (stream_.timing == Timing::kExact && !rate_inferred_ && !dual_ && stream_.bit_rate &&
+  // It is too costly to repeat for each window.
+  if (!since && stream_.timing == Timing::kExact && !rate_inferred_ && !dual_ && stream_.bit_rate &&
       type_.infer_rate != nullptr) {
     const auto shown = type_.infer_rate(opening_.frames(), stream_.resolution);
     if (shown && shown != stream_.bit_rate && type_.make_pause_sorter != nullptr)
