@@ -87,7 +87,7 @@ void find_departures(Findings& findings) {
     group.push_back(departure_found(findings, each, life));
   };
   for (const v1::Comparison& each : bus.departures())
-    add(each, findings.state(!each.cleared(), each.departed(), each.departed_seen(), {}));
+    add(each, {each.departed(), each.departed_seen(), !each.cleared()});
   for (const v1::Comparison& each : bus.comparisons()) {
     const auto watched = [&](const v1::Comparison& other) { return same_subject(each, other); };
     if (each.verdict() != v1::VERDICT_DEPARTS || std::ranges::any_of(bus.departures(), watched))

@@ -45,8 +45,8 @@ void add_scenario(const std::filesystem::path& path) {
   });
   if (scenario.protocol == Protocol::kMvb) return;
   add("formula/" + name, [scenario] {
-    benchmark::DoNotOptimize(
-        predict(scenario, {.models = {std::string(name(models_of(scenario.protocol)[1]))}}));
+    benchmark::DoNotOptimize(predict(
+        scenario, {.models = {std::string(models::name(models_of(scenario.protocol)[1]))}}));
     return kFormulaSeconds;
   });
   add("visits/" + name, [scenario] {

@@ -62,6 +62,13 @@ def test_sniffer_records_in_a_file():
     assert int(analyze("-", stdin=b"".join(records))["lost_frames"]) == 3
 
 
+def test_a_rate_that_contradicts_the_sniffers_is_warned_of():
+    records = b"".join(profibus_records(Sniffer(sniffers.PROFIBUS, 500_000)))
+    result = run("analyze", "-", "--baud", "1.5M", stdin=records)
+    assert "its sniffer ran at 500 kbit/s, which is used in place of 1.5 Mbit/s" in result.stderr
+    assert run("analyze", "-", "--baud", "500k", stdin=records).stderr == ""
+
+
 def test_a_trailer_and_the_lines_survive_the_sniffer_protocol_and_convert(tmp_path):
     sniffer = Sniffer(sniffers.MVB, 1_500_000)
     stream = sniffer.status(0) + sniffer.frame(1000, b"\1" + with_checks(POLL), sniffers.LINE_A)

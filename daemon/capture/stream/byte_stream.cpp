@@ -169,6 +169,12 @@ class SnifferRecords : public StreamDecoder {
     const auto status = record.status.value_or(sniffer::Status{});
     // On a port, the rate given is the port's and not the bus's.
     const auto stated = status.bit_rate || origin_.live ? status.bit_rate : origin_.baud;
+    if (!origin_.live && origin_.baud && stated != origin_.baud &&
+        !std::exchange(contradicted_, true)) {
+      slot_.warn(
+          fmt::format("{}: its sniffer ran at {}, which is used in place of {}; leave out --baud",
+                      origin_.place, to_string(*stated), to_string(*origin_.baud)));
+    }
     slot_.describe({.protocol = record.bus,
                     .name = origin_.name,
                     .bit_rate = codec_->bit_rate ? codec_->bit_rate : stated,
@@ -182,6 +188,7 @@ class SnifferRecords : public StreamDecoder {
   sniffer::Decoder decoder_;
   const Codec* codec_ = nullptr;
   bool clock_set_ = false;
+  bool contradicted_ = false;
 };
 
 class ProcessDataRecords : public StreamDecoder {

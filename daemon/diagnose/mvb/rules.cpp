@@ -30,9 +30,8 @@ void find_ports(Findings& findings, v1::FindingKind kind, bool mild, std::string
   }
   for (Found& found : groups) {
     const std::size_t count = found.ports.size();
-    std::vector<std::string> names;
-    for (std::size_t i = 0; i < std::min(count, kNamed); ++i)
-      names.push_back(port_name(found.ports[i]));
+    std::vector<std::string> names(std::min(count, kNamed));
+    for (std::size_t i = 0; i < names.size(); ++i) names[i] = port_name(found.ports[i]);
     found.evidence =
         fmt::format("{} {}{}: {}.", count == 1 ? "Port" : "Ports", fmt::join(names, ", "),
                     count > kNamed ? fmt::format(" and {} more", count - kNamed) : "", what);

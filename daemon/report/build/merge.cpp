@@ -178,6 +178,7 @@ void join(const Plan& plan, Message& into, Message& later, const FieldDescriptor
   const auto& reflection = *into.GetReflection();
   const auto key_of = [&](const Message& item) {
     std::vector<Value> key;
+    key.reserve(plan.keys.size());
     for (const FieldDescriptor* part : plan.keys) key.push_back(value_of(item, part));
     return key;
   };

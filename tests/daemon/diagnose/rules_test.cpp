@@ -237,6 +237,8 @@ TEST(Health, FollowsTheLatestMinutesAndNotTheWholeRunForADeparture) {
   const std::string whole = departs("hold_time");
   EXPECT_EQ(diagnosed(whole + departs("hold_time", "departures"), {.live = true}).health(),
             v1::SEVERITY_FAULT);
+  EXPECT_THAT(outlines(diagnosed(whole + departs("hold_time", "departures"), {.live = true})),
+              ElementsAre("OVERSTAY fault [3] [] 20-30 x2 holds"));
   const v1::Bus cured =
       diagnosed(whole + departs("hold_time", "departures", "cleared: true"), {.live = true});
   EXPECT_EQ(cured.health(), v1::SEVERITY_INFO);
