@@ -13,7 +13,7 @@ namespace {
 
 // Enough to know each kind's mean to a few hundredths of the reads' noise.
 constexpr std::size_t kMostReads = 6000;
-constexpr std::size_t kMostFrames = 200'000;
+constexpr std::size_t kMostFrames = 50'000;
 // No USB packet of an adapter is smaller.
 constexpr std::uint32_t kSmallestPacket = 30;
 

@@ -16,7 +16,8 @@ constexpr Duration kFirstReleaseAfter = 2s;
 // The first frames wait for so many reads, though not for ever.
 constexpr std::size_t kReadsToBegin = 300;
 constexpr Duration kLongestHold = 5s;
-constexpr std::size_t kMostHeld = 100'000;
+// This bounds the memory, and on a fast bus the delay.
+constexpr std::size_t kMostHeld = 8'000;
 constexpr std::size_t kFewestReads = 20;
 // When the bus changes its ways, only so many of the reads before are still used.
 constexpr std::size_t kReadsAfterChange = 200;
