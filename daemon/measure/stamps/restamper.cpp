@@ -16,8 +16,10 @@ constexpr Duration kFirstReleaseAfter = 2s;
 // The first frames wait for so many reads, though not for ever.
 constexpr std::size_t kReadsToBegin = 300;
 constexpr Duration kLongestHold = 5s;
-// This bounds the memory, and on a fast bus the delay.
-constexpr std::size_t kMostHeld = 8'000;
+// This bounds the memory and the delay. Fewer cost accuracy, so only the fastest buses hold fewer.
+constexpr std::size_t kMostHeld = 16'000;
+constexpr std::size_t kMostHeldIfFast = 4'000;
+constexpr double kFastByteMicroseconds = 2;
 constexpr std::size_t kFewestReads = 20;
 // When the bus changes its ways, only so many of the reads before are still used.
 constexpr std::size_t kReadsAfterChange = 200;
@@ -47,7 +49,10 @@ bool is_erratic(std::span<const Placement> placements) {
 
 Restamper::Restamper(std::unique_ptr<PauseSorter> sorter, HostStamps stamps, Duration resolution,
                      Output& output)
-    : sorter_(std::move(sorter)), output_(output), log_(stamps, sorter_->byte_time(), resolution) {}
+    : sorter_(std::move(sorter)),
+      output_(output),
+      most_held_(sorter_->byte_time() < kFastByteMicroseconds ? kMostHeldIfFast : kMostHeld),
+      log_(stamps, sorter_->byte_time(), resolution) {}
 
 std::uint16_t Restamper::kind_of(PauseSorter::Key key) {
   if (const auto known = kinds_.find(key); known != kinds_.end()) return known->second;
@@ -88,9 +93,9 @@ void Restamper::wait(Time now) {
 
 void Restamper::release_if_due() {
   const Duration span = last_heard_ - held().front().time;
-  if (span < kReleaseAfter && held_.size() < kMostHeld) [[likely]]
+  if (span < kReleaseAfter && held_.size() < most_held_) [[likely]]
     return;
-  const bool overdue = span >= kLongestHold || held_.size() >= kMostHeld;
+  const bool overdue = span >= kLongestHold || held_.size() >= most_held_;
   const bool informed = last_idle_ ? log_.frames_after(2 * kReadsAhead) < held_.size()
                                    : span >= kFirstReleaseAfter && log_.reads() >= kReadsToBegin;
   if (!informed && !overdue) return;

@@ -61,6 +61,7 @@ class Restamper {
 
   std::unique_ptr<PauseSorter> sorter_;
   Output& output_;
+  std::size_t most_held_;
   ReadLog log_;
   PauseFit fit_;
   std::unordered_map<PauseSorter::Key, std::uint16_t> kinds_;
