@@ -1,0 +1,17 @@
+#include "tests/daemon/diagnose/cases.h"
+
+namespace fieldtap::diagnose {
+
+std::vector<Case> model_cases() {
+  return {
+      {departs("hold_time"), "OVERSTAY fault [3] [] 20-30 x2 over"},
+      {departs("max_rotation"), "ROTATION_TOO_LONG fault [] [] 20-30 x2 over"},
+      {departs("starvation"), "STARVATION fault [3] [] 20-30 x2 over"},
+      {departs("response"), "SLOW_REPLIES fault [3] [] 20-30 x2 over"},
+      {departs("mean_wait"), "DEPARTURE fault [] [] 20-30 x2 over"},
+      {"recommended_ttr {text: 'Set it.'}", "TTR_ADVICE info [] [] 0-100 x1 holds"},
+      {"estimated_ttr {}", "TTR_ESTIMATED info [] [] 0-100 x1 holds"},
+  };
+}
+
+}  // namespace fieldtap::diagnose
