@@ -49,7 +49,7 @@ void find_in_daemon(Findings& findings, const std::vector<Notice>& notices) {
 
 void diagnose(v1::Bus& bus, const Present& present) {
   Findings findings(bus, present.live);
-  // Among findings of one severity, causes come before what they may bring about.
+  // Among causes of one severity, and where two explain each other, the earlier one leads.
   find_in_daemon(findings, present.notices);
   find_in_signal(findings);
   find_in_dual_bus(findings);

@@ -1,8 +1,12 @@
 #include "daemon/diagnose/catalogue/findings.h"
 
 #include <algorithm>
+#include <utility>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "daemon/diagnose/catalogue/symptoms.h"
 
 namespace fieldtap::diagnose::inline catalogue {
 namespace {
@@ -60,27 +64,33 @@ Life Findings::state(bool holds, v1::EventKind begins, v1::EventKind ends,
 }
 
 void Findings::add(Found found) {
-  if (found.life.count == 0) return;
-  const Entry& entry = entry_for(found.kind);
-  v1::Finding& finding = findings_.emplace_back();
-  finding.set_kind(found.kind);
-  finding.set_severity(found.mild ? entry.mild : entry.severity);
-  finding.mutable_stations()->Add(found.stations.begin(), found.stations.end());
-  finding.mutable_ports()->Add(found.ports.begin(), found.ports.end());
-  if (found.life.seen.has_first()) {
-    *finding.mutable_first_seen() = found.life.seen.first();
-    *finding.mutable_last_seen() = found.life.seen.last();
+  if (found.life.count > 0) found_.push_back(std::move(found));
+}
+
+std::vector<v1::Finding> Findings::take() {
+  std::vector<v1::Finding> findings;
+  for (auto& [found, severity] : fold_symptoms(std::exchange(found_, {}))) {
+    v1::Finding& finding = findings.emplace_back();
+    finding.set_kind(found.kind);
+    finding.set_severity(severity);
+    finding.mutable_stations()->Add(found.stations.begin(), found.stations.end());
+    finding.mutable_ports()->Add(found.ports.begin(), found.ports.end());
+    if (found.life.seen.has_first()) {
+      *finding.mutable_first_seen() = found.life.seen.first();
+      *finding.mutable_last_seen() = found.life.seen.last();
+    }
+    finding.set_count(found.life.count);
+    finding.set_active(found.life.active);
+    if (!found.advised) found.evidence.append(" ").append(entry_for(found.kind).advice);
+    if (found.about) {
+      finding.set_station(*found.about);
+      const v1::Station* const station = find_station(bus_, *found.about);
+      if (station != nullptr && !station->name().empty())
+        found.evidence.insert(0, station->name() + ": ");
+    }
+    finding.set_text(std::move(found.evidence));
   }
-  finding.set_count(found.life.count);
-  finding.set_active(found.life.active);
-  if (!found.advised) found.evidence.append(" ").append(entry.advice);
-  if (found.about) {
-    finding.set_station(*found.about);
-    const v1::Station* const station = find_station(bus_, *found.about);
-    if (station != nullptr && !station->name().empty())
-      found.evidence.insert(0, station->name() + ": ");
-  }
-  finding.set_text(std::move(found.evidence));
+  return findings;
 }
 
 void Findings::blame(std::uint32_t station, Found found) {
@@ -90,5 +100,21 @@ void Findings::blame(std::uint32_t station, Found found) {
 }
 
 std::string times_text(Count count) { return count == 1 ? "once" : fmt::format("{} times", count); }
+
+std::string stations_text(std::string_view noun, std::vector<std::uint32_t> addresses) {
+  std::ranges::sort(addresses);
+  addresses.erase(std::ranges::unique(addresses).begin(), addresses.end());
+  std::vector<std::string> parts;
+  for (std::size_t first = 0, last = 0; first < addresses.size(); first = ++last) {
+    while (last + 1 < addresses.size() && addresses[last + 1] == addresses[last] + 1) ++last;
+    if (last < first + 2) last = first;
+    parts.push_back(last == first ? std::to_string(addresses[first])
+                                  : fmt::format("{} to {}", addresses[first], addresses[last]));
+  }
+  const std::string end = parts.size() > 1 ? " and " + parts.back() : "";
+  if (parts.size() > 1) parts.pop_back();
+  return fmt::format("{}{} {}{}", noun, addresses.size() == 1 ? "" : "s", fmt::join(parts, ", "),
+                     end);
+}
 
 }  // namespace fieldtap::diagnose::inline catalogue

@@ -2,6 +2,7 @@
 
 // What the rules work with.
 
+#include <limits>
 #include <optional>
 #include <string>
 #include <vector>
@@ -23,6 +24,19 @@ struct Life {
   Life& operator+=(const Life& other);
 };
 
+// Symptoms that a cause accounts for: findings of these kinds that lie within its time, and speak
+// only of its culprits or of the sufferers named here.
+struct Explains {
+  std::vector<v1::FindingKind> kinds;
+  std::vector<std::uint32_t> stations;
+  std::vector<std::uint32_t> ports;
+  bool whole_bus = false;  // of anyone, or of no one
+  // A symptom that happened more often has another cause too.
+  Count at_most = std::numeric_limits<Count>::max();
+  // By which a symptom may be noticed before the cause, or outlast it.
+  Duration slack = std::chrono::seconds{1};
+};
+
 // What a rule found. The catalogue has the rest.
 struct Found {
   v1::FindingKind kind;
@@ -33,6 +47,8 @@ struct Found {
   std::vector<std::uint32_t> stations;
   std::vector<std::uint32_t> ports;
   bool advised = false;  // the evidence ends in advice that is more exact than the catalogue's
+  std::vector<Explains> explains;
+  bool harmless = false;  // a note, whatever its kind and whatever it explains
 };
 
 // The findings of one bus, as its rules add them.
@@ -58,17 +74,22 @@ class Findings {
   void add(Found found);
   // For one station's own fault.
   void blame(std::uint32_t station, Found found);
-  std::vector<v1::Finding> take() { return std::move(findings_); }
+  // What the rules have added so far, with what will be explained.
+  const std::vector<Found>& found() const { return found_; }
+  // Without what is explained, and with causes before the rest.
+  std::vector<v1::Finding> take();
 
  private:
   static constexpr std::chrono::seconds kHold{5};
 
   const v1::Bus& bus_;
   bool live_;
-  std::vector<v1::Finding> findings_;
+  std::vector<Found> found_;
 };
 
 // "once", "3 times".
 std::string times_text(Count count);
+// "station 5", "stations 3, 5 and 13 to 22".
+std::string stations_text(std::string_view noun, std::vector<std::uint32_t> addresses);
 
 }  // namespace fieldtap::diagnose::inline catalogue
