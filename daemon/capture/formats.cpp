@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/capture/exports/export_source.h"
 #include "daemon/capture/formats.h"
 #include "daemon/capture/pcap/container.h"
 #include "daemon/capture/stream/raw_source.h"
@@ -83,6 +84,7 @@ std::span<const Format> all_formats() {
       logic::sigrok_format(),
       Format{[](Bytes head, Options) { return foreign_type(head) != nullptr; },
              refuse_foreign_type},
+      export_format(),
       logic::vcd_format(),
       logic::csv_format(),
       logic::raw_format(),

@@ -90,6 +90,7 @@ TIMED_LOGS = {
     "year last": (log(lambda us, f: f"{clock(us):%a %b %d %T.%f %Y} {f.hex(' ')}"), NOON_NS),
     "syslog": (log(lambda us, f: f"{clock(us):%b %d %T.%f} {f.hex(' ')}"), 12 * 3600 * 10**9),
     "coloured": (log(lambda us, f: f"\x1b[0;32m{us} \x1b[1m{f.hex(' ')}\x1b[0m"), 0),
+    "senders": (log(lambda us, f: f"{us} {'S' if f[0] in (0xE5, 0xA2) else 'M'} {f.hex(' ')}"), 0),
     "length": (log(lambda us, f: f"{us}\t{len(f)}\t{f.hex(' ')}"), 0),
     "numbered": ("".join(f"{n},{t // 1000},{f.hex()}\n" for n, (t, f) in enumerate(TIMED)), 0),
     "wrapped": (log(lambda us, f: f"{us} {f[:8].hex(' ')}\n     {f[8:].hex(' ')}"), 0),

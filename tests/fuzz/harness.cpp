@@ -15,8 +15,8 @@ std::span<const Target> all_targets() {
   static const std::vector<Target> targets = [] {
     const auto buses = bus_targets();
     std::vector<Target> all(buses.begin(), buses.end());
-    all.insert(all.end(), {captures_target(), hex_target(), samples_target(), exports_target(),
-                           streams_target(), settings_target()});
+    all.insert(all.end(), {captures_target(), hex_target(), decoded_target(), samples_target(),
+                           exports_target(), streams_target(), settings_target()});
     return all;
   }();
   return targets;

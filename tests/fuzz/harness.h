@@ -30,6 +30,7 @@ std::span<const Target> all_targets();
 
 Target captures_target();
 Target hex_target();
+Target decoded_target();
 Target samples_target();
 Target exports_target();
 Target streams_target();

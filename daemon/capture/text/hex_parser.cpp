@@ -34,22 +34,16 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
   const std::string_view content = without_comment(piece.text);
   in_comment_ = content.size() < trim(piece.text).size();
   line_ = content;
-  blank_decoration(line_);
-  if (layout_.attached_labels) detach_labels(line_);
-  if (layout_.dotted_times) give_time_colons(line_);
-  if (layout_.folded) unfold(line_, half_byte_);
-  if (layout_.trailing && piece.starts_line) move_last_field_to_front(line_, layout_.decimal_comma);
+  repair(piece.starts_line);
   if (piece.starts_line) row_.clock = take_clock_stamp(line_);
   if (row_.clock && layout_.uses_clock) set_clock(*row_.clock);
   if (layout_.dump_radix != 0) {
     parse_dump_line(line_, packets);
     return row_;
   }
-  bytes_.clear();
-  row_.text = read_hex_words(piece.starts_line ? take_columns(line_) : line_, lead_, bytes_);
-  if (!row_.text.lead.empty()) lead_ = row_.text.lead;
-  row_.bytes = bytes_.size();
-  if (row_.has_columns && layout_.time_column && (row_.bytes > 0 || !row_.text.has_words)) {
+  read_bytes(piece.starts_line);
+  if (row_.has_columns && layout_.time_column &&
+      (row_.bytes > 0 || !row_.text.has_words || row_.is_message)) {
     set_time();
   } else if (last_number_ && row_.bytes == 0 && piece.starts_line) {
     read_heading(piece.text);
@@ -57,6 +51,29 @@ const HexParser::Row& HexParser::parse(const TextReader::Piece& piece, FrameBatc
   if (!bytes_.empty()) row_.stamped = std::exchange(stamped_, false);
   if (!bytes_.empty()) packets.add({.time = time_, .bytes = bytes_});
   return row_;
+}
+
+void HexParser::repair(bool starts_line) {
+  blank_decoration(line_);
+  if (log_ && starts_line) row_.is_message = log_->strip(line_);
+  if (layout_.senders) row_.sender = take_sender(line_);
+  if (layout_.attached_labels) detach_labels(line_);
+  if (layout_.dotted_times) give_time_colons(line_);
+  if (layout_.folded) unfold(line_, half_byte_);
+  if (layout_.trailing && starts_line) move_last_field_to_front(line_, layout_.decimal_comma);
+}
+
+void HexParser::read_bytes(bool starts_line) {
+  const bool has_columns = log_ ? row_.is_message && !row_.clock : starts_line;
+  const std::string_view text = has_columns ? take_columns(line_) : line_;
+  bytes_.clear();
+  row_.text = read_hex_words(text, lead_, bytes_);
+  if (log_ && !bytes_.empty() && !log_->are_traffic(text, bytes_, row_.text.has_words)) {
+    bytes_.clear();
+    row_.text = {.has_words = true};
+  }
+  if (!row_.text.lead.empty()) lead_ = row_.text.lead;
+  row_.bytes = bytes_.size();
 }
 
 std::string_view HexParser::take_columns(std::string_view text) {

@@ -6,9 +6,11 @@
 #include <string>
 #include <string_view>
 
+#include "daemon/capture/text/device_log.h"
 #include "daemon/capture/text/hex_words.h"
 #include "daemon/capture/text/text_reader.h"
 #include "daemon/capture/text/text_stamp.h"
+#include "daemon/capture/text/wire_frames.h"
 #include "decoders/frame.h"
 
 namespace fieldtap::capture::inline text {
@@ -35,6 +37,9 @@ struct HexLayout {
   bool dotted_times = false;
   bool folded = false;
 
+  const LogPrefix* prefix = nullptr;  // set for a device's log
+  bool senders = false;               // labels tell master frames from slave frames
+
   // For a dump with offsets, their radix. Otherwise zero.
   int dump_radix = 0;
   std::size_t dump_width = 16;
@@ -59,18 +64,24 @@ class HexParser {
     bool has_columns = false;
     bool stamped = false;  // here, or on a line since the last bytes
     HexText text;
+    bool is_message = false;  // of a device's log, which has others beside the bytes
+    std::optional<mvb::FrameType> sender;
     bool repeats_too_much = false;
     bool is_heading = false;           // of a further log, below the first bytes
     std::optional<Duration> new_unit;  // from that heading
     bool unexpected_thousands = false;
   };
 
-  explicit HexParser(const HexLayout& layout) : layout_(layout), time_(layout.start) {}
+  explicit HexParser(const HexLayout& layout) : layout_(layout), time_(layout.start) {
+    if (layout.prefix != nullptr) log_.emplace(*layout.prefix);
+  }
 
   const Row& parse(const TextReader::Piece& piece, FrameBatch& packets);
   void finish(FrameBatch& packets) { release_dump_line(std::nullopt, packets); }
 
  private:
+  void repair(bool starts_line);
+  void read_bytes(bool starts_line);
   std::string_view take_columns(std::string_view text);
   void read_heading(std::string_view text);
   void set_time();
@@ -79,6 +90,7 @@ class HexParser {
   void release_dump_line(std::optional<std::uint64_t> next_offset, FrameBatch& packets);
 
   HexLayout layout_;
+  std::optional<DeviceLog> log_;
   Row row_;
   std::string line_;
   std::string lead_;

@@ -18,6 +18,9 @@ constexpr std::size_t kHexPieceSize = 16 * 1024;
 // The '*' lines of a dump may together unpack it as far as gzip could.
 constexpr std::uint64_t kMaxDumpExpansion = 1000;
 constexpr std::size_t kHexSampleSize = 64 * 1024;
+constexpr std::string_view kOtherLayoutsTried =
+    "nor is it a table of samples, or an export of Saleae, PulseView, sigrok-cli, mvbparse, velog "
+    "or Ci4Rail's stream example";
 
 class HexSource : public Source {
  public:
@@ -44,17 +47,17 @@ class HexSource : public Source {
           {std::string(piece->text), piece->starts_line, piece->ends_line, reader_.line_number()});
     }
     const bool complete = sample_size_ >= kHexSampleSize || reader_.ended();
-    if (!complete && !has_waited_for_pipe()) return false;
-    const HexSurvey survey = survey_hex_text(sample_, file_.options);
+    if (!complete && !reader_.has_waited_for_pipe()) return false;
+    HexSurvey survey = survey_hex_text(sample_, file_.options);
     if (survey.fit.valid_bytes == 0 &&
         (survey.data_lines == 0 || survey.other_lines > 2 * survey.data_lines)) {
       if (!complete) return false;
-      throw UserError(
-          fmt::format("{} is text, but no log of hex bytes; it should have lines such "
-                      "as '10 07 01 49 51 16', with or without a time in front",
-                      file_.input.name()));
+      throw UserError(fmt::format(
+          "{} is text, but no log of hex bytes, which has lines such as '10 07 01 49 51 16'; {}",
+          file_.input.name(), kOtherLayoutsTried));
     }
     if (survey.layout.dump_radix == 0) check_fit(survey.fit);
+    if (survey.wire) start_wire(survey);
     announce(survey);
     for (const SampleLine& line : std::exchange(sample_, {})) read(line.piece(), line.number);
     return true;
@@ -77,14 +80,6 @@ class HexSource : public Source {
         file_.input.name(), fit.bad_bytes, fit.bad_bytes + fit.valid_bytes));
   }
 
-  bool has_waited_for_pipe() {
-    using namespace std::chrono_literals;
-    const auto now = std::chrono::steady_clock::now();
-    if (!file_.input.is_pipe() || now - waiting_since_ < 500ms) return false;
-    waiting_since_ = now;
-    return true;
-  }
-
   FrameBatch sample_packets(const HexSurvey& survey) const {
     HexParser parser(survey.layout);
     FrameBatch packets;
@@ -94,19 +89,36 @@ class HexSource : public Source {
     return packets;
   }
 
+  void start_wire(HexSurvey& survey) {
+    constexpr Duration kFineStep = std::chrono::microseconds{10};
+    const bool fine = survey.layout.timed() && survey.resolution <= kFineStep;
+    if (fine && survey.wire == WireLines::kFrames &&
+        !replies_come_in_time(sample_packets(survey).frames())) {
+      survey.layout.time_column.reset();
+      survey.layout.uses_clock = survey.stamps_every_line = false;
+      survey.layout.start = {};
+      survey.doubt =
+          "by its times, replies come long after their masters gave up, so the times were not "
+          "used; give their unit in a heading such as 'time_ns'";
+    }
+    coarse_wire_ = !fine;
+    wire_.emplace(*survey.wire, fine && survey.layout.timed());
+  }
+
   void announce(const HexSurvey& survey) {
     const Codec& codec = *survey.fit.codec;
     const bool timed = survey.layout.timed();
     const auto rate = codec.bit_rate ? codec.bit_rate : file_.options.baud;
     const bool reads = timed && rate && codec.protocol == Protocol::kProfibus &&
                        are_reads(sample_packets(survey).frames(), *rate, survey.resolution);
-    const Timing timing = reads ? Timing::kBatched : Timing::kExact;
+    const Timing timing = reads || coarse_wire_ ? Timing::kBatched : Timing::kExact;
     batcher_.announce({.protocol = codec.protocol,
                        .bit_rate = rate,
                        .timing = timed ? timing : Timing::kNone,
                        .resolution = survey.resolution});
     if (!survey.doubt.empty()) batcher_.warn(file_.input.name() + ": " + survey.doubt);
     expects_stamps_ = survey.stamps_every_line && survey.layout.dump_radix == 0;
+    protocol_ = codec.protocol;
     parser_.emplace(survey.layout);
     frames_.emplace(codec, reads ? Cuts::kReads : Cuts::kAnywhere, timed ? rate : std::nullopt);
   }
@@ -123,14 +135,15 @@ class HexSource : public Source {
                       file_.input.name(), line, HexParser::kMaxRepeatedBytes));
     }
     // What stands above the first bytes is a title.
-    const bool skipped = has_bytes_ && row.bytes == 0 && row.text.has_words && !row.is_heading;
+    const bool skipped =
+        has_bytes_ && row.bytes == 0 && row.text.has_words && !row.is_heading && !row.is_message;
     if ((skipped || !row.text.stray.empty()) && unread_lines_++ == 0) {
       first_unread_ = fmt::format("line {}: '{}' is not hex", line,
                                   printable(skipped ? trim(piece.text) : row.text.stray, 40));
     }
     check_time(row, piece, line);
     has_bytes_ = has_bytes_ || row.bytes > 0;
-    pass_packets();
+    pass_packets(row.sender);
   }
 
   void check_time(const HexParser::Row& row, const TextReader::Piece& piece, std::uint64_t line) {
@@ -152,18 +165,49 @@ class HexSource : public Source {
     }
   }
 
-  void pass_packets() {
+  void pass_packets(std::optional<mvb::FrameType> sender = std::nullopt) {
     for (const Frame& packet : packets_.frames()) {
-      frames_->add(packet, batcher_.frames(0));
+      FrameBatch& out = batcher_.frames(0);
+      const std::size_t first = out.size();
+      wire_ ? wire_->add(packet, sender, out) : frames_->add(packet, out);
+      count_bytes(out.frames().subspan(first));
       if (packet.bytes.size() > kHexPieceSize) batcher_.flush();
     }
     packets_.clear();
   }
 
+  void count_bytes(std::span<const Frame> frames) {
+    for (const Frame& frame : frames) {
+      const bool valid = frame.kind == FrameKind::kValid;
+      if (valid && frame.bytes.size() > 1) checked_size_ += frame.bytes.size();
+      if (valid || frame.damage == Damage::kChecksum) framed_size_ += frame.bytes.size();
+    }
+  }
+
+  // Other text with numbers in it would be reported as a bus that carries only noise.
+  void require_frames() const {
+    // Tokens have no checksum, and a few come by chance.
+    constexpr std::uint64_t kChanceBytes = 12;
+    const bool is_serial = protocol_ == Protocol::kProfibus;
+    const bool found =
+        checked_size_ * (is_serial ? 20 : 5) >= data_size_ ||
+        (is_serial && (checked_size_ > kChanceBytes || framed_size_ * 2 > data_size_));
+    if (found || file_.options.bus) return;
+    throw UserError(fmt::format(
+        "{} was read as a log of hex bytes, and its {} make no frame of any bus; {}. If they did "
+        "come from a bus, check the baud rate and the polarity; --bus profibus reads them anyway",
+        file_.input.name(), counted(data_size_, "byte"), kOtherLayoutsTried));
+  }
+
   void finish() {
     parser_->finish(packets_);
+    for (const Frame& packet : packets_.frames()) data_size_ += packet.bytes.size();
     pass_packets();
-    frames_->finish(batcher_.frames(0));
+    FrameBatch& out = batcher_.frames(0);
+    const std::size_t first = out.size();
+    frames_->finish(out);
+    count_bytes(out.frames().subspan(first));
+    require_frames();
     if (unread_lines_ == 0) return;
     const auto more = fmt::format(", as was text on {} more lines", unread_lines_ - 1);
     batcher_.warn(fmt::format("{}, {} and was passed over{}; start a remark with '#'",
@@ -175,15 +219,19 @@ class HexSource : public Source {
   FrameBatcher batcher_;
   std::vector<SampleLine> sample_;
   std::size_t sample_size_ = 0;
-  std::chrono::steady_clock::time_point waiting_since_ = std::chrono::steady_clock::now();
   std::optional<HexParser> parser_;
   std::optional<PacketStream> frames_;
+  std::optional<WireFrames> wire_;  // in its place
+  bool coarse_wire_ = false;
+  Protocol protocol_{};
   FrameBatch packets_;
   bool expects_stamps_ = false;
   bool met_thousands_ = false;
   bool has_bytes_ = false;
   std::uint64_t text_size_ = 0;
   std::uint64_t data_size_ = 0;
+  std::uint64_t checked_size_ = 0;  // in frames of more than one byte
+  std::uint64_t framed_size_ = 0;   // in any with the right length and delimiters
   std::uint64_t unread_lines_ = 0;
   std::string first_unread_;
 };

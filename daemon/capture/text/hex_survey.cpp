@@ -6,6 +6,7 @@
 
 #include "daemon/capture/text/hex_line.h"
 #include "daemon/capture/text/hex_times.h"
+#include "daemon/capture/text/line_pattern.h"
 
 namespace fieldtap::capture::inline text {
 namespace {
@@ -22,6 +23,22 @@ struct HexTrial {
   Time last_clock;
   Duration clock_step = std::chrono::seconds{1};
 };
+
+void match_bus(std::span<const Frame> packets, const InputOptions& options, HexSurvey& survey) {
+  survey.fit = best_match(packets, options.bus);
+  if (options.bus.value_or(Protocol::kMvb) != Protocol::kMvb) return;
+  for (const WireLines lines : {WireLines::kFrames, WireLines::kTelegrams}) {
+    const BusMatch fit = match_wire(packets, lines);
+    // A master frame can pass for fieldtap's own form of one, which has no check byte to show.
+    const bool wins_tie = !survey.wire && survey.fit.codec == fit.codec;
+    if (fit.valid_bytes * 4 <= fit.bad_bytes ||
+        fit.valid_bytes + (wins_tie ? 1 : 0) <= survey.fit.valid_bytes) {
+      continue;
+    }
+    survey.fit = fit;
+    survey.wire = lines;
+  }
+}
 
 HexTrial try_layout(std::span<const SampleLine> sample, const HexLayout& layout,
                     const InputOptions& options) {
@@ -40,7 +57,7 @@ HexTrial try_layout(std::span<const SampleLine> sample, const HexLayout& layout,
     if (row.clock && trial.clocked_lines == 0) trial.first_clock = Time{row.clock->since_epoch};
     if (row.clock) trial.last_clock = Time{row.clock->since_epoch};
     if (row.clock) trial.clock_step = std::min(trial.clock_step, row.clock->step);
-    if (row.bytes == 0 && row.text.has_words) ++trial.survey.other_lines;
+    if (row.bytes == 0 && row.text.has_words && !row.is_message) ++trial.survey.other_lines;
     if (row.bytes == 0 || !line.starts_line) continue;
     ++trial.survey.data_lines;
     if (row.has_columns)
@@ -49,7 +66,7 @@ HexTrial try_layout(std::span<const SampleLine> sample, const HexLayout& layout,
     trial.clock_beside_bytes = trial.clock_beside_bytes || row.clock.has_value();
   }
   parser.finish(packets);
-  trial.survey.fit = best_match(packets.frames(), options.bus);
+  match_bus(packets.frames(), options, trial.survey);
   return trial;
 }
 
@@ -155,7 +172,8 @@ HexTrial find_layout(std::span<const SampleLine> sample, const HexLayout& repair
 }
 
 // Each repair could spoil another log, so it is made only where it gives more.
-HexTrial find_repaired_layout(std::span<const SampleLine> sample, const InputOptions& options) {
+HexTrial find_repaired_layout(std::span<const SampleLine> sample, bool senders,
+                              const InputOptions& options) {
   const auto changes_lines = [&](void (*repair)(std::string&)) {
     return std::ranges::any_of(sample, [&](const SampleLine& line) {
       std::string text(without_comment(line.text));
@@ -163,12 +181,12 @@ HexTrial find_repaired_layout(std::span<const SampleLine> sample, const InputOpt
       return text != without_comment(line.text);
     });
   };
-  HexLayout repairs;
+  HexLayout repairs{.senders = senders};
   HexTrial best = find_layout(sample, repairs, options);
   if (best.survey.layout.dump_radix != 0) return best;
   const BusMatch& fit = best.survey.fit;
   if (changes_lines(detach_labels)) {
-    HexTrial trial = find_layout(sample, {.attached_labels = true}, options);
+    HexTrial trial = find_layout(sample, {.attached_labels = true, .senders = senders}, options);
     repairs.attached_labels = trial.survey.fit.valid_bytes > fit.valid_bytes;
     if (repairs.attached_labels) best = std::move(trial);
   }
@@ -193,10 +211,8 @@ HexTrial find_repaired_layout(std::span<const SampleLine> sample, const InputOpt
   return gains ? folded : best;
 }
 
-}  // namespace
-
-HexSurvey survey_hex_text(std::span<const SampleLine> sample, const InputOptions& options) {
-  HexTrial trial = find_repaired_layout(sample, options);
+HexSurvey with_times(std::span<const SampleLine> sample, HexTrial trial,
+                     const InputOptions& options) {
   // One stamp above many lines is a title.
   const bool clocked = trial.clocked_lines * 20 >= trial.survey.data_lines &&
                        (trial.clocked_lines >= 2 || trial.clock_beside_bytes);
@@ -205,10 +221,52 @@ HexSurvey survey_hex_text(std::span<const SampleLine> sample, const InputOptions
     trial.survey.layout.start = trial.first_clock;
     trial.survey.resolution = trial.clock_step;
     trial.survey.stamps_every_line = trial.clocked_lines * 5 > trial.survey.data_lines * 4;
-  } else {
+  } else if (!trial.rows.empty()) {
     find_time_column(sample, trial.rows, options, trial.survey);
   }
   return trial.survey;
+}
+
+bool has_prefix(std::span<const SampleLine> sample, const LogPrefix& prefix) {
+  const auto count = std::ranges::count_if(sample, [&](const SampleLine& line) {
+    if (line.text.find_first_of("[(") == std::string::npos) return false;
+    std::string text = line.text;
+    blank_decoration(text);
+    Cells cells;
+    return match_line(prefix.pattern, text, cells);
+  });
+  return count * 20 >= std::ssize(sample);
+}
+
+HexSurvey survey_lines_and_logs(std::span<const SampleLine> sample, bool senders,
+                                const InputOptions& options) {
+  HexSurvey best = with_times(sample, find_repaired_layout(sample, senders, options), options);
+  for (const LogPrefix& prefix : kLogPrefixes) {
+    if (!has_prefix(sample, prefix)) continue;
+    const HexLayout layout{.columns = 1, .prefix = &prefix, .senders = senders};
+    HexSurvey log = with_times(sample, try_layout(sample, layout, options), options);
+    log.stamps_every_line = false;
+    const bool gains = prefix.of_known_logger || !best.layout.timed() ||
+                       log.fit.bad_bytes < best.fit.bad_bytes ||
+                       log.fit.valid_bytes > best.fit.valid_bytes;
+    if (log.layout.timed() && log.fit.valid_bytes >= best.fit.valid_bytes && gains) return log;
+  }
+  return best;
+}
+
+}  // namespace
+
+HexSurvey survey_hex_text(std::span<const SampleLine> sample, const InputOptions& options) {
+  const auto names_master = [](const SampleLine& line) {
+    std::string text(without_comment(line.text));
+    return take_sender(text) == mvb::FrameType::kMaster;
+  };
+  HexSurvey plain = survey_lines_and_logs(sample, false, options);
+  if (std::ranges::count_if(sample, names_master) * 8 < std::ssize(sample)) return plain;
+  HexSurvey labelled = survey_lines_and_logs(sample, true, options);
+  const bool holds = labelled.fit.valid_bytes >= plain.fit.valid_bytes &&
+                     (labelled.wire || labelled.fit.bad_bytes <= plain.fit.bad_bytes);
+  return holds ? labelled : plain;
 }
 
 bool is_table_of_numbers(std::span<const SampleLine> sample) {

@@ -23,6 +23,7 @@ struct SampleLine {
 struct HexSurvey {
   HexLayout layout;
   BusMatch fit;
+  std::optional<WireLines> wire;
   Duration resolution{1};
   bool stamps_every_line = false;  // or nearly
   std::size_t data_lines = 0;

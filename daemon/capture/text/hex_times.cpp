@@ -60,6 +60,7 @@ struct Pace {
   int decimals = 0;
   int lost_digits = 0;
   double fastest = 0;  // in bit/s; zero for no judgement
+  double likely = 0;   // the fastest that a guessed unit may imply
 
   Pace(SampleRows rows, const HexLayout& layout, const InputOptions& options) {
     std::optional<int> lost;
@@ -76,6 +77,10 @@ struct Pace {
     lost_digits = lost.value_or(0);
     if (rows.size() >= kRowsToJudgeSpeed)
       fastest = std::min(18e6, options.baud ? 100.0 * options.baud->per_second() : 18e6);
+    likely = fastest;
+    // That is how a microcontroller logs, mostly in milliseconds and never from a fast bus.
+    if (rows.size() >= 3 && decimals == 0 && rows.front().columns[*layout.time_column].bracketed)
+      likely = options.baud ? 2.0 * options.baud->per_second() : 2e6;
   }
 
   // Rounding may have hidden one step of the last digit.
@@ -92,9 +97,9 @@ Duration guess_unit(double first, const Pace& pace, std::string& doubt) {
   if (first >= 1e17) return 1ns;
   if (first >= 1e12 && first < 4e12) return 1ms;
   const Duration usual = pace.decimals > 0 && first < 1e11 ? Duration{1s} : Duration{1us};
-  if (pace.fastest == 0 || pace.span == 0) return usual;
+  if (pace.likely == 0 || pace.span == 0) return usual;
   Duration unit = usual;
-  while (unit < 1s && pace.bits > pace.fastest * pace.span * to_seconds(unit)) unit *= 1000;
+  while (unit < 1s && pace.bits > pace.likely * pace.span * to_seconds(unit)) unit *= 1000;
   if (unit != usual || pace.least_step * to_seconds(unit) > 0.05) {
     doubt = fmt::format(
         "the times have no unit and were read as {}; to set it, start the file with a line such "

@@ -50,10 +50,10 @@ bool append_hex_word(std::string_view word, ByteVector& out) {
 }
 
 bool is_label(std::string_view word) {
-  constexpr std::array<std::string_view, 27> kLabels{
-      "rx",   "tx",   "rxd",     "txd",      "r",     "t",       "s",     "m",        "w",
-      "recv", "rcvd", "receive", "received", "send",  "sent",    "read",  "write",    "in",
-      "out",  "data", "hex",     "master",   "slave", "request", "reply", "response", "bytes"};
+  constexpr std::array<std::string_view, 28> kLabels{
+      "rx",   "tx",      "rxd",      "txd",     "r",     "t",        "s",     "m",  "w",   "recv",
+      "rcvd", "receive", "received", "send",    "sent",  "read",     "write", "in", "out", "data",
+      "hex",  "master",  "slave",    "request", "reply", "response", "bytes", "ok"};
   return std::ranges::any_of(kLabels,
                              [&](auto label) { return equals_ignoring_case(word, label); });
 }
@@ -96,8 +96,10 @@ class WordCursor {
     return is_digit(text_[at]) || is_letter(text_[at]) || text_[at] == '#' || text_[at] == '_';
   }
 
-  // Keeps 1.25 and 192.168.0.1 from being read as bytes.
+  // Keeps 1.25 and 192.168.0.1 from being read as bytes, and the 1 of "uart-1:".
   bool joins(std::size_t at) const {
+    if (text_[at] == '-' && at + 2 < text_.size() && text_[at + 2] == ':')
+      return at > start_ && is_digit(text_[at + 1]) && hex_digit(text_[at - 1]) < 0;
     return text_[at] == '.' && at + 1 < text_.size() && is_part(at + 1);
   }
 

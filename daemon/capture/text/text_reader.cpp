@@ -81,6 +81,14 @@ bool TextReader::fill() {
   return came || !bytes.empty();
 }
 
+bool TextReader::has_waited_for_pipe() {
+  using namespace std::chrono_literals;
+  const auto now = std::chrono::steady_clock::now();
+  if (!input_.is_pipe() || now - waiting_since_ < 500ms) return false;
+  waiting_since_ = now;
+  return true;
+}
+
 void TextReader::convert(Bytes bytes) {
   const std::size_t used = append_utf8(text_, bytes, *encoding_, input_.ended());
   if (used > 0) after_line_feed_ = bytes[used - 1] == '\n';
@@ -93,8 +101,10 @@ void TextReader::skip_rest_of_line_end() {
     const std::string_view rest = std::string_view(text_).substr(at_);
     if (carriage_returns_ == 1 && rest.starts_with("\r\n")) {
       at_ += 2;
+      after_lone_cr_ = false;
     } else if (rest.front() == '\n') {
       ++at_;
+      after_lone_cr_ = false;
     } else if (rest.front() == '\r') {
       return;
     }
@@ -104,6 +114,7 @@ void TextReader::skip_rest_of_line_end() {
 
 void TextReader::pass_line_end() {
   carriage_returns_ = text_[at_++] == '\r' ? carriage_returns_ + 1 : 0;
+  after_lone_cr_ = carriage_returns_ > 0;
   ++lines_ended_;
 }
 
@@ -118,7 +129,7 @@ std::optional<TextReader::Piece> TextReader::next_piece(std::size_t limit) {
     while (size > 0 && is_word_character(rest[size - 1])) --size;
     if (size < limit / 2) size += (limit - size) / 2 * 2;
   }
-  const Piece piece{rest.substr(0, size), !inside_line_, !too_long};
+  const Piece piece{rest.substr(0, size), !inside_line_, !too_long, after_lone_cr_};
   inside_line_ = too_long;
   line_number_ = lines_ended_ + 1;
   at_ += size;

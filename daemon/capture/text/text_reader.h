@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -27,6 +28,7 @@ class TextReader {
     std::string_view text;
     bool starts_line;
     bool ends_line;
+    bool after_lone_cr = false;  // the line before ended in CR without LF
   };
 
   explicit TextReader(ByteInput& input) : input_(input) {}
@@ -35,6 +37,10 @@ class TextReader {
   bool fill();
   // Everything has been read and handed out.
   bool ended() const { return complete_ && at_ == text_.size(); }
+
+  // True twice a second on a pipe, where a reader should not wait for all that it would like to
+  // see.
+  bool has_waited_for_pipe();
 
   // Without its line end. Throws UserError past kMaxLength.
   std::optional<std::string_view> next_line();
@@ -62,9 +68,11 @@ class TextReader {
   bool complete_ = false;
   bool after_line_feed_ = false;  // the last byte converted was one
   bool inside_line_ = false;
+  bool after_lone_cr_ = false;
   int carriage_returns_ = 0;  // passed since the last other character
   std::uint64_t lines_ended_ = 0;
   std::uint64_t line_number_ = 0;
+  std::chrono::steady_clock::time_point waiting_since_ = std::chrono::steady_clock::now();
 };
 
 }  // namespace fieldtap::capture::inline text

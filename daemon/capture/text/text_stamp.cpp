@@ -84,11 +84,16 @@ void read_fraction(StampCursor& cursor, ClockStamp& stamp) {
                      (!is_letter(after) || after == 'Z');
   const bool is_point = mark == '.' || (plain && (mark == ',' || (mark == ':' && size % 3 == 0)));
   if (size == 0 || !is_point) return;
-  for (std::size_t i = 1; i <= std::min<std::size_t>(size, 9); ++i) {
-    stamp.step /= 10;
-    stamp.since_epoch += (cursor.at(i) - '0') * stamp.step;
-  }
-  cursor.skip(1 + size);
+  const auto add_digits = [&](std::size_t count) {
+    for (std::size_t i = 1; i <= std::min<std::size_t>(count, 9); ++i) {
+      stamp.step /= 10;
+      stamp.since_epoch += (cursor.at(i) - '0') * stamp.step;
+    }
+    cursor.skip(1 + count);
+  };
+  add_digits(size);
+  // Zephyr writes [00:00:01.234,567].
+  if (size == 3 && cursor.at(0) == ',' && cursor.run(1) == 3 && cursor.at(4) == ']') add_digits(3);
 }
 
 void read_zone(StampCursor& cursor, ClockStamp& stamp) {
@@ -287,6 +292,7 @@ std::optional<ColumnNumber> take_column_number(std::string_view& text, bool deci
   std::string_view field =
       text.substr(std::min(text.size(), text.find_first_not_of(" \t,;|:\"'[]()+")));
   ColumnNumber number{.after_colon = text.starts_with(':') && field.size() + 1 == text.size()};
+  number.bracketed = text.find_first_of("[(") < text.size() - field.size();
   const bool negative = field.starts_with('-');
   if (negative) field.remove_prefix(1);
   const auto [end, error] = std::from_chars(field.begin(), field.end(), number.whole);

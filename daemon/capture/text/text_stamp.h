@@ -30,6 +30,7 @@ struct ColumnNumber {
   char point = 0;
   char thousands = 0;  // the separator, in a number that leaves no doubt about it
   bool after_colon = false;
+  bool bracketed = false;
   std::size_t width = 0;  // in characters
   std::optional<Duration> unit;
 
