@@ -1,5 +1,6 @@
 #include "daemon/capture/file_reader.h"
 
+#include <algorithm>
 #include <utility>
 
 #include <fmt/format.h>
@@ -14,8 +15,12 @@ constexpr std::size_t kMaxWarningsPerFile = 20;
 
 }  // namespace
 
-FileReader::FileReader(std::unique_ptr<ByteInput> input, InputOptions options)
-    : input_(std::move(input)), options_(std::move(options)), file_{*input_, options_} {}
+FileReader::FileReader(std::unique_ptr<ByteInput> input, InputOptions options,
+                       std::vector<Stretch> left_out)
+    : input_(std::move(input)),
+      options_(std::move(options)),
+      left_out_(std::move(left_out)),
+      file_{*input_, options_} {}
 
 bool FileReader::pump(Joiner& joiner) {
   joiner_ = &joiner;
@@ -107,7 +112,17 @@ void FileReader::on_frames(StreamId stream, std::span<const Frame> frames) {
   if (has_frames_ && !early_warnings_.empty()) {
     for (const auto& text : std::exchange(early_warnings_, {})) joiner_->on_warning(text);
   }
-  joiner_->on_frames(stream, frames);
+  if (left_out_.empty()) return joiner_->on_frames(stream, frames);
+  const auto is_left_out = [this](const Frame& frame) {
+    return std::ranges::any_of(left_out_, [&](const Stretch& stretch) {
+      return frame.time >= stretch.first && frame.time <= stretch.last;
+    });
+  };
+  for (auto end = frames.begin(); end != frames.end();) {
+    const auto begin = std::find_if_not(end, frames.end(), is_left_out);
+    end = std::find_if(begin, frames.end(), is_left_out);
+    joiner_->on_frames(stream, {begin, end});
+  }
 }
 
 void FileReader::on_heartbeat(StreamId stream, Time now) { joiner_->on_heartbeat(stream, now); }

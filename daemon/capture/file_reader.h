@@ -17,10 +17,18 @@ class NothingToRead : public UserError {
   using UserError::UserError;
 };
 
+// From one stamp to another, both included.
+struct Stretch {
+  Time first;
+  Time last;
+};
+
 // Reads one file of any format into a Joiner.
 class FileReader : private FrameSink {
  public:
-  FileReader(std::unique_ptr<ByteInput> input, InputOptions options);
+  // Frames in the stretches `left_out` are not handed on.
+  FileReader(std::unique_ptr<ByteInput> input, InputOptions options,
+             std::vector<Stretch> left_out = {});
 
   // As Source::pump. Throws UserError at the end of a file that gave no frames.
   bool pump(Joiner& joiner);
@@ -39,6 +47,7 @@ class FileReader : private FrameSink {
 
   std::unique_ptr<ByteInput> input_;
   InputOptions options_;
+  std::vector<Stretch> left_out_;
   OpenFile file_;
   std::unique_ptr<Source> part_;
   std::uint64_t part_start_ = 0;

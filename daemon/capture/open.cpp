@@ -1,12 +1,14 @@
 #include "daemon/capture/open.h"
 
 #include <algorithm>
+#include <map>
 #include <set>
 #include <utility>
 
 #include <sys/stat.h>
 
 #include "daemon/capture/file_reader.h"
+#include "daemon/capture/folders.h"
 #include "daemon/capture/pcap/container.h"
 
 namespace fieldtap::capture {
@@ -19,6 +21,7 @@ struct PlannedFile {
   std::uint64_t size = 1;
   Time start;
   std::size_t given = 0;  // its place in the list, which orders files that start together
+  std::vector<Stretch> left_out{};
 };
 
 class Recording : public Source {
@@ -34,7 +37,7 @@ class Recording : public Source {
     PlannedFile& file = files_[next_];
     if (!reader_) {
       if (!file.input) file.input = std::make_unique<ByteInput>(file.path);
-      reader_ = std::make_unique<FileReader>(std::move(file.input), options_);
+      reader_ = std::make_unique<FileReader>(std::move(file.input), options_, file.left_out);
     }
     joiner_.attach(sink);
     if (reader_->pump(joiner_)) return true;
@@ -61,48 +64,108 @@ class Recording : public Source {
   Joiner joiner_;
 };
 
-// The stamp of the first frame.
-Time start_of(std::unique_ptr<ByteInput> input, const InputOptions& options) {
-  struct FirstStamp : FrameSink {
+// The stamps of a file's first frame, and with `whole` its latest. Empty if all are left out.
+std::optional<Stretch> stamps_of(std::unique_ptr<ByteInput> input, const InputOptions& options,
+                                 std::vector<Stretch> left_out, bool whole) {
+  struct Stamps : FrameSink {
     void on_stream(StreamId /*stream*/, const StreamInfo& /*info*/) override {}
     void on_frames(StreamId /*stream*/, std::span<const Frame> frames) override {
-      if (!time) time = frames.front().time;
+      if (!seen) seen = {frames.front().time, frames.front().time};
+      seen->last = std::max(seen->last, frames.back().time);
     }
-    std::optional<Time> time;
-  } first;
+    std::optional<Stretch> seen;
+  } stamps;
   Joiner joiner;
-  joiner.attach(first);
-  FileReader reader(std::move(input), options);
-  while (!first.time && reader.pump(joiner)) {
+  joiner.attach(stamps);
+  FileReader reader(std::move(input), options, std::move(left_out));
+  while ((whole || !stamps.seen) && reader.pump(joiner)) {
   }
-  return first.time.value_or(Time{});
+  return stamps.seen;
 }
+
+// Finds out which files are to be read, and when each starts.
+class Planner {
+ public:
+  Planner(const InputOptions& options, bool several) : options_(options), several_(several) {}
+
+  // A bus's kept files must come after its others.
+  void add(const ListedFile& listed) {
+    try {
+      plan(listed);
+    } catch (const NothingToRead& nothing) {
+      warnings.emplace_back(nothing.what());
+    } catch (const UserError& error) {
+      if (!listed.in_folder) throw;
+      warnings.emplace_back(error.what());
+    }
+  }
+
+  std::vector<PlannedFile> files;
+  std::vector<std::string> warnings;
+
+ private:
+  void plan(const ListedFile& listed) {
+    const std::string& path = listed.path;
+    PlannedFile file{.path = path, .input = std::make_unique<ByteInput>(path)};
+    struct stat status{};
+    const bool known = (path == "-" ? ::fstat(0, &status) : ::stat(path.c_str(), &status)) == 0;
+    if (known && !seen_.emplace(status.st_dev, status.st_ino).second) {
+      if (!listed.in_folder)
+        warnings.push_back(file.input->name() + " is named twice, and was read once");
+      return;
+    }
+    file.size += status.st_size;
+    file.given = files.size();
+    if (several_ && path != "-" && !file.input->is_pipe()) {
+      if (listed.kept) file.left_out = covered_by_ring(listed.stem);
+      const auto stamps = stamps_of(std::move(file.input), options_, file.left_out, false);
+      if (!stamps) return;
+      file.start = stamps->first;
+      if (listed.number && !listed.kept) rings_[listed.stem][*listed.number] = file.given;
+    }
+    files.push_back(std::move(file));
+  }
+
+  // Files with consecutive numbers hold all that was recorded from the first's start to the last's
+  // end, so a kept copy adds only what lies outside such runs.
+  const std::vector<Stretch>& covered_by_ring(const std::string& stem) {
+    const auto [covered, is_new] = covered_.try_emplace(stem);
+    if (!is_new) return covered->second;
+    const auto& ring = rings_[stem];
+    std::optional<Time> first;
+    for (const auto& [number, index] : ring) {
+      const PlannedFile& file = files[index];
+      if (!first) first = file.start;
+      const auto next = ring.find(number + 1);
+      if (next != ring.end() && files[next->second].start >= file.start) continue;
+      const auto stamps = stamps_of(std::make_unique<ByteInput>(file.path), options_, {}, true);
+      covered->second.push_back(
+          {*std::exchange(first, std::nullopt), stamps ? stamps->last : file.start});
+    }
+    return covered->second;
+  }
+
+  const InputOptions& options_;
+  bool several_;
+  std::set<std::pair<dev_t, ino_t>> seen_;
+  // For each stem, the place in `files` of each number.
+  std::map<std::string, std::map<std::uint64_t, std::size_t>> rings_;
+  std::map<std::string, std::vector<Stretch>> covered_;
+};
 
 }  // namespace
 
 std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
                                    const InputOptions& options) {
-  std::vector<PlannedFile> files;
-  std::vector<std::string> warnings;
-  std::set<std::pair<dev_t, ino_t>> seen;
-  for (const std::string& path : paths) {
-    PlannedFile file{.path = path, .input = std::make_unique<ByteInput>(path)};
-    struct stat status{};
-    const bool known = (path == "-" ? ::fstat(0, &status) : ::stat(path.c_str(), &status)) == 0;
-    if (known && !seen.emplace(status.st_dev, status.st_ino).second) {
-      warnings.push_back(file.input->name() + " is named twice, and was read once");
-      continue;
-    }
-    file.size += status.st_size;
-    file.given = files.size();
-    try {
-      const bool rereadable = path != "-" && !file.input->is_pipe();
-      if (paths.size() > 1 && rereadable) file.start = start_of(std::move(file.input), options);
-      files.push_back(std::move(file));
-    } catch (const NothingToRead& nothing) {
-      warnings.emplace_back(nothing.what());
+  const std::vector<ListedFile> listed = list_files(paths);
+  Planner planner(options, listed.size() > 1);
+  for (const bool kept : {false, true}) {
+    for (const ListedFile& file : listed) {
+      if (file.kept == kept) planner.add(file);
     }
   }
+  std::vector<PlannedFile> files = std::move(planner.files);
+  std::vector<std::string> warnings = std::move(planner.warnings);
   if (files.empty()) throw UserError(warnings.empty() ? "name a file to read" : warnings.front());
   // A pipe cannot be looked into beforehand, so with one of those the order given stands.
   if (std::ranges::none_of(files, [](const PlannedFile& file) { return file.input != nullptr; })) {

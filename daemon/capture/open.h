@@ -8,8 +8,8 @@
 
 namespace fieldtap::capture {
 
-// Reads the files as one recording, in time order. "-" is standard input. Formats are recognised
-// by content. Throws UserError.
+// Reads the files as one recording, in time order. "-" is standard input, and a folder stands for
+// its files. Formats are recognised by content. Throws UserError.
 std::unique_ptr<Source> open_files(const std::vector<std::string>& paths,
                                    const InputOptions& options);
 

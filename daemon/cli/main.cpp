@@ -1,10 +1,13 @@
+#include <algorithm>
 #include <cstdio>
 #include <exception>
+#include <filesystem>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
+#include "daemon/base/suggestion.h"
 #include "daemon/cli/commands/commands.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
@@ -60,6 +63,35 @@ std::vector<std::string> arguments_of(int argc, char** argv) {
   return arguments;
 }
 
+void refuse_unknown_command(std::string_view typed, const std::vector<CommandEntry>& commands) {
+  std::vector<std::string_view> names;
+  for (const auto& entry : commands) names.emplace_back(entry.name);
+  if (typed.starts_with('-') || std::ranges::find(names, typed) != names.end()) return;
+  std::string advice = base::suggestion(typed, names);
+  std::error_code ignored;
+  if (advice.starts_with("use") && std::filesystem::exists(typed, ignored))
+    advice = "did you mean 'fieldtap analyze " + std::string(typed) + "'?";
+  if (typed == "help" || typed == "version")
+    advice = "did you mean '--" + std::string(typed) + "'?";
+  throw UserError("there is no command '" + std::string(typed) + "'; " + advice);
+}
+
+// For the first option that the command does not have, if it has one like it.
+void refuse_mistyped_option(const CLI::App& command) {
+  std::vector<std::string> names;
+  for (const CLI::Option* option : command.get_options()) {
+    for (const std::string& name : option->get_lnames()) names.push_back("--" + name);
+  }
+  for (const std::string& extra : command.remaining()) {
+    if (extra.size() <= 2 || !extra.starts_with("--")) continue;
+    const std::string typed = extra.substr(0, extra.find('='));
+    const std::string advice =
+        base::suggestion(typed, std::vector<std::string_view>(names.begin(), names.end()));
+    if (advice.starts_with("use")) return;
+    throw UserError(command.get_name() + " has no option '" + typed + "'; " + advice);
+  }
+}
+
 ExitStatus dispatch(int argc, char** argv) {
   CLI::App app("A passive analyzer for PROFIBUS, MVB and other token buses.", "fieldtap");
   app.set_version_flag("--version",
@@ -70,6 +102,7 @@ ExitStatus dispatch(int argc, char** argv) {
     Cli11Arguments arguments(*app.add_subcommand(entry.name, entry.summary));
     entry.command->declare(arguments);
   }
+  if (argc > 1) refuse_unknown_command(argv[1], commands);
   try {
     app.parse(arguments_of(argc, argv));
   } catch (const CLI::Success& help_or_version) {
@@ -77,6 +110,7 @@ ExitStatus dispatch(int argc, char** argv) {
     return ExitStatus::kDone;
   } catch (const CLI::ParseError& error) {
     const auto chosen = app.get_subcommands();
+    if (!chosen.empty()) refuse_mistyped_option(*chosen.front());
     const std::string command = chosen.empty() ? "" : chosen.front()->get_name() + " ";
     throw UserError(error.what() + ("; see 'fieldtap " + command + "--help'"));
   }

@@ -159,7 +159,7 @@ def test_several_files_are_one_recording_in_time_order(tmp_path):
 
 def test_what_cannot_be_read_gets_one_line(tmp_path):
     assert "no such file" in run("analyze", tmp_path / "absent", status=2).stderr
-    assert "is a folder" in run("analyze", tmp_path, status=2).stderr
+    assert "holds no capture" in run("analyze", tmp_path, status=2).stderr
     assert "is empty" in refusal(b"")
     assert "holds no packets" in refusal(pcap([]))
     assert "link type 105 (802.11)" in refusal(pcap(TRAFFIC, 105))

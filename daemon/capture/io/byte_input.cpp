@@ -55,7 +55,7 @@ class ByteInput::Origin {
       throw UserError(fmt::format("{}: {}", name, base::describe_errno(errno)));
     }
     if (S_ISDIR(status.st_mode)) {
-      throw UserError(fmt::format("{0} is a folder; name the files in it, as in {0}/*", name));
+      throw UserError(fmt::format("{} is a folder; name a file", name));
     }
     if (S_ISREG(status.st_mode)) size_ = status.st_size;
   }

@@ -74,7 +74,8 @@ class StagedOutput {
 class Convert final : public Command, private FileSink {
  public:
   void declare(Arguments& arguments) override {
-    arguments.positional("IN", in_, "Any capture, log or logic samples; - is standard input");
+    arguments.positional(
+        "IN", in_, "Any capture, log, logic samples or recording's folder; - is standard input");
     arguments.positional("OUT", out_, "A .pcapng or .pcap file; - is standard output");
     declare_input_options(arguments, input_);
     range_.declare(arguments);
@@ -123,6 +124,7 @@ class Convert final : public Command, private FileSink {
     writer_ = &writer;
     read({in_}, input_);
     writer_ = nullptr;
+    range_.finish(*this);
     if (!has_frames_) throw UserError("there is no frame between --from and --to");
     writer.close();
   }

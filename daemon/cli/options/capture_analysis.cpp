@@ -17,6 +17,7 @@ void CaptureAnalysis::declare(Arguments& arguments) {
 
 std::vector<measure::Measurements> CaptureAnalysis::measure(const std::vector<std::string>& paths) {
   read(dual_.open(paths, input_, options_.dual), paths);
+  range_.finish(*this);
   std::vector<measure::Measurements> results;
   for (Bus& bus : buses_) {
     analysis_of(bus).finish();

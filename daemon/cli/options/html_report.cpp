@@ -75,8 +75,8 @@ void save_html(const std::string& path, const std::string& html) {
 
 std::string subject_of(const std::vector<std::string>& inputs) {
   const std::string& first = inputs.front();
-  std::string subject =
-      first == "-" ? "standard input" : std::filesystem::path(first).filename().string();
+  const std::filesystem::path path = first.substr(0, first.find_last_not_of('/') + 1);
+  std::string subject = first == "-" ? "standard input" : path.filename().string();
   if (inputs.size() > 1) subject += fmt::format(" and {} more", inputs.size() - 1);
   return subject;
 }

@@ -40,32 +40,6 @@ void declare_input_options(Arguments& arguments, capture::InputOptions& options)
                    "The logic channel that carries the bus, by number or name");
 }
 
-void TimeRange::declare(Arguments& arguments) {
-  arguments.option("--from", "TIME", store(from_, TimeSpec::parse),
-                   "Start this long after the first frame");
-  arguments.option("--to", "TIME", store(to_, TimeSpec::parse),
-                   "Stop this long after the first frame");
-}
-
-void TimeRange::check(const StreamInfo& stream) const {
-  if (is_set() && stream.timing == Timing::kNone) {
-    throw UserError("--from and --to need time stamps, and this input has none");
-  }
-  if (!stream.bit_rate && ((from_ && from_->in_bits()) || (to_ && to_->in_bits()))) {
-    throw UserError("--from and --to in bit times need the rate; give --baud");
-  }
-  if (from_ && to_ && from_->at(stream.bit_rate) > to_->at(stream.bit_rate)) {
-    throw UserError("--from is after --to");
-  }
-}
-
-bool TimeRange::contains(Time time, const StreamInfo& stream) {
-  if (!origin_) origin_ = time;
-  const Duration offset = time - *origin_;
-  return (!from_ || offset >= from_->at(stream.bit_rate)) &&
-         (!to_ || offset <= to_->at(stream.bit_rate));
-}
-
 void FileSink::read(const std::vector<std::string>& paths, const capture::InputOptions& options) {
   read(capture::open_files(paths, options), paths);
 }

@@ -7,27 +7,12 @@
 
 #include "daemon/capture/io/source.h"
 #include "daemon/cli/options/command.h"
+#include "daemon/cli/options/time_range.h"
 
 namespace fieldtap::cli::inline options {
 
 // --bus, --baud, --sample-rate and --channel.
 void declare_input_options(Arguments& arguments, capture::InputOptions& options);
-
-// The part of the input that --from and --to choose. Both count from the first frame.
-class TimeRange {
- public:
-  void declare(Arguments& arguments);
-  bool is_set() const { return from_ || to_; }
-  // Throws UserError where the stream has no stamps to choose by.
-  void check(const StreamInfo& stream) const;
-  // Must see the input's first frame first.
-  bool contains(Time time, const StreamInfo& stream);
-
- private:
-  std::optional<TimeSpec> from_;
-  std::optional<TimeSpec> to_;
-  std::optional<Time> origin_;
-};
 
 // A sink for a command that reads files: warnings go to standard error, and are kept.
 class FileSink : public capture::FrameSink {

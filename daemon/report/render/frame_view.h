@@ -19,6 +19,7 @@ struct FrameFilter {
 
   // Throws UserError for a kind that no bus has, and lists those that there are.
   void check() const;
+  bool operator==(const FrameFilter&) const = default;
 };
 
 // Shows one bus's frames. It must be given all of them, in order, even those that are not shown.

@@ -21,6 +21,8 @@ bool is_number(std::string_view text) {
   return std::from_chars(text.begin(), text.end(), value).ptr == text.end();
 }
 
+}  // namespace
+
 std::string csv_cell(std::string text) {
   const auto first = text.find_first_not_of(' ');
   if (first != std::string::npos &&
@@ -32,8 +34,6 @@ std::string csv_cell(std::string text) {
   for (const char c : text) quoted.append(c == '"' ? 2 : 1, c);
   return quoted + '"';
 }
-
-}  // namespace
 
 std::string wrap(std::string_view lead, std::string_view text) {
   const std::string safe = printable(text, std::string::npos);

@@ -9,6 +9,9 @@ namespace fieldtap::report::inline render {
 // Breaks `text` into lines of at most 100 columns. The first starts with `lead`; the rest align.
 std::string wrap(std::string_view lead, std::string_view text);
 
+// Quoted where need be. What a spreadsheet would run as a formula gets an apostrophe in front.
+std::string csv_cell(std::string text);
+
 // Rows of cells, for a terminal or a spreadsheet. Control characters in a cell are replaced.
 class Table {
  public:
@@ -20,7 +23,6 @@ class Table {
 
   // Aligned and indented by two. A column with no content is left out; an empty cell shows "-".
   std::string to_text() const;
-  // A cell that a spreadsheet would run as a formula gets an apostrophe in front.
   std::string to_csv() const;
 
  private:
