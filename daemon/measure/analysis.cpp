@@ -95,7 +95,8 @@ void Analysis::start() {
     stream_.timing = Timing::kBatched;
     tracked.timing = Timing::kRebuilt;
   }
-  collector_ = std::make_unique<Collector>(tracked, ttr, options_.on_event, options_.second_thread);
+  collector_ = std::make_unique<Collector>(tracked, ttr, options_.on_event, options_.second_thread,
+                                           options_.deadlines);
   tracker_ = type_.make(*collector_);
   if (options_.dual.kind && stream_.timing != Timing::kNone) {
     const auto make =
@@ -349,7 +350,8 @@ void Analysis::finish() {
 // Measures the held frames without committing to a rate.
 std::unique_ptr<Analysis> Analysis::trial() const {
   auto copy = std::make_unique<Analysis>(
-      stream_, AnalysisOptions{.ttr = options_.ttr, .dual = options_.dual});
+      stream_,
+      AnalysisOptions{.ttr = options_.ttr, .deadlines = options_.deadlines, .dual = options_.dual});
   copy->add(held_.frames());
   if (!copy->tracker_) copy->start();
   if (copy->restamper_) copy->restamper_->flush();

@@ -14,6 +14,7 @@ namespace fieldtap::measure {
 
 struct AnalysisOptions {
   std::optional<TimeSpec> ttr;
+  Deadlines deadlines;
   // Called on the thread that adds frames.
   Collector::EventListener on_event;
   // Gets the state with the statistics of each window as it closes, the last at finish(). Windows

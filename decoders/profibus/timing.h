@@ -46,6 +46,13 @@ constexpr const RateDefaults& defaults_at(BitRate rate) {
   return kRates.back();
 }
 
+// The shortest watchdog with which a slave that is polled at least this often survives a whole poll
+// that is lost. Set_Prm counts in steps of 10 ms.
+constexpr Duration safe_watchdog(Duration longest_poll_gap) {
+  constexpr Duration kStep = std::chrono::milliseconds{10};
+  return (2 * longest_poll_gap / kStep + 1) * kStep;
+}
+
 // How long so many characters take on the line.
 constexpr Duration wire_time(std::size_t characters, BitRate rate) {
   return rate.time_of(static_cast<double>(characters * kCharacterBits));

@@ -18,7 +18,7 @@ constexpr Duration kStaleCheckInterval = std::chrono::milliseconds{8};
 }  // namespace
 
 PortWatch::PortWatch(Collector& collector, bool undersampled)
-    : collector_(collector), undersampled_(undersampled) {}
+    : collector_(collector), deadlines_(collector), undersampled_(undersampled) {}
 
 void PortWatch::on_telegram(const Telegram& telegram) {
   Port& port = ports_[telegram.address()];
@@ -26,8 +26,27 @@ void PortWatch::on_telegram(const Telegram& telegram) {
   ++stats.polls;
   port.detail.size = reply_size(telegram.request.f_code);
   if (telegram.trailer) port.detail.source = telegram.trailer->device;
-  if (collector_.stream().timing != Timing::kNone) time_poll(telegram, port, stats);
+  if (collector_.stream().timing != Timing::kNone) {
+    time_update(telegram, port, stats);
+    time_poll(telegram, port, stats);
+  }
   follow_reply(telegram, port, stats);
+}
+
+void PortWatch::time_update(const Telegram& telegram, Port& port, PortStats& stats) {
+  Freshness& data = port.freshness;
+  const Address address = telegram.address();
+  if (!port.last_poll) [[unlikely]]
+    data.deadline = collector_.deadlines().of_port(address, collector_.stream().bit_rate);
+  // A poll or a reply that only the listener could not read may have brought data.
+  if (!port.last_poll || telegram.unreadable_before != port.unreadable_before ||
+      telegram.reply == Telegram::Reply::kUnheard || (undersampled_ && !telegram.answered())) {
+    data.updated.reset();
+  }
+  if (!telegram.answered()) return;
+  if (data.updated) stats.update_interval.add(telegram.start - *data.updated);
+  deadlines_.update(data, telegram.start, stats, port.detail.source,
+                    [address] { return fmt::format("Port 0x{:03X}", number(address)); });
 }
 
 void PortWatch::time_poll(const Telegram& telegram, Port& port, PortStats& stats) {
@@ -138,6 +157,7 @@ std::optional<Address> PortWatch::source_of(Address port) const {
 void PortWatch::describe(Detail& detail) const {
   for (const auto& [address, port] : ports_) {
     PortDetail& entry = detail.ports[address] = port.detail;
+    if (port.last_poll) entry.updated = port.freshness.updated;
     auto period = port.estimator.period();
     // Batches move the two ends of the whole span, so it takes a long one to give the mean.
     const double span_us = port.batched.mean_us() * static_cast<double>(port.batched.count());

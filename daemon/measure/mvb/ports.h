@@ -7,6 +7,7 @@
 #include "daemon/measure/mvb/period.h"
 #include "daemon/measure/mvb/telegram.h"
 #include "daemon/measure/mvb/tracker.h"
+#include "daemon/measure/tracking/deadline_watch.h"
 
 namespace fieldtap::measure::mvb {
 
@@ -36,6 +37,7 @@ class PortWatch {
     PeriodEstimator estimator;
     std::vector<Interval> unjudged;
     std::optional<Time> last_poll;
+    Freshness freshness;
     Count unreadable_before = 0;
     int silences = 0;  // in a row
     int failures = 0;  // polls in a row that brought no data
@@ -44,11 +46,13 @@ class PortWatch {
   };
 
   void time_poll(const Telegram& telegram, Port& port, PortStats& stats);
+  void time_update(const Telegram& telegram, Port& port, PortStats& stats);
   static void judge(Port& port, PortStats& stats);
   void follow_reply(const Telegram& telegram, Port& port, PortStats& stats);
   void raise(const EventKind& kind, Time time, Address address, std::string_view what);
 
   Collector& collector_;
+  DeadlineWatch deadlines_;
   bool undersampled_;
   AddressMap<Port> ports_;
   Time next_look_ = Time::min();

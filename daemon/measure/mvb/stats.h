@@ -22,6 +22,9 @@ struct PortStats {
   Distribution period;
   Moments jitter;
   Moments response;
+  Moments update_interval;
+  Occurrences deadline_misses;
+  Greatest longest_miss_us;
 
   static constexpr auto metrics() {
     return std::tuple{
@@ -36,6 +39,9 @@ struct PortStats {
         Metric{"period", &PortStats::period, Needs::kAnyStamps},
         Metric{"jitter", &PortStats::jitter, Needs::kExactStamps},
         Metric{"response", &PortStats::response, Needs::kExactStamps},
+        Metric{"update_interval", &PortStats::update_interval, Needs::kAnyStamps},
+        Metric{"deadline.misses", &PortStats::deadline_misses, Needs::kExactStamps},
+        Metric{"deadline.longest_miss_us", &PortStats::longest_miss_us, Needs::kExactStamps},
     };
   }
   bool operator==(const PortStats&) const = default;

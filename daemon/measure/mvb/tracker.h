@@ -31,6 +31,7 @@ struct PortDetail {
   std::optional<Duration> nominal_period;
   std::optional<Address> source;  // known from its trailers
   Data data;                      // the latest
+  std::optional<Time> updated;
 };
 
 struct DeviceDetail {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -34,11 +35,15 @@ enum class DpState : std::uint8_t {
   kConfigurationFault = 6,
 };
 
+// The values are those of fieldtap.v1.WatchdogSource.
+enum class WatchdogSource : std::uint8_t { kUnknown = 0, kHeard = 1, kRemembered = 2 };
+
 // fieldtap.v1.DpSlave says what the members mean.
 struct DpSlave {
   DpState state = DpState::kUnknown;
   std::optional<Address> master;
   std::optional<Duration> watchdog;
+  WatchdogSource watchdog_source = WatchdogSource::kUnknown;
   std::optional<std::uint16_t> expected_ident;
   bool dpv1 = false;
   ByteVector user_parameters;
@@ -48,13 +53,24 @@ struct DpSlave {
   ByteVector diagnosis;
   std::string fault;
   std::string last_fault;
-  Time updated;
+  std::optional<Time> updated;
+};
+
+// fieldtap.v1.ProfibusMaster says what the members mean. StationStats has the master's cycle.
+struct BusParameters {
+  std::optional<int> slot_time_bits;
+  std::optional<int> idle_time_1_bits;
+  std::optional<int> idle_time_2_bits;
+  std::optional<Address> hsa;
+  std::optional<Duration> gap_pause;
+  std::optional<int> retry_limit;
 };
 
 // Measurements::detail for PROFIBUS.
 struct Detail {
   AddressMap<DpSlave> slaves;
   std::vector<Address> missing;
+  std::map<Address, BusParameters> masters;
 };
 
 }  // namespace fieldtap::measure::profibus

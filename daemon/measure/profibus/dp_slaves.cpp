@@ -41,6 +41,7 @@ std::string configuration_fault_text(Address address, const DpSlave& slave) {
     DpSlave& slave = slaves_[address];
     slave.master = master;
     slave.watchdog = parameters->watchdog;
+    slave.watchdog_source = WatchdogSource::kHeard;
     slave.expected_ident = parameters->ident;
     slave.dpv1 = parameters->dpv1();
     slave.user_parameters.assign(parameters->user_data.begin(), parameters->user_data.end());
@@ -58,8 +59,14 @@ std::string configuration_fault_text(Address address, const DpSlave& slave) {
 
 void DpSlaves::on_reply(const Question& question, const Telegram& reply, Time time) {
   if (question.service == Service::kDataExchange) return on_data_exchange(question, reply, time);
+  if (question.service == Service::kSlaveDiag || question.service == Service::kChkCfg) {
+    if (const DpSlave* known = slaves_.find(question.slave);
+        known && known->master == question.master)
+      updates_.on_poll(question.slave, slaves_[question.slave], question.time, false);
+  }
   if (question.service == Service::kSlaveDiag) return on_diagnosis(reply, time);
   if (question.service != Service::kSetPrm && question.service != Service::kChkCfg) return;
+  if (question.service == Service::kSetPrm) updates_.on_parameters(question.slave, question.time);
   // E5 only says that the frame arrived. The next diagnosis tells whether it was accepted.
   DpState& state = slaves_[question.slave].state;
   if (reply.fc.is_refusal() || is_refused(state) || state == DpState::kDataExchange) return;
@@ -69,9 +76,12 @@ void DpSlaves::on_reply(const Question& question, const Telegram& reply, Time ti
 void DpSlaves::on_data_exchange(const Question& question, const Telegram& reply, Time time) {
   const Address address = question.slave;
   DpSlave& slave = slaves_[address];
+  updates_.recall(address, slave);
+  updates_.on_poll(address, slave, question.time, !reply.fc.is_refusal());
   if (reply.fc.is_refusal()) {
     if (reply.fc.reply() != Reply::kSapNotEnabled) return;
-    miss(address);
+    interrupt(address);
+    updates_.stop_watchdog(address);
     if (slave.state != DpState::kDataExchange && slave.state != DpState::kUnknown) return;
     slave.state = DpState::kWaitPrm;
     collector_.raise(kDataExchangeLeft, time, address,
@@ -92,9 +102,6 @@ void DpSlaves::on_data_exchange(const Question& question, const Telegram& reply,
     slave.output_bytes =
         std::max(slave.output_bytes.value_or(0), static_cast<int>(question.data_bytes));
   }
-  const Duration waited = question.time - std::exchange(slave.updated, question.time);
-  if (slave.watchdog && updating_[number(address)] && waited > *slave.watchdog * kWatchdogMargin)
-    collector_.stats(address).late_updates.add(question.time);
   collector_.updated(address, question.time, updating_[number(address)]);
   updating_[number(address)] = true;
 }
@@ -103,6 +110,8 @@ void DpSlaves::on_data_exchange(const Question& question, const Telegram& reply,
   const auto diagnosis = parse_diagnosis(reply.data);
   if (!diagnosis) return;
   collector_.heard(reply.sa, Role::kSlave, time).ident = diagnosis->ident;
+  updates_.recall(reply.sa, slaves_[reply.sa]);
+  updates_.on_diagnosis(reply.sa, slaves_[reply.sa], *diagnosis);
   follow_state(reply.sa, *diagnosis, time);
   ByteVector& last = slaves_[reply.sa].diagnosis;
   if (std::ranges::equal(last, reply.data)) return;
@@ -125,7 +134,7 @@ void DpSlaves::follow_state(Address address, const Diagnosis& diagnosis, Time ti
     slave.state = DpState::kConfigured;
   }
   if (slave.state == before) return;
-  miss(address);
+  interrupt(address);
   if (before == DpState::kDataExchange) {
     collector_.raise(
         kDataExchangeLeft, time, address,
@@ -161,8 +170,15 @@ void DpSlaves::follow_fault(Address address, const Diagnosis& diagnosis, Time ti
 }
 
 [[gnu::cold, gnu::noinline]] void DpSlaves::on_lost(Address slave) {
-  miss(slave);
+  interrupt(slave);
+  updates_.stop_watchdog(slave);
   if (slaves_.find(slave) != nullptr) slaves_[slave].state = DpState::kUnknown;
+}
+
+AddressMap<DpSlave> DpSlaves::slaves() const {
+  AddressMap<DpSlave> slaves = slaves_;
+  for (auto& [address, slave] : slaves) slave.updated = updates_.last_update(address);
+  return slaves;
 }
 
 }  // namespace fieldtap::measure::profibus

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "daemon/measure/profibus/hold_rule.h"
+#include "daemon/measure/profibus/masters.h"
 #include "daemon/measure/profibus/message_cycles.h"
 #include "daemon/measure/profibus/pauses.h"
 #include "daemon/measure/profibus/stamp_check.h"
@@ -16,6 +17,7 @@ namespace {
 
 // The master at address 0 claims the token after this many slot times, and the others later.
 constexpr int kTimeoutSlots = 6;
+constexpr std::size_t kBytesThatHideAPoll = 6;
 
 class FdlTracker final : public Tracker {
  public:
@@ -24,7 +26,8 @@ class FdlTracker final : public Tracker {
         rate_(collector.stream().bit_rate),
         ring_(collector),
         dp_(collector),
-        cycles_(collector, dp_) {
+        cycles_(collector, dp_),
+        masters_(collector) {
     if (!rate_) return;
     for (std::size_t size = 0; size < lengths_.size(); ++size)
       lengths_[size] = telegram_time(size, *rate_);
@@ -66,12 +69,13 @@ class FdlTracker final : public Tracker {
     ring_.on_unsure_stamps();
     if (wild) cycles_.mistrust();
     dp_.miss_all();
+    doubt_polls();
     previous_size_ = 0;
   }
 
   void describe(Measurements& measurements) const override {
     measurements.ring = ring_.members();
-    measurements.detail = Detail{dp_.slaves(), cycles_.missing()};
+    measurements.detail = Detail{dp_.slaves(), cycles_.missing(), masters_.parameters()};
     if (measurements.stream.timing != Timing::kExact || exact()) return;
     measurements.stream.timing = Timing::kBatched;
     measurements.timing_note =
@@ -105,6 +109,7 @@ class FdlTracker final : public Tracker {
     } else {
       if (!cycles_.on_reply(telegram, frame.time, idle_before(frame, end, true)))
         on_unasked_reply(frame);
+      masters_.on_reply();
       if (!telegram.is_short_ack()) ++collector_.stats(telegram.sa).frames;
     }
     after_junk_ = false;
@@ -125,6 +130,7 @@ class FdlTracker final : public Tracker {
     const bool may_be_claim = pause == Pause::kTimeout && token.sa == token.da;
     cycles_.on_token(token.sa, start, !may_be_claim && within_cycle(idle));
     ring_.on_token({token.sa, token.da, start, end, pause});
+    masters_.on_token(token, idle);
     ++collector_.stats(token.sa).frames;
   }
 
@@ -133,6 +139,7 @@ class FdlTracker final : public Tracker {
     // A pending token comes first: it is older than this request, and no cycle is open beside it.
     ring_.on_request(request.sa, request.fc.request() == Request::kFdlStatus, time);
     cycles_.on_request(request, time, within_cycle(idle));
+    masters_.on_request(request, time, idle);
     sight(request, Role::kMaster, time);
     ++collector_.stats(request.sa).frames;
   }
@@ -150,6 +157,10 @@ class FdlTracker final : public Tracker {
   void on_unreadable(const Frame& frame) {
     doubtful_.reset();
     const std::size_t size = frame.bytes.size();
+    masters_.on_unreadable();
+    if (frame.kind == FrameKind::kGap ||
+        (frame.kind != FrameKind::kDamaged && size >= kBytesThatHideAPoll))
+      doubt_polls();
     if (frame.kind == FrameKind::kGap) {
       cycles_.abandon();
       ring_.on_gap();
@@ -165,6 +176,11 @@ class FdlTracker final : public Tracker {
       if (size < 3) return;
     }
     previous_size_ = 0;
+  }
+
+  void doubt_polls() {
+    dp_.doubt_all();
+    masters_.doubt();
   }
 
   // Noise passes the checks of an SD1 or SD3 once in some million bytes, so a stranger's frame in
@@ -210,6 +226,7 @@ class FdlTracker final : public Tracker {
   TokenRing ring_;
   DpSlaves dp_;
   MessageCycles cycles_;
+  Masters masters_;
 
   std::array<Duration, 256> lengths_{};  // on the wire, by a frame's size
   // Of the valid frame before. The size is zero where there is none.

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "daemon/measure/statistics/deadlines.h"
 #include "daemon/measure/statistics/dual_stats.h"
 #include "daemon/measure/statistics/event.h"
 #include "daemon/measure/statistics/stamp_errors.h"
@@ -38,6 +39,7 @@ struct Measurements {
   std::string rate_doubt;                   // how the stamps contradict the stated rate
   bool bit_rate_inferred = false;
   std::optional<Duration> ttr;
+  Deadlines deadlines;
   std::optional<Duration> learnt_ttr;  // as the steps of the token's priority show it
 
   // The span that `statistics` covers. Empty without stamps, or before the first frame.

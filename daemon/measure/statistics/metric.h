@@ -26,6 +26,15 @@ struct Occurrences {
   operator Count() const { return count; }
 };
 
+// The greatest of some positive figures; zero for none.
+struct Greatest {
+  double value = 0;
+
+  void add(double figure) { value = std::max(value, figure); }
+  Greatest& operator+=(const Greatest& other) { return *this = {std::max(value, other.value)}; }
+  bool operator==(const Greatest&) const = default;
+};
+
 // What a figure asks of the time stamps.
 enum class Needs : std::uint8_t {
   kNothing,

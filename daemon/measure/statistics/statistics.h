@@ -64,6 +64,20 @@ struct StationStats {
   Distribution message_cycle;
   Distribution update_interval;
 
+  Occurrences deadline_misses;
+  Greatest longest_miss_us;
+  Greatest longest_poll_gap_us;
+  Greatest watchdog_used;
+  Occurrences watchdog_misses;
+
+  // Of a master's poll list.
+  Distribution cycle;
+  Occurrences cut_cycles;
+  Count waiting_cycles = 0;
+  Count pausing_cycles = 0;
+  Count filled_cycles = 0;
+  Moments global_control;
+
   // The rotations in which the ring did not change and nothing was unreadable.
   Moments settled_rotation;
   // The terms of the timed-token bound, as this station spent them: its message cycles, its ring
@@ -91,6 +105,17 @@ struct StationStats {
         Metric{"response", &StationStats::response, Needs::kExactStamps},
         Metric{"message_cycle", &StationStats::message_cycle, Needs::kExactStamps},
         Metric{"update_interval", &StationStats::update_interval, Needs::kAnyStamps},
+        Metric{"deadline.misses", &StationStats::deadline_misses, Needs::kExactStamps},
+        Metric{"deadline.longest_miss_us", &StationStats::longest_miss_us, Needs::kExactStamps},
+        Metric{"dp.longest_poll_gap_us", &StationStats::longest_poll_gap_us, Needs::kExactStamps},
+        Metric{"dp.watchdog_used", &StationStats::watchdog_used, Needs::kExactStamps},
+        Metric{"dp.watchdog_misses", &StationStats::watchdog_misses, Needs::kExactStamps},
+        Metric{"master.cycle", &StationStats::cycle, Needs::kAnyStamps},
+        Metric{"master.cut_cycles", &StationStats::cut_cycles},
+        Metric{"master.waiting_cycles", &StationStats::waiting_cycles},
+        Metric{"master.pausing_cycles", &StationStats::pausing_cycles, Needs::kExactStamps},
+        Metric{"master.filled_cycles", &StationStats::filled_cycles},
+        Metric{"master.global_control", &StationStats::global_control, Needs::kAnyStamps},
         Metric{"", &StationStats::settled_rotation},
         Metric{"", &StationStats::own_cycle},
         Metric{"", &StationStats::own_maintenance},

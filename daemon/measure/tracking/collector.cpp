@@ -7,8 +7,12 @@
 namespace fieldtap::measure::inline tracking {
 
 Collector::Collector(const StreamInfo& stream, std::optional<Duration> ttr, EventListener listener,
-                     bool own_thread)
-    : stream_(stream), ttr_(ttr), listener_(std::move(listener)), feed_(stream, ttr, own_thread) {}
+                     bool own_thread, Deadlines deadlines)
+    : stream_(stream),
+      ttr_(ttr),
+      deadlines_(std::move(deadlines)),
+      listener_(std::move(listener)),
+      feed_(stream, ttr, own_thread) {}
 
 StationState& Collector::note_change(Address station, Role role, Time time) {
   const std::size_t known = stations_.size();
@@ -73,6 +77,7 @@ Statistics Collector::window() const {
 Measurements Collector::state() const {
   return {.stream = stream_,
           .ttr = ttr_,
+          .deadlines = deadlines_,
           .stations = stations_,
           .events = {events_.begin(), events_.end()},
           .backlogs = feed_.timings().backlogs()};

@@ -18,9 +18,11 @@ class Collector {
 
   // With `own_thread`, timings and waits are worked out beside the tracker.
   explicit Collector(const StreamInfo& stream, std::optional<Duration> ttr = std::nullopt,
-                     EventListener listener = {}, bool own_thread = false);
+                     EventListener listener = {}, bool own_thread = false,
+                     Deadlines deadlines = {});
 
   const StreamInfo& stream() const { return stream_; }
+  const Deadlines& deadlines() const { return deadlines_; }
 
   // What the tracker itself adds to the open window. References into it last until the next frame.
   Statistics& statistics() { return window_; }
@@ -134,6 +136,7 @@ class Collector {
 
   StreamInfo stream_;
   std::optional<Duration> ttr_;
+  Deadlines deadlines_;
   EventListener listener_;
 
   Statistics window_;

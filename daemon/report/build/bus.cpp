@@ -141,6 +141,11 @@ void add_absence(v1::Bus& bus, std::string figure, std::string reason) {
   absence.set_reason(std::move(reason));
 }
 
+void fill_deadline(Duration limit, std::optional<Time> last_update, v1::Deadline& deadline) {
+  deadline.set_limit_us(to_microseconds(limit));
+  if (last_update) *deadline.mutable_last_update() = to_proto(*last_update);
+}
+
 v1::Event to_proto(const measure::Event& event, Timing timing) {
   v1::Event result;
   result.set_sequence(event.sequence);

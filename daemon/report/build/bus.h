@@ -21,6 +21,9 @@ void conclude(v1::Bus& bus, const diagnose::Present& present = {});
 void add_event_counts(const measure::EventCounts& counts, Timing timing, v1::Bus& bus);
 v1::Event to_proto(const measure::Event& event, Timing timing);
 
+// Adds the state of a deadline to its counts.
+void fill_deadline(Duration limit, std::optional<Time> last_update, v1::Deadline& deadline);
+
 void add_absence(v1::Bus& bus, std::string figure, std::string reason);
 
 }  // namespace fieldtap::report::inline build

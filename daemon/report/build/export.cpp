@@ -81,10 +81,14 @@ void Exporter::write(const measure::Occurrences& value, std::string_view field,
     set_message(to_proto(value), std::string(field) + "_seen", message);
 }
 
-void Exporter::write(Duration value, std::string_view field, Message& message) {
-  if (value == Duration{}) return;
+void Exporter::write(measure::Greatest greatest, std::string_view field, Message& message) {
+  if (greatest.value == 0) return;
   const auto [owner, descriptor] = slot_at(field, message);
-  owner->GetReflection()->SetDouble(owner, descriptor, to_microseconds(value));
+  owner->GetReflection()->SetDouble(owner, descriptor, greatest.value);
+}
+
+void Exporter::write(Duration value, std::string_view field, Message& message) {
+  write(measure::Greatest{to_microseconds(value)}, field, message);
 }
 
 void Exporter::write(const measure::Moments& value, std::string_view field,

@@ -53,6 +53,8 @@ class Exporter {
 
  private:
   static void write(Count value, std::string_view field, google::protobuf::Message& message);
+  static void write(measure::Greatest greatest, std::string_view field,
+                    google::protobuf::Message& message);
   static void write(Duration value, std::string_view field, google::protobuf::Message& message);
   void write(const measure::Moments& value, std::string_view field,
              google::protobuf::Message& message) const;

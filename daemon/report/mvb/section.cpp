@@ -6,7 +6,8 @@
 namespace fieldtap::report::mvb {
 namespace {
 
-void fill_ports(const Detail& detail, const Stats& stats, const Exporter& exporter, v1::Bus& bus) {
+void fill_ports(const measure::Measurements& measurements, const Detail& detail, const Stats& stats,
+                const Exporter& exporter, v1::Bus& bus) {
   for (const auto& [address, known] : detail.ports) {
     v1::Port& port = *bus.add_ports();
     port.set_address(to_proto(address));
@@ -16,6 +17,8 @@ void fill_ports(const Detail& detail, const Stats& stats, const Exporter& export
     port.set_data(to_hex(known.data.bytes()));
     if (known.nominal_period) port.set_nominal_period_us(to_microseconds(*known.nominal_period));
     if (const auto* own = stats.ports.find(address)) exporter.write_all(*own, port);
+    if (const auto limit = measurements.deadlines.of_port(address, measurements.stream.bit_rate))
+      fill_deadline(*limit, known.updated, *port.mutable_deadline());
   }
 }
 
@@ -89,7 +92,7 @@ void fill(const measure::Measurements& measurements, const Exporter& exporter, v
   exporter.write_all(stats.traffic, bus);
   if (detail->master) own.set_master(to_proto(*detail->master));
   if (detail->basic_period) own.set_basic_period_us(to_microseconds(*detail->basic_period));
-  fill_ports(*detail, stats, exporter, bus);
+  fill_ports(measurements, *detail, stats, exporter, bus);
   fill_devices(*detail, stats, exporter, bus);
   explain_absent_figures(measurements, *detail, bus);
 }

@@ -6,6 +6,7 @@
 
 #include "daemon/measure/profibus/detail.h"
 #include "daemon/report/build/bus.h"
+#include "daemon/report/profibus/masters.h"
 #include "daemon/report/render/text.h"
 #include "decoders/profibus/pa.h"
 
@@ -17,6 +18,7 @@ v1::DpSlave dp_to_proto(const DpSlave& slave) {
   dp.set_state(static_cast<v1::DpState>(slave.state));
   if (slave.master) dp.set_master(to_proto(*slave.master));
   if (slave.watchdog) dp.set_watchdog_us(to_microseconds(*slave.watchdog));
+  dp.set_watchdog_source(static_cast<v1::WatchdogSource>(slave.watchdog_source));
   if (slave.expected_ident) dp.set_expected_ident(*slave.expected_ident);
   dp.set_dpv1(slave.dpv1);
   dp.set_user_parameters(to_hex(slave.user_parameters));
@@ -52,8 +54,16 @@ void fill(const measure::Measurements& measurements, const Exporter& exporter, v
     const DpSlave* slave = detail->slaves.find(Address{station.address()});
     if (slave == nullptr) continue;
     station.mutable_dp()->MergeFrom(dp_to_proto(*slave));
+    const auto limit =
+        measurements.deadlines.of_station(Address{station.address()}, measurements.stream.bit_rate);
+    // One that only a tool has asked for its diagnosis has no cyclic data.
+    if (limit && slave->master) {
+      fill_deadline(*limit, bus.has_start() ? slave->updated : std::nullopt,
+                    *station.mutable_deadline());
+    }
     if (!station.has_ident() && slave->expected_ident) station.set_ident(*slave->expected_ident);
   }
+  fill_masters(*detail, bus);
   if (!tokens && bus.frames() > 0) add_absence(bus, "ring", "the input holds no token frames");
 }
 
@@ -105,13 +115,14 @@ std::string tables(const v1::Bus& bus) {
                    range_text(station.message_cycle()), range_text(station.update_interval())});
   }
   const bool exact = has_intervals(bus);
-  return titled("Masters", token_table(bus)) + titled(counted(slaves, "slave"), polled) +
+  return titled("Masters", token_table(bus)) + parameters_text(bus) +
+         titled(counted(slaves, "slave"), polled) +
          titled("Passive stations that no master was heard to ask for data", overheard) +
          titled(exact ? "Slave timing (min / mean / max)" : "Slave timing (mean)", times);
 }
 
 }  // namespace
 
-BusSection section() { return {v1::PROTOCOL_PROFIBUS, fill, nullptr, tables}; }
+BusSection section() { return {v1::PROTOCOL_PROFIBUS, fill, derive_masters, tables}; }
 
 }  // namespace fieldtap::report::profibus

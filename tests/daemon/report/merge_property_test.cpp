@@ -41,6 +41,11 @@ const std::vector<Excuse> kNotExercised{
     {"no watchdog nearly runs out here, and no port turns stale; they merge as `retries` does",
      {"DpSlave.late_updates", "DpSlave.late_updates_seen", "Port.stale_spells",
       "Port.stale_spells_seen"}},
+    {"it takes a DP master's whole state machine",
+     {"Bus.deadlines", "DpSlave.watchdog_misses", "DpSlave.watchdog_misses_seen",
+      "DpSlave.watchdog_used", "ProfibusMaster.filled_cycles", "ProfibusMaster.gap_factor",
+      "ProfibusMaster.gap_pause_us", "ProfibusMaster.global_control", "ProfibusMaster.hsa",
+      "ProfibusMaster.idle_time_2_bits"}},
     {"it counts only past a limit of thousands",
      {"H1Bus.unlisted_compels", "TokenBus.unlisted_frames", "TokenBus.unlisted_frames_seen"}},
     {"`simulate` sends no contention, and no message of several packets",
@@ -178,6 +183,7 @@ class MergedReports : public testing::Test {
     measure::AnalysisOptions options = traffic.options;
     // What the error of rebuilt stamps swamps depends on the span; merge_test.cpp has those.
     options.restamp = false;
+    options.deadlines.common = TimeSpec(std::chrono::milliseconds{3});
     options.window = from_seconds(to_seconds(traffic.length) / (3 + 4 * random.uniform()));
     options.on_event = [&](const measure::Event& event) { events.push_back(event); };
     options.on_window = [&](measure::Measurements window) {
