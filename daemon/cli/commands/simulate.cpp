@@ -41,7 +41,7 @@ class Simulate final : public Command, capture::FrameSink {
     arguments.option(
         "--fault", "FAULT", [this](const std::string& fault) { faults_.push_back(fault); },
         fmt::format("KIND,KEY=VALUE,...; may be repeated. Kinds: {}",
-                    fmt::join(models::kFaultNames, ", ")));
+                    fmt::join(models::fault_names(), ", ")));
     arguments.footer(
         "Examples:\n"
         "  fieldtap simulate captures/profibus-healthy.toml --duration 60s -o plant.pcapng\n"

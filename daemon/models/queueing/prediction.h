@@ -58,11 +58,26 @@ struct QueuePrediction {
   std::optional<double> sent_per_second;
 };
 
+// A slave of a [[master]]. Its watchdog is taken never to run out, so that the intervals show by
+// how much it would.
+struct SlavePrediction {
+  Address address{};
+  Address master{};
+  std::optional<Estimate> update_interval;  // absent where it is never updated
+  // The shares of its intervals that are longer than these; absent where it has none.
+  std::optional<double> past_deadline;
+  std::optional<double> past_watchdog;
+};
+
 struct StationPrediction {
   Address address{};
   std::optional<Estimate> rotation;
   std::vector<QueuePrediction> priorities;
   std::vector<QueuePrediction> queues;  // in the scenario's order; from simulations only
+  // The rest is of a [[master]].
+  std::optional<Estimate> cycle;     // from one start of its poll list to the next
+  std::optional<double> cut_share;   // of those lists, the ones that took several visits
+  std::optional<Estimate> job_time;  // from a panel's or DP-V1 request falling due to its answer
 };
 
 // What an MVB pays to learn who has a message.
@@ -124,6 +139,7 @@ struct Prediction {
   std::optional<Estimate> rotation;
   std::vector<QueuePrediction> priorities;  // pooled over the stations, highest first
   std::vector<StationPrediction> stations;  // in the scenario's order
+  std::vector<SlavePrediction> slaves;      // likewise
   std::optional<Duration> rotation_bound;
   std::optional<ArbitrationCost> arbitration;
   std::optional<SimulationEffort> effort;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "daemon/models/scenario/fault_kinds.h"
+
 namespace fieldtap::models::inline queueing {
 
 Queues::Queues(const Scenario& scenario, std::uint64_t seed) {

@@ -1,9 +1,11 @@
 #include <bit>
 #include <map>
 #include <set>
+#include <utility>
 
 #include <fmt/format.h>
 
+#include "daemon/models/scenario/fault_kinds.h"
 #include "daemon/models/scenario/scenario.h"
 
 namespace fieldtap::models::inline scenario {
@@ -39,6 +41,19 @@ struct Check {
     if (!value || (*value >= 0ns && *value <= most)) return;
     that(false, key, "'{}' is {}, and the limit is {}; check its unit", key, to_string(*value),
          to_string(most));
+  }
+
+  void times(std::string_view key, std::optional<TimeRange> range, Duration most) const {
+    if (!range) return;
+    time_or_zero(key, range->least, most);
+    time_or_zero(key, range->most, most);
+    that(range->least <= range->most, key,
+         "the range in '{}' runs backwards; put the shorter time first", key);
+  }
+
+  void counts(std::string_view key, CountRange range, int least, int most) const {
+    that(least <= range.least && range.least <= range.most && range.most <= most, key,
+         "'{}' must be from {} to {}, with the smaller end of a range first", key, least, most);
   }
 };
 
@@ -80,6 +95,8 @@ void check_queue(const Scenario& scenario, const Station& station, const Queue& 
   check.that(!queue.to || (number(*queue.to) <= highest && queue.to != station.address), "to",
              "'to' must be another station's address, 0 to {}", highest);
   if (bus.access == Access::kHoldTime) {
+    check.that(scenario.ttr_of(station).has_value(), "ttr",
+               "a master with a queue needs a TTR; add ttr = \"20ms\" or the like at the top");
     check.that(*scenario.ttr_of(station) / queue.service <= kMaxCyclesInTtr, "service",
                "over {} of these messages fit into the TTR; check the units of 'service' and 'ttr'",
                kMaxCyclesInTtr);
@@ -99,6 +116,67 @@ void check_port(const Scenario& scenario, const Port& port) {
              to_string(scenario.basic_period));
 }
 
+void check_slave(const Slave& slave) {
+  constexpr Duration kMaxWatchdog = 255 * 255 * 10ms;
+  const Check check{slave.line};
+  check.that(number(slave.address) <= 126, "address",
+             "address {} is past 126, the highest of a slave; lower 'address' or 'count'",
+             slave.address);
+  check.counts("inputs", {slave.inputs}, 0, kMaxIoBytes);
+  check.counts("outputs", {slave.outputs}, 0, kMaxIoBytes);
+  check.times("reply_delay", slave.reply_delay, kMaxBusTime);
+  check.time("watchdog", slave.watchdog, kMaxWatchdog);
+  check.time("deadline", slave.deadline, kMaxInterval);
+  check.that(slave.retry_share >= 0 && slave.retry_share < 1, "retry_share",
+             "'retry_share' must be from 0 to below 1; 0.01 is one request in a hundred");
+  check.that(!slave.publisher || slave.inputs > 0, "publisher", "a publisher needs 'inputs'");
+}
+
+void check_job(const Scenario& scenario, const Station& own, const Job& job) {
+  const Check check{job.line};
+  const bool panel = job.kind == Job::Kind::kPanel;
+  check_arrivals(check, job.arrivals);
+  check.counts("burst", job.burst, 1, kMaxBurst);
+  check.counts("request", job.request, panel ? 0 : 4, kMaxIoBytes);
+  check.counts("reply", job.reply, panel ? 0 : 4, kMaxIoBytes);
+  check.counts("priority", {job.priority}, 0, 1);
+  check.times("processing", job.processing, kMaxTimer);
+  check.that(!job.to.empty(), "to", "'to' is empty; give an address");
+  for (const Address to : job.to) {
+    const bool known = std::ranges::any_of(scenario.stations, [&](const Station& station) {
+      if (panel) return station.address == to && to != own.address;
+      return std::ranges::count(station.master->slaves, to, &Slave::address) > 0;
+    });
+    check.that(known, "to", "'to' must be {}, and {} is none", panel ? "another master" : "a slave",
+               to);
+  }
+}
+
+void check_master(const Scenario& scenario, const Station& station) {
+  const Check check{station.line};
+  const Master& master = *station.master;
+  check.time("slot_time", master.slot_time, kMaxBusTime);
+  check.time("idle_time_1", master.idle_time_1, kMaxBusTime);
+  check.time("idle_time_2", master.idle_time_2, kMaxBusTime);
+  check.time_or_zero("gap_pause", master.gap_pause, kMaxInterval);
+  check.time_or_zero("jitter", master.jitter, kMaxBusTime);
+  check.times("ack_delay", master.ack_delay, kMaxBusTime);
+  check.time_or_zero("min_slave_interval", master.min_slave_interval, kMaxBusTime);
+  check.time("cycle", master.cycle, 1s);
+  check.time_or_zero("global_control", master.global_control, kMaxTimer);
+  check.counts("retry_limit", {master.retry_limit.value_or(0)}, 0, 15);
+  check.counts("gap_factor", {master.gap_factor}, 0, 100);
+  check.counts("poll_priority", {master.poll_priority}, 0, 1);
+  check.that(std::cmp_less_equal(number(station.address), master.hsa) && master.hsa <= 126, "hsa",
+             "'hsa' must be from the master's own address, {}, to 126", station.address);
+  check.that(!master.cycle || !master.slaves.empty(), "cycle",
+             "a master without a slave has no 'cycle'; remove it");
+  check.that(master.jobs.size() <= kMaxJobs, "panel",
+             "a master has {} panel and DP-V1 jobs at most", kMaxJobs);
+  for (const Slave& slave : master.slaves) check_slave(slave);
+  for (const Job& job : master.jobs) check_job(scenario, station, job);
+}
+
 void check_station(const Scenario& scenario, const Station& station) {
   const Check check{station.line};
   const BusTraits& bus = traits(scenario.protocol);
@@ -111,7 +189,9 @@ void check_station(const Scenario& scenario, const Station& station) {
              "'weight' must be between 0 and a million");
   check.that(bus.access != Access::kTokenPriority || !station.ttr, "ttr",
              "H1 has one target rotation for the whole link; move 'ttr' to the top of the file");
-  if (bus.has_token()) {
+  if (station.master) {
+    check_master(scenario, station);
+  } else if (bus.has_token()) {
     check.that(scenario.token_pass_of(station) > 0ns, "token_pass",
                "'token_pass' is missing; add token_pass = \"100bit\" or the like at the top");
     check.that(!bus.has_ttr() || scenario.ttr_of(station), "ttr",
@@ -128,23 +208,34 @@ void check_station(const Scenario& scenario, const Station& station) {
 }
 
 void check_fault_keys(const Fault& fault) {
-  using enum FaultKind;
   const Check check{fault.line};
-  const auto key = [&](std::string_view key_name, bool given, bool needed, bool allowed = false) {
-    check.that(given || !needed, key_name, "the fault '{}' needs '{}'; add it", name(fault.kind),
-               key_name);
-    check.that(!given || needed || allowed, key_name, "the fault '{}' takes no '{}'; remove it",
-               name(fault.kind), key_name);
+  const FaultType& type = type_of(fault.kind);
+  const auto lists = [](std::string_view keys, std::string_view key) {
+    return fmt::format(" {} ", keys).find(fmt::format(" {} ", key)) != std::string::npos;
   };
-  const FaultKind kind = fault.kind;
-  const bool delays = kind == kSlowSlave || kind == kOverstay;
-  key("station", fault.station.has_value(), delays || kind == kStationLost,
-      kind == kNoise || kind == kLoad);
-  key("delay", fault.delay.has_value(), delays);
-  key("port", fault.port.has_value(), kind == kPortDrift);
-  key("factor", fault.factor.has_value(), kind == kLoad || kind == kPortDrift);
-  key("probability", fault.probability.has_value(), kind == kNoise);
-  key("duration", fault.duration.has_value(), false, kind != kTokenLost);
+  const bool repeats = lists(type.may_have, "duration") && (fault.every || fault.length);
+  const auto key = [&](std::string_view key_name, bool given, bool also_needed = false) {
+    const bool needed = also_needed || lists(type.needs, key_name);
+    check.that(given || !needed, key_name, "the fault '{}' needs '{}'; add it", type.name,
+               key_name);
+    check.that(!given || needed || lists(type.may_have, key_name), key_name,
+               "the fault '{}' takes no '{}'; remove it", type.name, key_name);
+  };
+  key("station", fault.station.has_value());
+  key("stations", !fault.stations.empty());
+  key("other", fault.other.has_value());
+  key("delay", fault.delay.has_value());
+  key("port", fault.port.has_value());
+  key("factor", fault.factor.has_value());
+  key("probability", fault.probability.has_value());
+  key("code", fault.code.has_value());
+  key("bytes", fault.bytes.has_value());
+  key("line", fault.on_line.has_value());
+  key("duration", fault.duration.has_value());
+  key("every", fault.every.has_value(), repeats);
+  key("length", fault.length.has_value(), repeats);
+  check.that(!fault.station || fault.stations.empty(), "stations",
+             "give 'station' or 'stations', and not both");
 }
 
 void check_fault(const Fault& fault) {
@@ -152,6 +243,10 @@ void check_fault(const Fault& fault) {
   const Check check{fault.line};
   check.time_or_zero("at", fault.at, kMaxInterval);
   check.time("duration", fault.duration, kMaxInterval);
+  check.time("every", fault.every, kMaxInterval);
+  check.time("length", fault.length, kMaxInterval);
+  check.that(!fault.length || !fault.every || fault.length < fault.every, "length",
+             "'length' must be shorter than 'every'");
   check.time("delay", fault.delay, kMaxBusTime);
   const double factor = fault.factor.value_or(1);
   check.that(factor >= 0.01 && factor <= 100, "factor",
@@ -171,6 +266,14 @@ void check_bus(const Scenario& scenario) {
              kMaxStations, kMaxQueues, kMaxFaults);
   check.time("ttr", scenario.ttr, kMaxTimer);
   check.time_or_zero("token_pass", scenario.token_pass, kMaxBusTime);
+  for (const Station& station : scenario.stations) {
+    check.that(station.master.has_value() == scenario.is_plant() &&
+                   (!station.master || bus.polls_with_token),
+               "", "either all stations are PROFIBUS masters, or none is");
+  }
+  check.that(
+      !scenario.is_plant() || std::ranges::is_sorted(scenario.stations, {}, &Station::address), "",
+      "the masters must be in order of address");
   if (bus.has_token()) return;
   check.that(scenario.bit_rate.per_second() == 1'500'000, "bit_rate",
              "MVB runs at 1.5 Mbit/s only; remove 'bit_rate'");
@@ -194,6 +297,13 @@ void validate(const Scenario& scenario) {
       Check{port.line}.that(ports.insert(port.address).second, "address",
                             "port {} has two sources; give each port its own address",
                             port.address);
+    }
+  }
+  for (const Station& station : scenario.stations) {
+    if (!station.master) continue;
+    for (const Slave& slave : station.master->slaves) {
+      Check{slave.line}.that(addresses.insert(slave.address).second, "address",
+                             "address {} is used twice; give each slave its own", slave.address);
     }
   }
   for (const Fault& fault : scenario.faults) check_fault(fault);

@@ -21,6 +21,23 @@ class TomlEntries {
     if (value) add(key, *value);
   }
   void add(std::string_view key, const Duration& time) { quote(key, time_text(scenario_, time)); }
+  void add(std::string_view key, const TimeRange& range) {
+    if (range.least == range.most) return add(key, range.least);
+    add(key, fmt::format(R"(["{}", "{}"])", time_text(scenario_, range.least),
+                         time_text(scenario_, range.most)));
+  }
+  void add(std::string_view key, const CountRange& range) {
+    if (range.least == range.most) return add(key, range.least);
+    add(key, fmt::format("[{}, {}]", range.least, range.most));
+  }
+  void add(std::string_view key, const std::vector<Address>& addresses) {
+    if (addresses.size() == 1) add(key, addresses.front());
+    if (addresses.size() > 1) add(key, fmt::format("[{}]", fmt::join(addresses, ", ")));
+  }
+  template <typename T>
+  void add_unless(const T& usual, std::string_view key, const T& value) {
+    if (value != usual) add(key, value);
+  }
   void quote(std::string_view key, std::string_view text) { add(key, fmt::format("\"{}\"", text)); }
   void list(std::string_view key, const std::vector<std::string>& tables) {
     if (!tables.empty()) add(key, fmt::format("[\n  {},\n]", fmt::join(tables, ",\n  ")));
@@ -36,21 +53,22 @@ class TomlEntries {
   std::vector<std::string> entries_;
 };
 
-std::string queue_toml(const Scenario& scenario, const Queue& queue) {
-  TomlEntries out(scenario);
-  out.add("priority", queue.priority);
-  const Arrivals& arrivals = queue.arrivals;
+void add_arrivals(TomlEntries& out, const Arrivals& arrivals) {
   if (arrivals.cyclic) {
     out.add("cyclic", true);
   } else if (arrivals.rate) {
     out.quote("rate", fmt::format("{}/s", *arrivals.rate));
-  } else if (arrivals.is_periodic()) {
-    out.add("every", arrivals.shortest);
   } else {
-    out.add("every", fmt::format(R"(["{}", "{}"])", time_text(scenario, arrivals.shortest),
-                                 time_text(scenario, arrivals.longest)));
+    out.add("every", TimeRange{arrivals.shortest, arrivals.longest});
   }
   out.add("offset", arrivals.offset);
+}
+
+std::string queue_toml(const Scenario& scenario, const Queue& queue) {
+  TomlEntries out(scenario);
+  out.add("priority", queue.priority);
+  const Arrivals& arrivals = queue.arrivals;
+  add_arrivals(out, arrivals);
   if (arrivals.random_offset && !arrivals.offset) out.quote("offset", "random");
   if (traits(scenario.protocol).has_token()) out.add("service", queue.service);
   out.add("timer", queue.timer);
@@ -61,12 +79,86 @@ std::string queue_toml(const Scenario& scenario, const Queue& queue) {
   return out.as_inline();
 }
 
+std::string slave_toml(const Scenario& scenario, const Slave& slave, Address address,
+                       std::size_t count) {
+  TomlEntries out(scenario);
+  out.add("address", address);
+  out.add_unless(std::size_t{1}, "count", count);
+  out.add("inputs", slave.inputs);
+  out.add("outputs", slave.outputs);
+  out.add("reply_delay", slave.reply_delay);
+  out.add("watchdog", slave.watchdog);
+  out.add("deadline", slave.deadline);
+  if (slave.ident) out.add("ident", fmt::format("0x{:04X}", *slave.ident));
+  out.add_unless(0.0, "retry_share", slave.retry_share);
+  out.add_unless(false, "absent", slave.absent);
+  out.add_unless(false, "publisher", slave.publisher);
+  return out.as_inline();
+}
+
+std::vector<std::string> slaves_toml(const Scenario& scenario, const std::vector<Slave>& slaves) {
+  std::vector<std::string> tables;
+  const auto body = [&](std::size_t at) { return slave_toml(scenario, slaves[at], {}, 1); };
+  for (std::size_t first = 0, count = 1; first < slaves.size(); first += count, count = 1) {
+    while (first + count < slaves.size() && body(first + count) == body(first) &&
+           number(slaves[first + count].address) == number(slaves[first].address) + count) {
+      ++count;
+    }
+    tables.push_back(slave_toml(scenario, slaves[first], slaves[first].address, count));
+  }
+  return tables;
+}
+
+std::vector<std::string> jobs_toml(const Scenario& scenario, const Master& master, Job::Kind kind) {
+  std::vector<std::string> tables;
+  for (const Job& job : master.jobs) {
+    if (job.kind != kind) continue;
+    TomlEntries out(scenario);
+    out.add("to", job.to);
+    add_arrivals(out, job.arrivals);
+    out.add_unless(CountRange{1}, "burst", job.burst);
+    out.add("request", job.request);
+    out.add("reply", job.reply);
+    out.add("processing", job.processing);
+    out.add_unless(1, "priority", job.priority);
+    tables.push_back(out.as_inline());
+  }
+  return tables;
+}
+
+void add_master(TomlEntries& out, const Scenario& scenario, const Master& master) {
+  const Master usual;
+  out.add("slot_time", master.slot_time);
+  out.add("idle_time_1", master.idle_time_1);
+  out.add("idle_time_2", master.idle_time_2);
+  out.add("retry_limit", master.retry_limit);
+  out.add_unless(usual.hsa, "hsa", master.hsa);
+  out.add_unless(usual.gap_factor, "gap_factor", master.gap_factor);
+  out.add("gap_pause", master.gap_pause);
+  out.add_unless(usual.jitter, "jitter", master.jitter);
+  out.add("ack_delay", master.ack_delay);
+  out.add_unless(usual.min_slave_interval, "min_slave_interval", master.min_slave_interval);
+  out.add("cycle", master.cycle);
+  if (master.global_control.value_or(Duration{}) == Duration{}) {
+    out.quote("global_control", master.global_control ? "cycle" : "never");
+  } else if (master.cycle || master.global_control != usual.global_control) {
+    out.add("global_control", master.global_control);
+  }
+  out.add_unless(usual.poll_priority, "poll_priority", master.poll_priority);
+  out.add_unless(usual.auto_clear, "auto_clear", master.auto_clear);
+  out.add_unless(usual.start_up, "start_up", master.start_up);
+  out.list("slave", slaves_toml(scenario, master.slaves));
+  out.list("panel", jobs_toml(scenario, master, Job::Kind::kPanel));
+  out.list("dpv1", jobs_toml(scenario, master, Job::Kind::kDpv1));
+}
+
 // All but its address.
 std::string station_toml(const Scenario& scenario, const Station& station) {
   TomlEntries out(scenario);
   out.add("ttr", station.ttr);
   out.add("token_pass", station.token_pass);
   if (station.weight != 1) out.add("weight", station.weight);
+  if (station.master) add_master(out, scenario, *station.master);
   std::vector<std::string> tables;
   for (const Port& port : station.ports) {
     TomlEntries entries(scenario);
@@ -87,17 +179,24 @@ std::string fault_toml(const Scenario& scenario, const Fault& fault) {
   out.quote("kind", name(fault.kind));
   out.add("at", fault.at);
   out.add("duration", fault.duration);
+  out.add("every", fault.every);
+  out.add("length", fault.length);
   out.add("station", fault.station);
+  out.add("stations", fault.stations);
+  out.add("other", fault.other);
   out.add("port", fault.port);
   out.add("delay", fault.delay);
   out.add("factor", fault.factor);
   out.add("probability", fault.probability);
+  out.add("code", fault.code);
+  out.add("bytes", fault.bytes);
+  if (fault.on_line) out.quote("line", fault.on_line == Line::kA ? "A" : "B");
   return out.as_lines();
 }
 
 std::string bus_toml(const Scenario& scenario) {
   TomlEntries out(scenario);
-  out.add("version", kScenarioVersion);
+  out.add("version", scenario.is_plant() ? kScenarioVersion : 1);
   out.quote("protocol", name(scenario.protocol));
   out.add("bit_rate", scenario.bit_rate.per_second());
   if (!traits(scenario.protocol).has_token()) {
@@ -141,12 +240,13 @@ std::string write_scenario(const Scenario& scenario, std::string_view comment) {
   for (std::size_t first = 0, count = 1; first < stations.size(); first += count, count = 1) {
     const std::string body = station_toml(scenario, stations[first]);
     const std::uint64_t address = number(stations[first].address);
-    while (first + count < stations.size() &&
+    while (!scenario.is_plant() && first + count < stations.size() &&
            number(stations[first + count].address) == address + count &&
            station_toml(scenario, stations[first + count]) == body) {
       ++count;
     }
-    text += fmt::format("\n[[{}]]\naddress = {}\n", traits(scenario.protocol).member, address);
+    text += fmt::format("\n[[{}]]\naddress = {}\n",
+                        scenario.is_plant() ? "master" : traits(scenario.protocol).member, address);
     if (count > 1) text += fmt::format("count = {}\n", count);
     text += body;
   }

@@ -53,12 +53,7 @@ void Wire::record(const models::Message& message, Address to, Duration sent) con
 }
 
 const Fault* Wire::fault(FaultKind kind, Address station, Duration now) const {
-  for (const Fault& fault : scenario_.faults) {
-    if (fault.kind == kind && fault.active(now) && fault.station.value_or(station) == station) {
-      return &fault;
-    }
-  }
-  return nullptr;
+  return find_fault(scenario_.faults, kind, station, now);
 }
 
 bool Wire::loses_token(Duration now) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "daemon/models/queueing/queues.h"
+#include "daemon/models/scenario/fault_kinds.h"
 #include "daemon/simulate/generator/options.h"
 #include "decoders/frame.h"
 

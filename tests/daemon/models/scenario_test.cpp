@@ -1,5 +1,6 @@
 #include <gmock/gmock.h>
 
+#include "daemon/models/scenario/fault_kinds.h"
 #include "tests/daemon/models/scenarios.h"
 
 namespace fieldtap::models {
@@ -136,8 +137,8 @@ TEST(Scenario, NamesTheLineAndTheFix) {
               HasSubstr("6: PROFIBUS has no priority 2"));
   EXPECT_THAT(refusal("protocol = profibus\n"), HasSubstr("line 1: this is not TOML"));
   EXPECT_THAT(refusal("protocl = 'h1'\n"), HasSubstr("did you mean 'protocol'?"));
-  EXPECT_THAT(refusal("version = 2\n"),
-              HasSubstr("line 1: this fieldtap reads scenario version 1"));
+  EXPECT_THAT(refusal("version = 3\n"),
+              HasSubstr("line 1: this fieldtap reads scenarios up to version 2"));
 }
 
 TEST(Scenario, LaysAnImpossibleValueAtItsOwnLine) {
