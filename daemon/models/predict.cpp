@@ -161,8 +161,10 @@ Prediction run_model(Model model, const Scenario& scenario, SimulationOptions op
       scenario, polling ? Arbitration::kEventPolling : Arbitration::kBitStuffing, options, earlier);
 }
 
-std::vector<Model> chosen_models(Protocol protocol, const PredictOptions& options) {
-  std::vector<Model> models = models_of(protocol);
+std::vector<Model> chosen_models(const Scenario& scenario, const PredictOptions& options) {
+  const Protocol protocol = scenario.protocol;
+  std::vector<Model> models =
+      scenario.is_plant() ? std::vector{Model::kSimulation} : models_of(protocol);
   std::vector<std::string_view> names(models.size());
   std::ranges::transform(models, names.begin(), [](Model model) { return name(model); });
   for (const std::string& asked : options.models) {
@@ -238,7 +240,7 @@ Forecast predict(const Scenario& scenario, const PredictOptions& options) {
   validate(scenario);
   Forecast forecast{.scenario = scenario};
   std::vector<Prediction>& predictions = forecast.predictions;
-  for (const Model model : chosen_models(scenario.protocol, options)) {
+  for (const Model model : chosen_models(scenario, options)) {
     Prediction prediction = run_model(model, scenario, options.simulation, predictions);
     if (!prediction.effort && !predictions.empty()) hold_against(prediction, predictions.front());
     predictions.push_back(std::move(prediction));

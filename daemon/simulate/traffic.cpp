@@ -32,7 +32,13 @@ void check_faults(const models::Scenario& scenario, const GeneratorType& type) {
       refuse(fault.line, fmt::format("{} cannot have the fault '{}'; remove it",
                                      title(scenario.protocol), name(fault.kind)));
     }
-    if (!fault.station || (fault.kind != FaultKind::kLoad && fault.kind != FaultKind::kOverstay)) {
+    if (fault.kind == FaultKind::kTokenLost && (fault.station || fault.every) &&
+        !traits(scenario.protocol).polls_with_token) {
+      refuse(fault.line,
+             fmt::format("on {} the fault 'token-lost' takes only 'at'", title(scenario.protocol)));
+    }
+    if (scenario.is_plant() || !fault.station ||
+        (fault.kind != FaultKind::kLoad && fault.kind != FaultKind::kOverstay)) {
       continue;
     }
     const auto station =

@@ -1,6 +1,7 @@
 #include "daemon/models/simulation/replications.h"
 
 #include "daemon/models/mvb/bus.h"
+#include "daemon/models/profibus/bus.h"
 #include "daemon/models/simulation/token_ring.h"
 
 namespace fieldtap::models::inline simulation {
@@ -55,6 +56,56 @@ class RingRun {
   TokenRing ring_;
   std::vector<Duration> passes_;
   Duration now_{};
+};
+
+class PlantRun final : profibus::Observer {
+ public:
+  PlantRun(const Scenario& scenario, std::uint64_t seed)
+      : random_(seed, kMaxQueues), bus_(scenario, seed, random_, *this) {}
+
+  std::uint64_t advance(std::uint64_t steps, Observations& seen, bool measured) {
+    seen_ = measured ? &seen : nullptr;
+    const std::uint64_t before = bus_.requests() + messages_;
+    std::uint64_t visits = 0;
+    const auto done = [&] { return bus_.requests() + messages_ - before + visits; };
+    for (; done() < steps && now() < kLongestRun; ++visits) bus_.step();
+    seen.visits += visits;
+    return done();
+  }
+
+  Duration now() const { return bus_.now(); }
+  const Queues& queues() const { return bus_.queues(); }
+
+ private:
+  void on_visit(std::size_t station, Duration rotation) override {
+    if (!seen_) return;
+    seen_->rotations[station].add(rotation);
+    if (station == 0) ++seen_->cycles;
+  }
+  void on_message(const Message& message, Address /*to*/, Duration start) override {
+    ++messages_;
+    if (seen_) observe(*seen_, message, start);
+  }
+  void on_update(std::size_t index, Duration interval) override {
+    if (!seen_) return;
+    Observations::OfSlave& slave = seen_->slaves[index];
+    slave.update.add(interval);
+    slave.past_deadline.add(interval > slave.deadline ? 1 : 0);
+    slave.past_watchdog.add(interval > slave.watchdog ? 1 : 0);
+  }
+  void on_cycle(std::size_t station, Duration length, bool cut) override {
+    if (!seen_) return;
+    seen_->masters[station].cycle.add(length);
+    seen_->masters[station].cut.add(cut ? 1 : 0);
+  }
+  void on_job(std::size_t station, Duration taken) override {
+    if (seen_) seen_->masters[station].job.add(taken);
+  }
+
+  base::Random random_;
+  profibus::Bus bus_;
+  Observations* seen_ = nullptr;  // null while it warms up
+  std::uint64_t messages_ = 0;
 };
 
 class PolledRun {
@@ -132,6 +183,16 @@ void replicate_once(Run& run, std::uint64_t steps, const StopRequest& stop, Obse
     queue.wait.end_replication();
     queue.misses.end_replication();
   }
+  for (Observations::OfSlave& slave : seen.slaves) {
+    slave.update.end_replication();
+    slave.past_deadline.end_replication();
+    slave.past_watchdog.end_replication();
+  }
+  for (Observations::OfMaster& master : seen.masters) {
+    master.cycle.end_replication();
+    master.cut.end_replication();
+    master.job.end_replication();
+  }
 }
 
 Observations nothing_observed(const Scenario& scenario) {
@@ -141,6 +202,12 @@ Observations nothing_observed(const Scenario& scenario) {
     for (const Queue& queue : station.queues) {
       seen.queues.push_back({.longest_on_time = queue.deadline.value_or(Duration::max()) -
                                                 queue.service - queue.processing});
+    }
+    if (!station.master) continue;
+    seen.masters.emplace_back();
+    for (const Slave& slave : station.master->slaves) {
+      seen.slaves.push_back({.deadline = slave.deadline.value_or(Duration::max()),
+                             .watchdog = slave.watchdog.value_or(Duration::max())});
     }
   }
   const Queues queues(scenario, 0);
@@ -157,6 +224,9 @@ Observations replicate(const Scenario& scenario, const SimulationOptions& option
   for (std::uint64_t i = 0; i < replications; ++i) {
     if (!traits(scenario.protocol).has_token()) {
       PolledRun run(scenario, options, seeds.next());
+      replicate_once(run, steps / replications, options.stop, seen);
+    } else if (scenario.is_plant()) {
+      PlantRun run(scenario, seeds.next());
       replicate_once(run, steps / replications, options.stop, seen);
     } else {
       RingRun run(scenario, options, seeds.next());

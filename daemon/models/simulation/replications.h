@@ -25,8 +25,23 @@ struct Observations {
     Ratio growth;
   };
 
+  struct OfSlave {
+    Series update;
+    Ratio past_deadline;
+    Ratio past_watchdog;
+    Duration deadline;
+    Duration watchdog;
+  };
+  struct OfMaster {
+    Series cycle;
+    Ratio cut;
+    Series job;
+  };
+
   std::vector<Series> rotations;  // by station; none without a token
   std::vector<OfQueue> queues;    // in the scenario's order
+  std::vector<OfSlave> slaves;    // likewise
+  std::vector<OfMaster> masters;  // none unless the stations are such
   std::vector<Lag> lags;
   double seconds = 0;  // of bus time observed
   double cycles = 0;   // rotations, or basic periods, in that time

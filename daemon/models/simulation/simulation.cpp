@@ -118,6 +118,29 @@ std::vector<QueuePrediction> finish_pools(const std::map<int, QueuePool>& pools,
   return results;
 }
 
+std::optional<double> share_of(const Ratio& ratio, bool applies = true) {
+  return applies && ratio.count() > 0 ? std::optional{ratio.value()} : std::nullopt;
+}
+
+void add_masters(const Scenario& scenario, const Observations& seen, Prediction& prediction) {
+  auto observed = seen.slaves.begin();
+  for (std::size_t s = 0; s < seen.masters.size(); ++s) {
+    StationPrediction& station = prediction.stations[s];
+    station.cycle = seen.masters[s].cycle.estimate();
+    station.cut_share = share_of(seen.masters[s].cut);
+    station.job_time = seen.masters[s].job.estimate();
+    for (const Slave& slave : scenario.stations[s].master->slaves) {
+      prediction.slaves.push_back(
+          {.address = slave.address,
+           .master = station.address,
+           .update_interval = observed->update.estimate(),
+           .past_deadline = share_of(observed->past_deadline, slave.deadline.has_value()),
+           .past_watchdog = share_of(observed->past_watchdog, slave.watchdog.has_value())});
+      ++observed;
+    }
+  }
+}
+
 Prediction summarise(const Scenario& scenario, const Observations& seen,
                      const std::map<FifoKey, Stability>& verdicts) {
   Prediction prediction;
@@ -142,6 +165,7 @@ Prediction summarise(const Scenario& scenario, const Observations& seen,
     station.priorities = finish_pools(of_station, seen.seconds);
     prediction.stations.push_back(std::move(station));
   }
+  add_masters(scenario, seen, prediction);
   prediction.rotation = prediction.stations.front().rotation;
   prediction.priorities = finish_pools(of_bus, seen.seconds);
   return prediction;
@@ -169,6 +193,9 @@ double imprecision(const Prediction& prediction) {
   for (const QueuePrediction& pooled : prediction.priorities) {
     if (pooled.stable) widest = std::max(widest, of(pooled.wait));
   }
+  for (const StationPrediction& station : prediction.stations) {
+    if (station.cycle) widest = std::max(widest, of(station.cycle));
+  }
   return widest;
 }
 
@@ -181,7 +208,8 @@ std::uint64_t replications_for(const Scenario& scenario, std::uint64_t steps) {
       phased = phased || queue.arrivals.random_offset;
     }
   }
-  const std::uint64_t size = scenario.stations.size() + scenario.queue_count();
+  const std::uint64_t size =
+      scenario.stations.size() + scenario.queue_count() + scenario.slave_count();
   return std::clamp<std::uint64_t>(steps / (size * kShortestRunInRotations), 8, phased ? 256 : 24);
 }
 

@@ -36,9 +36,17 @@ bool Wire::send_through_noise(Duration start, Address sender, Bytes bytes, std::
   damaged_.assign(bytes.begin(), bytes.end());
   const std::size_t place = first + random_.below(count);
   damaged_[place] ^= static_cast<std::uint8_t>(1U << random_.below(8));
-  codec_for(scenario_.protocol)
-      .decode_packet({.time = options_.start + start, .bytes = damaged_}, batch_);
+  send_received(start, damaged_, false);
   return false;
+}
+
+void Wire::send_received(Duration start, Bytes bytes, bool marked) {
+  codec_for(scenario_.protocol)
+      .decode_packet({.time = options_.start + start,
+                      .bytes = bytes,
+                      .kind = marked ? FrameKind::kDamaged : FrameKind::kValid,
+                      .damage = marked ? Damage::kSymbol : Damage::kNone},
+                     batch_);
 }
 
 void Wire::record(const models::Message& message, Address to, Duration sent) const {

@@ -22,6 +22,9 @@ class Wire {
   // `first` and `count` give the bytes in which a bit may flip; the bus's checks must notice that.
   bool send_through_noise(Duration start, Address sender, Bytes bytes, std::size_t first,
                           std::size_t count);
+  // Sends bytes that may be anything. Should they make a whole frame though `marked` by the
+  // receiver, it is damaged all the same.
+  void send_received(Duration start, Bytes bytes, bool marked);
   // Records the truth about a message whose first frame starts at `sent`.
   void record(const models::Message& message, Address to, Duration sent) const;
   // One line for the user on how the scenario was fitted to the wire.

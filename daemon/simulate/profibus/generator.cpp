@@ -5,175 +5,153 @@
 
 #include <fmt/format.h>
 
-#include "daemon/models/simulation/token_ring.h"
-#include "daemon/simulate/profibus/link.h"
+#include "daemon/models/profibus/bus.h"
+#include "daemon/simulate/profibus/cable.h"
 #include "decoders/profibus/timing.h"
 
 namespace fieldtap::simulate::profibus {
 namespace {
 
-constexpr int kTokenTries = 3;
-constexpr int kTokenFrameBits = 3 * kCharacterBits;
+// Whom a fault may name.
+enum class Victim : std::uint8_t { kStation, kMaster, kSlave, kDpSlave };
 
-// The token frame starts at the instant that its sender has nothing more to send, and the rest of
-// `token_pass` is the successor's delay before its first frame.
-class ProfibusTraffic final : public Generator {
+using enum models::FaultKind;
+constexpr auto kVictims = std::to_array<std::pair<models::FaultKind, Victim>>({
+    {kStationLost, Victim::kStation},
+    {kNoise, Victim::kStation},
+    {kBusSilent, Victim::kStation},
+    {kSwappedWires, Victim::kStation},
+    {kSpikes, Victim::kStation},
+    {kInterference, Victim::kStation},
+    {kMissingTerminator, Victim::kStation},
+    {kLooseConnector, Victim::kStation},
+    {kSegmentLost, Victim::kStation},
+    {kDuplicateAddress, Victim::kStation},
+    {kTokenLost, Victim::kMaster},
+    {kLoad, Victim::kMaster},
+    {kOverstay, Victim::kMaster},
+    {kWrongParameters, Victim::kMaster},
+    {kTokenHeld, Victim::kMaster},
+    {kShortTtr, Victim::kMaster},
+    {kClear, Victim::kMaster},
+    {kSlowSlave, Victim::kSlave},
+    {kSlowLink, Victim::kSlave},
+    {kStatusOnly, Victim::kSlave},
+    {kShortWatchdog, Victim::kDpSlave},
+    {kLocked, Victim::kDpSlave},
+    {kParameterFault, Victim::kDpSlave},
+    {kConfigurationFault, Victim::kDpSlave},
+    {kStaticDiagnosis, Victim::kDpSlave},
+    {kNeverReady, Victim::kDpSlave},
+    {kWrongInputs, Victim::kDpSlave},
+    {kWrongOutputs, Victim::kDpSlave},
+    {kRefusals, Victim::kDpSlave},
+    {kDiagnosis, Victim::kDpSlave},
+    {kModulePulled, Victim::kDpSlave},
+    {kRecordRefused, Victim::kDpSlave},
+});
+
+bool can_be(Victim victim, Address address, const models::profibus::QueuePlan& plan) {
+  const std::uint64_t at = number(address);
+  if (at >= plan.slaves.size()) return false;
+  if (victim == Victim::kDpSlave) return plan.dp_slaves[at];
+  return (victim != Victim::kSlave && plan.masters[at]) ||
+         (victim != Victim::kMaster && plan.slaves[at]);
+}
+
+void check_victims(const models::Fault& fault, const models::profibus::QueuePlan& plan) {
+  constexpr std::array<std::string_view, 4> kNames{"station", "master", "slave", "DP slave"};
+  const Victim victim =
+      std::ranges::find(kVictims, fault.kind, &decltype(kVictims)::value_type::first)->second;
+  std::vector<Address> named = fault.stations;
+  if (fault.station) named.push_back(*fault.station);
+  for (const Address address : named) {
+    if (can_be(victim, address, plan)) continue;
+    refuse(fault.line,
+           fmt::format("the fault '{}' names station {}, which is no {} on this bus; use the "
+                       "address of one",
+                       name(fault.kind), address, kNames.at(static_cast<std::size_t>(victim))));
+  }
+}
+
+// Refuses what would leave the traffic as it is, or cannot be sent.
+void check_values(const models::Fault& fault, const models::Scenario& scenario) {
+  using namespace std::chrono_literals;
+  const auto need = [&](models::FaultKind kind, bool holds, std::string_view what) {
+    if (fault.kind != kind || holds) return;
+    refuse(fault.line, fmt::format("the fault '{}' needs {}", name(kind), what));
+  };
+  const auto own = std::ranges::find(scenario.stations, fault.station, &models::Station::address);
+  const bool named = own != scenario.stations.end();
+  const auto owns = [&](const models::Station& station) {
+    return station.address == fault.other && station.master &&
+           std::ranges::count(station.master->slaves, fault.station, &models::Slave::address) > 0;
+  };
+  const auto reads = [&](const models::Station& station) {
+    return station.master && std::ranges::any_of(station.master->jobs, [&](const models::Job& job) {
+             return std::ranges::count(job.to, fault.station) > 0;
+           });
+  };
+  need(kOverstay, named && scenario.ttr_of(*own), "a 'ttr' in the scenario");
+  need(kClear, named && own->master && !own->master->slaves.empty(), "a [[master]] with slaves");
+  need(kClear, fault.bytes.value_or(0) == 0, "bytes=0 for fail-safe outputs, or no 'bytes'");
+  need(kLocked,
+       fault.other && number(*fault.other) <= 125 && std::ranges::none_of(scenario.stations, owns),
+       "another master's address, 0 to 125, in 'other'");
+  need(kRefusals, fault.code.value_or(1) >= 1 && fault.code.value_or(1) <= 3,
+       "a 'code' of 1 (UE), 2 (RR) or 3 (RS)");
+  need(kShortWatchdog, fault.delay <= 650s, "a 'delay' of at most 650s");
+  need(kRecordRefused, std::ranges::any_of(scenario.stations, reads),
+       "a 'dpv1' job for that slave");
+}
+
+class ProfibusTraffic final : public Generator, models::profibus::Observer {
  public:
   ProfibusTraffic(const models::Scenario& scenario, std::uint64_t seed, Wire& wire)
-      : scenario_(scenario),
-        wire_(wire),
-        plan_(make_plan(scenario)),
-        link_(plan_, scenario.bit_rate, wire),
-        ring_(scenario, seed),
-        holder_(scenario.stations.size() - 1) {
-    ring_.queues().schedule_surges(scenario);
-    std::size_t streams = 0;
-    for (const models::Station& station : scenario.stations) {
-      in_ring_.push_back(!wire.is_lost(station.address, {}));
-      streams += station.queues.size();
-      last_stream_.push_back(streams - 1);
-    }
-    token_lost_ = !in_ring_[holder_];
-    if (const int usual = defaults_at(scenario.bit_rate).tsl; plan_.tsl_bits > usual) {
+      : wire_(wire),
+        cable_(scenario, wire),
+        bus_(checked(scenario), seed, wire.random(), *this, &cable_) {
+    const int usual = defaults_at(scenario.bit_rate).tsl;
+    if (!scenario.is_plant() && bus_.plan().tsl_bits > usual) {
       wire.warn(
           fmt::format("the scenario's times leave the line idle for longer than the usual slot "
                       "time of {} bit times; the simulated masters use {}",
-                      usual, plan_.tsl_bits));
+                      usual, bus_.plan().tsl_bits));
     }
   }
 
   Duration step() override {
-    if (wire_.loses_token(now_) || token_lost_) claim_token();
-    if (!token_lost_) pass_token();
-    if (!token_lost_) hold_token();
-    return now_;
+    bus_.step();
+    return bus_.now();
   }
 
  private:
-  Address address(std::size_t station) const { return scenario_.stations[station].address; }
-  bool is_lost(std::size_t station) const { return wire_.is_lost(address(station), now_); }
-
-  Duration send(const models::Message& message, Duration start) {
-    const CyclePlan& cycle = plan_.cycles[message.stream];
-    wire_.record(message, cycle.slave, start);
-    return link_.message_cycle(cycle, message.service, start);
+  static const models::Scenario& checked(const models::Scenario& scenario) {
+    const models::profibus::QueuePlan plan = models::profibus::plan_queues(scenario);
+    for (const models::Fault& fault : scenario.faults) {
+      check_victims(fault, plan);
+      check_values(fault, scenario);
+    }
+    return scenario;
   }
 
-  void hold_token() {
-    const Duration arrived = now_;
-    now_ = ring_.visit(holder_, now_, [this](const models::Message& message, Duration start) {
-      return send(message, start);
-    });
-    if (const auto* fault = wire_.fault(models::FaultKind::kOverstay, address(holder_), arrived)) {
-      overstay(std::max(arrived, ring_.hold_ends(holder_)) + *fault->delay);
-    }
+  void on_message(const models::Message& message, Address to, Duration start) override {
+    wire_.record(message, to, start);
   }
 
-  // With nothing queued, it repeats its last queue's message at low priority.
-  void overstay(Duration until) {
-    CyclePlan filler = plan_.cycles[last_stream_[holder_]];
-    filler.high = false;
-    const std::span<models::Fifo> fifos = ring_.queues().fifos_of(holder_);
-    while (now_ < until) {
-      const auto fifo =
-          std::ranges::find_if(fifos, [&](const auto& each) { return each.waiting(now_); });
-      now_ = fifo != fifos.end()
-                 ? send(ring_.queues().pop(*fifo, now_), now_)
-                 : link_.message_cycle(filler, scenario_.stations[holder_].queues.back().service,
-                                       now_);
-    }
-  }
-
-  bool offer_token(std::size_t next) {
-    for (int tries = 0; tries < kTokenTries; ++tries) {
-      if (link_.send_token(address(holder_), address(next), now_) && !is_lost(next)) {
-        now_ += scenario_.token_pass_of(scenario_.stations[holder_]);
-        holder_ = next;
-        return true;
-      }
-      now_ += link_.bits(kTokenFrameBits) + link_.slot_time();
-    }
-    return false;
-  }
-
-  // A master that comes back has lost what it had queued.
-  void rejoin(std::size_t station) {
-    in_ring_[station] = true;
-    ring_.queues().discard(station, now_);
-  }
-
-  void pass_token() {
-    const std::size_t count = in_ring_.size();
-    for (std::size_t ahead = 1; ahead <= count; ++ahead) {
-      const std::size_t next = (holder_ + ahead) % count;
-      if (is_lost(next) && (!in_ring_[next] || next == holder_)) continue;
-      if (!in_ring_[next]) {
-        now_ = link_.poll_status(address(holder_), address(next), StationType::kMasterReady, now_);
-        rejoin(next);
-      }
-      if (offer_token(next)) return;
-      in_ring_[next] = false;
-    }
-    in_ring_[holder_] = false;
-    token_lost_ = true;
-  }
-
-  // The master with the lowest address times out first. It sends itself the token twice, and
-  // looks for its successor.
-  void claim_token() {
-    std::optional<std::size_t> first;
-    for (std::size_t station = 0; station < in_ring_.size(); ++station) {
-      if (!is_lost(station) && (!first || address(station) < address(*first))) first = station;
-    }
-    token_lost_ = !first;
-    if (!first) {
-      now_ += link_.slot_time();
-      return;
-    }
-    holder_ = *first;
-    if (!in_ring_[holder_]) rejoin(holder_);
-    const Address own = address(holder_);
-    now_ += link_.slot_time() * (6 + 2 * static_cast<int>(number(own)));
-    for (int i = 0; i < 2; ++i) {
-      link_.send_token(own, own, now_);
-      now_ += link_.bits(kTokenFrameBits + defaults_at(scenario_.bit_rate).tid1);
-    }
-    poll_gap(own);
-  }
-
-  void poll_gap(Address own) {
-    const auto highest =
-        std::ranges::max(scenario_.stations, {}, &models::Station::address).address;
-    const std::uint64_t addresses = number(highest) + 2;  // up to the highest station address
-    for (std::uint64_t ahead = 1; ahead < addresses; ++ahead) {
-      const Address asked{(number(own) + ahead) % addresses};
-      std::optional<StationType> type;
-      if (plan_.slaves[number(asked)]) type = StationType::kSlave;
-      if (plan_.masters[number(asked)]) type = StationType::kMasterInRing;
-      if (wire_.is_lost(asked, now_)) type.reset();
-      now_ = link_.poll_status(own, asked, type, now_);
-      if (type == StationType::kMasterInRing) return;
-    }
-  }
-
-  const models::Scenario& scenario_;
   Wire& wire_;
-  Plan plan_;
-  Link link_;
-  models::TokenRing ring_;
-  std::vector<bool> in_ring_;
-  std::vector<std::size_t> last_stream_;
-  std::size_t holder_;
-  bool token_lost_ = false;
-  Duration now_{};
+  FaultyCable cable_;
+  models::profibus::Bus bus_;
 };
 
 }  // namespace
 
 GeneratorType generator_type() {
-  using enum models::FaultKind;
-  static constexpr std::array kFaults{kStationLost, kTokenLost, kNoise,
-                                      kSlowSlave,   kLoad,      kOverstay};
+  static constexpr auto kFaults = [] {
+    std::array<models::FaultKind, kVictims.size()> kinds{};
+    std::ranges::transform(kVictims, kinds.begin(), [](const auto& row) { return row.first; });
+    return kinds;
+  }();
   return {Protocol::kProfibus, kFaults, make_generator<ProfibusTraffic>};
 }
 

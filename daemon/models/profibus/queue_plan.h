@@ -7,7 +7,7 @@
 #include "daemon/models/scenario/scenario.h"
 #include "decoders/profibus/telegram.h"
 
-namespace fieldtap::simulate::profibus {
+namespace fieldtap::models::profibus {
 
 using namespace fieldtap::profibus;
 
@@ -21,17 +21,18 @@ struct CyclePlan {
   std::optional<std::uint16_t> ident;  // set where the slave goes through the DP start-up
   std::size_t request_bytes = 0;       // of data, without SAPs
   std::size_t reply_bytes = 0;
-  double tsdr_bits = 0;  // the longest that the slave takes
+  TimeRange reply_delay;
 };
 
-struct Plan {
+struct QueuePlan {
   std::vector<CyclePlan> cycles;  // by Message::stream
   std::bitset<128> masters;
   std::bitset<128> slaves;
-  int tsl_bits = 0;  // the slot time, which is longer than any idle time of the healthy bus
+  std::bitset<128> dp_slaves;  // those that go through the start-up
+  int tsl_bits = 0;  // the slot time of [[station]]s: longer than any idle time of their bus
 };
 
 // Throws UserError where the scenario's times or addresses are impossible on PROFIBUS.
-Plan make_plan(const models::Scenario& scenario);
+QueuePlan plan_queues(const Scenario& scenario);
 
-}  // namespace fieldtap::simulate::profibus
+}  // namespace fieldtap::models::profibus

@@ -1,17 +1,18 @@
-#include "daemon/simulate/profibus/plan.h"
+#include "daemon/models/profibus/queue_plan.h"
 
 #include <algorithm>
 #include <cmath>
 
 #include <fmt/format.h>
 
-#include "daemon/simulate/generator/generator.h"
+#include "daemon/models/scenario/fault_kinds.h"
 #include "decoders/profibus/timing.h"
 
-namespace fieldtap::simulate::profibus {
+namespace fieldtap::models::profibus {
 namespace {
 
 constexpr std::size_t kMostPayload = 244;
+constexpr double kTsdrJitterBits = 4;
 
 // Tid1 with the shortest set-up time that a master may have.
 constexpr int kLeastIdleBits = 37;
@@ -19,6 +20,10 @@ constexpr int kLeastIdleBits = 37;
 constexpr int kSlotMarginBits = 15;
 // Times are whole nanoseconds, which bit times are not.
 constexpr double kBitSlack = 0.02;
+
+[[noreturn]] void refuse(std::uint32_t line, const std::string& text) {
+  throw UserError(line == 0 ? text : fmt::format("line {}: {}", line, text));
+}
 
 double frame_bits(const CyclePlan& cycle) {
   const std::size_t saps = cycle.saps ? 2 : 0;
@@ -38,7 +43,7 @@ bool fill_cycle(CyclePlan& cycle, double bits, double reserved) {
 }
 
 // Returns the idle time that follows the reply.
-double fit_cycle(CyclePlan& cycle, const models::Queue& queue, BitRate rate) {
+double fit_cycle(CyclePlan& cycle, const Queue& queue, BitRate rate) {
   const double bits = rate.bits_in(queue.service);
   const RateDefaults& defaults = defaults_at(rate);
   int idle = defaults.tid1;
@@ -52,22 +57,24 @@ double fit_cycle(CyclePlan& cycle, const models::Queue& queue, BitRate rate) {
     }
   }
   const double spare = bits - frame_bits(cycle);
-  cycle.tsdr_bits = std::clamp<double>(spare - idle, kMinTsdrBits, defaults.max_tsdr);
+  const double tsdr = std::clamp<double>(spare - idle, kMinTsdrBits, defaults.max_tsdr);
+  cycle.reply_delay = {rate.time_of(std::max<double>(tsdr - kTsdrJitterBits, kMinTsdrBits)),
+                       rate.time_of(tsdr)};
   if (spare - kMinTsdrBits + kSlotMarginBits > kMaxTslBits) {
     refuse(queue.line, fmt::format("a service of {:.0f} bit times cannot be put on the wire: the "
                                    "longest frames and slot time make {:.0f}; split the message",
                                    bits, frame_bits(cycle) + kMaxTslBits - kSlotMarginBits));
   }
-  return spare - cycle.tsdr_bits;
+  return spare - tsdr;
 }
 
 // Returns the longest idle time that follows a token.
-double check_ring(const models::Scenario& scenario) {
+double check_ring(const Scenario& scenario) {
   constexpr int kTokenBits = 3 * kCharacterBits;
   double longest = 0;
   int descents = 0;
-  const models::Station* previous = &scenario.stations.back();
-  for (const models::Station& station : scenario.stations) {
+  const Station* previous = &scenario.stations.back();
+  for (const Station& station : scenario.stations) {
     if (station.address < previous->address && ++descents > 1) {
       refuse(station.line,
              "a PROFIBUS token goes round by rising address; put the stations in that order");
@@ -87,12 +94,12 @@ double check_ring(const models::Scenario& scenario) {
 }
 
 // Addresses for the queues that name no slave: those above the masters first.
-std::vector<Address> free_addresses(const models::Scenario& scenario, std::bitset<128> used) {
+std::vector<Address> free_addresses(const Scenario& scenario, std::bitset<128> used) {
   constexpr std::uint64_t kAddresses = 126;
   std::uint64_t highest = 0;
-  for (const models::Station& station : scenario.stations) {
+  for (const Station& station : scenario.stations) {
     highest = std::max(highest, number(station.address));
-    for (const models::Queue& queue : station.queues) {
+    for (const Queue& queue : station.queues) {
       if (queue.to) used.set(number(*queue.to));
     }
   }
@@ -105,24 +112,15 @@ std::vector<Address> free_addresses(const models::Scenario& scenario, std::bitse
 }
 
 // Returns the longest delay before a reply.
-double check_slave_faults(const models::Scenario& scenario, const Plan& plan) {
+double check_slave_faults(const Scenario& scenario, const QueuePlan& plan) {
   double longest = 0;
-  for (const models::Fault& fault : scenario.faults) {
-    if (!fault.station) continue;
-    const std::uint64_t address = number(*fault.station);
-    const bool slow = fault.kind == models::FaultKind::kSlowSlave;
-    if (address >= plan.slaves.size() ||
-        (!plan.slaves[address] && (slow || !plan.masters[address]))) {
-      refuse(fault.line, fmt::format("the fault '{}' names station {}, which is no {} on this bus; "
-                                     "use an address from {}a queue's 'to'",
-                                     name(fault.kind), address, slow ? "slave" : "station",
-                                     slow ? "" : "a [[station]] or "));
-    }
+  for (const Fault& fault : scenario.faults) {
+    if (fault.kind != FaultKind::kSlowSlave) continue;
     for (const CyclePlan& cycle : plan.cycles) {
-      if (!slow || cycle.slave != fault.station) continue;
-      longest = std::max(longest, cycle.tsdr_bits + scenario.bit_rate.bits_in(*fault.delay));
+      if (cycle.slave != fault.station) continue;
+      longest = std::max(longest, scenario.bit_rate.bits_in(cycle.reply_delay.most + *fault.delay));
     }
-    if (longest > kMaxTsdrBits) {
+    if (longest > kMaxTsdrBits + kBitSlack) {
       refuse(fault.line, fmt::format("a slave must answer within {} bit times; shorten 'delay', or "
                                      "use the fault 'station-lost'",
                                      kMaxTsdrBits));
@@ -133,17 +131,21 @@ double check_slave_faults(const models::Scenario& scenario, const Plan& plan) {
 
 }  // namespace
 
-Plan make_plan(const models::Scenario& scenario) {
-  Plan plan;
-  double longest_idle = check_ring(scenario);
-  for (const models::Station& station : scenario.stations)
+QueuePlan plan_queues(const Scenario& scenario) {
+  QueuePlan plan;
+  double longest_idle = scenario.is_plant() ? 0 : check_ring(scenario);
+  for (const Station& station : scenario.stations) {
     plan.masters.set(number(station.address));
-  const std::vector<Address> free = free_addresses(scenario, plan.masters);
-  std::size_t taken = 0;
+    if (!station.master) continue;
+    for (const Slave& slave : station.master->slaves) plan.dp_slaves.set(number(slave.address));
+  }
+  plan.slaves = plan.dp_slaves;
   // A slave exchanges data with one queue only, and a master with none.
-  std::bitset<128> exchanging = plan.masters;
-  for (const models::Station& station : scenario.stations) {
-    for (const models::Queue& queue : station.queues) {
+  std::bitset<128> exchanging = plan.masters | plan.slaves;
+  const std::vector<Address> free = free_addresses(scenario, exchanging);
+  std::size_t taken = 0;
+  for (const Station& station : scenario.stations) {
+    for (const Queue& queue : station.queues) {
       CyclePlan cycle{.master = station.address,
                       .slave = queue.to ? *queue.to : free[taken++ % free.size()],
                       .high = queue.priority == 0,
@@ -157,6 +159,7 @@ Plan make_plan(const models::Scenario& scenario) {
                                        slave));
       }
       if (!cycle.saps) exchanging.set(slave);
+      if (queue.ident) plan.dp_slaves.set(slave);
       plan.slaves.set(slave);
       longest_idle = std::max(longest_idle, fit_cycle(cycle, queue, scenario.bit_rate));
       plan.cycles.push_back(cycle);
@@ -168,4 +171,4 @@ Plan make_plan(const models::Scenario& scenario) {
   return plan;
 }
 
-}  // namespace fieldtap::simulate::profibus
+}  // namespace fieldtap::models::profibus
