@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "daemon/diagnose/deadlines.h"
 #include "daemon/diagnose/h1/rules.h"
 #include "daemon/diagnose/mvb/rules.h"
 #include "daemon/diagnose/profibus/rules.h"
@@ -57,6 +58,7 @@ void diagnose(v1::Bus& bus, const Present& present) {
   find_in_own_figures(findings);
   find_in_comparisons(findings);
   find_in_retries(findings);
+  find_in_deadlines(findings);
 
   std::vector<v1::Finding> found = findings.take();
   const auto counts = [&](const v1::Finding& finding) { return finding.active() || !present.live; };
@@ -65,6 +67,8 @@ void diagnose(v1::Bus& bus, const Present& present) {
   });
   bus.set_health(!found.empty() && counts(found[0]) ? found[0].severity() : v1::SEVERITY_INFO);
   bus.mutable_findings()->Assign(found.begin(), found.end());
+  *bus.mutable_deadlines() = sum_up_deadlines(bus);
+  if (bus.deadlines().verdict() == v1::DEADLINE_VERDICT_UNSPECIFIED) bus.clear_deadlines();
 }
 
 }  // namespace fieldtap::diagnose

@@ -29,6 +29,7 @@ BusModels::BusModels(const BusConfig& config) {
   } catch (const UserError& error) {
     base::log_warning("models", error.what());
   }
+  if (config.deadlines.common) options_.deadline = config.deadlines.common->at(config.input.baud);
   watch_ = compare::DepartureWatch(options_);
 }
 

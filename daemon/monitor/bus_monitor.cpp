@@ -56,7 +56,9 @@ BusMonitor::BusMonitor(std::string name, const BusConfig& config, const Recordin
                                                               : nullptr),
       announced_{.protocol = config.input.bus.value_or(Protocol::kProfibus),
                  .name = name_,
-                 .bit_rate = config.input.baud} {
+                 .bit_rate = config.input.baud},
+      deadlines_(config.deadlines) {
+  recall_watchdogs(services.history, name_, deadlines_);
   start_analysis();
   view_.snapshot = take_snapshot();
   view_.assessment = std::make_shared<compare::Assessment>();
@@ -73,6 +75,7 @@ void BusMonitor::start_analysis() {
       stream_,
       measure::AnalysisOptions{
           .ttr = config_.ttr,
+          .deadlines = deadlines_,
           .on_event =
               [this](const measure::Event& event) {
                 if (when_full_ == base::WhenFull::kWait) services_.history.wait_for_room();
@@ -332,6 +335,11 @@ void BusMonitor::list(const measure::Event& event, Timing timing) {
 BusMonitor::View BusMonitor::view() const {
   const std::scoped_lock lock(mutex_);
   return view_;
+}
+
+std::shared_ptr<const BusMonitor::Snapshot> BusMonitor::snapshot() const {
+  const std::scoped_lock lock(mutex_);
+  return view_.snapshot;
 }
 
 v1::BusStatus BusMonitor::status() const {

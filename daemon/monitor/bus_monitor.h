@@ -59,6 +59,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
 
   const std::string& name() const { return name_; }
   View view() const;
+  std::shared_ptr<const Snapshot> snapshot() const;
   v1::BusStatus status() const;
   // It ended before its input did.
   bool was_stopped() const { return stopped_; }
@@ -100,6 +101,7 @@ class BusMonitor : public std::enable_shared_from_this<BusMonitor> {
   // The capture thread's.
   StreamInfo stream_;
   StreamInfo announced_;
+  measure::Deadlines deadlines_;
   std::unique_ptr<measure::Analysis> analysis_;
   ChunkBuilder chunk_;
   std::optional<measure::Measurements> minute_;

@@ -227,7 +227,7 @@ v1::Report Daemon::report(const v1::GetReportRequest& request) {
 Minutes Daemon::minutes_of(const std::string& bus) {
   Minutes minutes{services_->history, bus};
   for (const auto& running : find(bus)) {
-    const auto snapshot = running->view().snapshot;
+    const auto snapshot = running->snapshot();
     if (snapshot->open_minute) minutes.open = minute_report(*snapshot->open_minute, {});
     if (running->has_minutes_under_way() && !services_->models.flush(std::chrono::seconds{30})) {
       throw ApiError(ApiError::Code::kUnavailable,

@@ -229,7 +229,7 @@ class Download {
     }
     if (ended_ && empty_) {
       // Other tools refuse a file without an interface.
-      encoder_.on_stream(0, bus_->view().snapshot->total.stream);
+      encoder_.on_stream(0, bus_->snapshot()->total.stream);
       encoder_.finish();
     }
     return true;

@@ -26,6 +26,7 @@ class Analyze final : public Command {
     fail_on_.declare(arguments);
     arguments.option("--fit", "OUT", store(fit_),
                      "Write the fitted scenario, for predict and tune");
+    arguments.flag("--all", all_, "Give every table, not only the stations that stand out");
     arguments.flag("--json", json_, "Print the report as JSON");
     arguments.flag("--histograms", options_.histograms,
                    "With --json, give each summary its distribution");
@@ -36,6 +37,7 @@ class Analyze final : public Command {
         "Print buses, findings, stations, queues, ports, events or comparisons as CSV");
     arguments.footer(
         "Examples:\n"
+        "  fieldtap analyze trace.pcapng --deadline 10ms\n"
         "  fieldtap analyze trace.pcapng --ttr 20000bit --fit bus.toml\n"
         "  fieldtap analyze trace.pcapng --scenario design.toml --fail-on departure,fault");
   }
@@ -46,6 +48,11 @@ class Analyze final : public Command {
     if (fit_) check_fit_path();
     design_.load();
     names_.load(analysis_);
+    analysis_.set_deadlines([this](const StreamInfo& stream) {
+      measure::Deadlines deadlines = names_.deadlines_for(stream);
+      if (design_.deadline()) deadlines.common = design_.deadline();
+      return deadlines;
+    });
     v1::Report report;
     v1::Report detailed;
     std::vector<compare::Fit> fits;
@@ -94,7 +101,7 @@ class Analyze final : public Command {
   void print(const v1::Report& report) const {
     fmt::print("{}", json_  ? report::to_json(report)
                      : csv_ ? csv_(report)
-                            : report::to_text(report));
+                            : report::to_text(report, report::tables_for(all_)));
   }
 
   std::vector<std::string> files_;
@@ -104,6 +111,7 @@ class Analyze final : public Command {
   FailOn fail_on_;
   std::optional<std::string> fit_;
   report::ReportOptions options_;
+  bool all_ = false;
   bool json_ = false;
   std::optional<std::string> html_;
   report::CsvTable csv_ = nullptr;

@@ -55,6 +55,7 @@ class ShowStatus final : public Command {
     arguments.option("--last", "TIME", store(last_, parse_duration),
                      "Report on this much of the history, such as 8h, instead of on this run");
     arguments.flag("--brief", brief_, "Leave the report out");
+    arguments.flag("--all", all_, "Give every table, not only the stations that stand out");
     arguments.flag("--json", json_,
                    "Print the report as JSON, or with --brief the daemon's status");
   }
@@ -72,7 +73,8 @@ class ShowStatus final : public Command {
     for (const auto& warning : report.warnings())
       fmt::print(stderr, "fieldtap: warning: {}\n", printable(warning, 1000));
     fmt::print("{}", json_ ? report::to_json(report)
-                           : status_text(status) + '\n' + report::to_text(report));
+                           : status_text(status) + '\n' +
+                                 report::to_text(report, report::tables_for(all_)));
     return ExitStatus::kDone;
   }
 
@@ -81,6 +83,7 @@ class ShowStatus final : public Command {
   v1::GetReportRequest request_;
   std::optional<Duration> last_;
   bool brief_ = false;
+  bool all_ = false;
   bool json_ = false;
 };
 

@@ -34,6 +34,7 @@ class Watch final : public Command {
     declare_frame_filter(arguments, filter_);
     arguments.option("--count", "N", store(left_, parse_unsigned),
                      "Stop after this many events, frames or reports");
+    arguments.flag("--all", all_, "Give every table, not only the stations that stand out");
     arguments.flag("--json", json_, "Print JSON Lines");
   }
 
@@ -118,7 +119,8 @@ class Watch final : public Command {
     const std::string fresh_screen = isatty(STDOUT_FILENO) != 0 ? "\033[H\033[2J" : "\n";
     client.reports(request, [&](const v1::StreamReportsResponse& response) {
       heard();
-      show(response.report(), fresh_screen + report::to_text(response.report()));
+      show(response.report(),
+           fresh_screen + report::to_text(response.report(), report::tables_for(all_)));
       return wants_more();
     });
   }
@@ -130,6 +132,7 @@ class Watch final : public Command {
   std::uint64_t left_ = UINT64_MAX;
   bool report_ = false;
   bool frames_ = false;
+  bool all_ = false;
   bool json_ = false;
   Link link_ = Link::kNever;
 };

@@ -64,6 +64,7 @@ void CaptureAnalysis::on_frames(capture::StreamId stream, std::span<const Frame>
 measure::Analysis& CaptureAnalysis::analysis_of(Bus& bus) {
   if (!bus.analysis) {
     measure::AnalysisOptions options = options_;
+    if (deadlines_) options.deadlines = deadlines_(bus.stream);
     // One bus at most, so that memory does not grow with their number.
     options.second_thread = &bus == buses_.data() && std::thread::hardware_concurrency() > 1;
     bus.analysis = std::make_unique<measure::Analysis>(bus.stream, std::move(options));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -15,6 +16,10 @@ class CaptureAnalysis final : public FileSink {
  public:
   // The input options, --ttr, --from and --to.
   void declare(Arguments& arguments);
+  // It is asked for each bus, before its first frame is measured.
+  void set_deadlines(std::function<measure::Deadlines(const StreamInfo&)> ask) {
+    deadlines_ = std::move(ask);
+  }
   // One entry a bus. Throws UserError.
   std::vector<measure::Measurements> measure(const std::vector<std::string>& paths);
   const capture::InputOptions& input() const { return input_; }
@@ -40,6 +45,7 @@ class CaptureAnalysis final : public FileSink {
 
   capture::InputOptions input_;
   measure::AnalysisOptions options_;
+  std::function<measure::Deadlines(const StreamInfo&)> deadlines_;
   TimeRange range_;
   DualInput dual_;
   std::vector<Bus> buses_;

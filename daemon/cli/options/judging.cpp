@@ -16,8 +16,9 @@ namespace fieldtap::cli::inline options {
 void DesignOptions::declare(Arguments& arguments) {
   arguments.option("--scenario", "FILE", store(path_),
                    "The design that the captured bus should match");
-  arguments.option("--deadline", "TIME", store(deadline_, TimeSpec::parse),
-                   "The deadline of every message of the highest priority");
+  arguments.option(
+      "--deadline", "TIME", store(deadline_, TimeSpec::parse),
+      "The deadline of every cyclic update, and every message of the highest priority");
 }
 
 void DesignOptions::load() {
@@ -32,7 +33,8 @@ compare::AssessOptions DesignOptions::for_bus(const measure::Measurements& bus,
   };
   // Where no bus fits the design, `assess` says so.
   if (design_ && (designed(bus) || std::ranges::none_of(all, designed))) options.design = design_;
-  if (deadline_) options.deadline = deadline_->at(bus.stream.bit_rate);
+  if (const auto& deadline = deadline_ ? deadline_ : bus.deadlines.common)
+    options.deadline = deadline->at(bus.stream.bit_rate);
   if (options.deadline &&
       (*options.deadline <= Duration{} || *options.deadline > std::chrono::days{30})) {
     throw UserError("--deadline: it must be longer than zero and at most 30d; check its unit");

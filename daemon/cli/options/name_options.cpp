@@ -15,7 +15,7 @@ void NameOptions::declare(Arguments& arguments) {
       "--gsd", "PATH", [this](const std::string& path) { gsd_paths_.push_back(path); },
       "A GSD file, or a folder of them, for device names and diagnosis texts");
   arguments.option("--config", "FILE", store(config_path_),
-                   "Take the names of stations, ports and variables from this config");
+                   "Take names, variables and deadlines from this config");
   arguments.option("--name", "NAME", store(chosen_bus_),
                    "Which of the config's buses was captured");
 }
@@ -38,24 +38,30 @@ void NameOptions::load(capture::FrameSink& warnings) {
   }
 }
 
+const monitor::BusConfig* NameOptions::config_for(const StreamInfo& stream) const {
+  if (buses_.empty()) return nullptr;
+  if (chosen_bus_.empty() && buses_.size() == 1) return &buses_.front();
+  // A recording carries the name that its bus has in the config.
+  const auto bus = std::ranges::find(buses_, chosen_bus_.empty() ? stream.name : chosen_bus_,
+                                     &monitor::BusConfig::name);
+  if (bus != buses_.end()) return &*bus;
+  std::string choices;
+  for (const monitor::BusConfig& each : buses_)
+    choices += (choices.empty() ? "" : ", ") + each.name;
+  throw UserError(fmt::format("{}: say with --name which bus was captured: {}",
+                              printable(config_path_), choices));
+}
+
 std::shared_ptr<const report::Names> NameOptions::for_stream(const StreamInfo& stream) const {
   auto names = std::make_shared<report::Names>();
-  if (!buses_.empty()) {
-    // A recording carries the name that its bus has in the config.
-    auto bus = std::ranges::find(buses_, chosen_bus_.empty() ? stream.name : chosen_bus_,
-                                 &monitor::BusConfig::name);
-    if (chosen_bus_.empty() && buses_.size() == 1) bus = buses_.begin();
-    if (bus == buses_.end()) {
-      std::string choices;
-      for (const monitor::BusConfig& each : buses_)
-        choices += (choices.empty() ? "" : ", ") + each.name;
-      throw UserError(fmt::format("{}: say with --name which bus was captured: {}",
-                                  printable(config_path_), choices));
-    }
-    if (bus->names) *names = *bus->names;
-  }
+  if (const auto* bus = config_for(stream); bus != nullptr && bus->names) *names = *bus->names;
   names->devices.insert(devices_.begin(), devices_.end());
   return names;
+}
+
+measure::Deadlines NameOptions::deadlines_for(const StreamInfo& stream) const {
+  const auto* bus = config_for(stream);
+  return bus != nullptr ? bus->deadlines : measure::Deadlines{};
 }
 
 }  // namespace fieldtap::cli::inline options

@@ -18,8 +18,12 @@ class NameOptions {
   void load(capture::FrameSink& warnings);
   // The names for a capture's bus. Throws UserError where the config leaves a choice.
   std::shared_ptr<const report::Names> for_stream(const StreamInfo& stream) const;
+  measure::Deadlines deadlines_for(const StreamInfo& stream) const;
 
  private:
+  // Null without a config.
+  const monitor::BusConfig* config_for(const StreamInfo& stream) const;
+
   std::vector<std::string> gsd_paths_;
   std::string config_path_;
   std::string chosen_bus_;

@@ -7,13 +7,15 @@ namespace fieldtap::diagnose::inline catalogue {
 std::vector<Entry> deadline_rows() {
   return {
       {v1::FINDING_KIND_DEADLINE_MISSED, kFault, kFault,
-       "More messages miss their deadline than the model predicts.",
-       "The share of late messages departs from the one that the scenario gives.",
+       "An update or a message came later than its deadline.",
+       "The time between two updates of a DP slave or an MVB port is longer than its deadline, or "
+       "that between two polls is longer than the slave's watchdog. With batched stamps, the mean "
+       "must be. For queued messages, the share of late ones departs from the one that the "
+       "scenario gives.",
        "Lower the load, or run `tune` for timers that meet the deadline."},
       {v1::FINDING_KIND_WATCHDOG_MARGIN, kWarning, kWarning,
        "A DP slave's watchdog nearly ran out.",
-       "The time between two of its data exchanges is over 80 % of the watchdog heard in Set_Prm. "
-       "This needs exact stamps.",
+       "The time between two of its polls is over 80 % of its watchdog.",
        "Lengthen the watchdog or shorten the cycle."},
   };
 }

@@ -92,15 +92,6 @@ void find_in_slave(Findings& findings, const v1::Station& station) {
                            : fmt::format("Slave {} reported a fault {}{}.", address,
                                          times_text(diagnosis.count), last),
        .advised = true});
-  const double longest = station.update_interval().max_us();
-  if (dp.watchdog_us() > 0 && longest > dp.watchdog_us() * measure::profibus::kWatchdogMargin) {
-    findings.add(
-        {.kind = FINDING_KIND_WATCHDOG_MARGIN,
-         .life = findings.moments(std::max<Count>(dp.late_updates(), 1), dp.late_updates_seen()),
-         .evidence = fmt::format("Slave {} went {} without data, and its watchdog is {}.", address,
-                                 us_text(longest), us_text(dp.watchdog_us())),
-         .about = address});
-  }
 }
 
 }  // namespace

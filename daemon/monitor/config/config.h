@@ -9,6 +9,7 @@
 
 #include "daemon/capture/io/source.h"
 #include "daemon/measure/dual/options.h"
+#include "daemon/measure/statistics/deadlines.h"
 #include "daemon/report/build/names.h"
 
 namespace fieldtap::monitor::inline config {
@@ -106,6 +107,7 @@ struct BusConfig {
   capture::InputOptions input;
   std::optional<double> speed;  // of a replay; infinity for as fast as it can be read
   std::optional<TimeSpec> ttr;
+  measure::Deadlines deadlines;
   std::string scenario;  // the design that the bus should match
   measure::DualOptions dual;
   std::string side_b;  // a source of the same kind

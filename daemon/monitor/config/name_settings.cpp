@@ -43,6 +43,8 @@ void set_type(VariableConfig& variable, const std::string& text) {
 constexpr auto kNamedAddressSettings = std::to_array<Setting<NamedAddress>>({
     {"address", SET(c.address = parse_plain_number<std::uint64_t>(v)), "N"},
     {"name", SET(c.name = parse_label(v)), "NAME"},
+    {"deadline", SET(c.deadline = time_within(v, "1us", "30d")), "TIME"},
+    {"watchdog", SET(c.watchdog = time_within(v, "1ms", "651s")), "TIME"},
 });
 
 constexpr auto kVariableSettings = std::to_array<Setting<VariableConfig>>({
@@ -64,11 +66,16 @@ std::span<const Setting<NamedAddress>> named_address_settings() { return kNamedA
 std::span<const Setting<VariableConfig>> variable_settings() { return kVariableSettings; }
 
 void add_station(BusConfig& bus, const NamedAddress& station) {
-  if (!station.address || station.name.empty())
-    throw UserError("a station needs an address and a name");
-  if (!names_of(bus).stations.emplace(Address{*station.address}, station.name).second) {
+  if (!station.address || (station.name.empty() && !station.deadline && !station.watchdog))
+    throw UserError("a station needs an address and a name, a deadline or a watchdog");
+  const Address address{*station.address};
+  auto& names = names_of(bus).stations;
+  if (names.contains(address) || bus.deadlines.stations.contains(address) ||
+      bus.deadlines.watchdogs.contains(address))
     throw UserError(fmt::format("station {} is named twice; remove one", *station.address));
-  }
+  if (!station.name.empty()) names[address] = station.name;
+  if (station.deadline) bus.deadlines.stations[address] = *station.deadline;
+  if (station.watchdog) bus.deadlines.watchdogs[address] = {*station.watchdog};
 }
 
 report::Names::Port& add_port(BusConfig& bus, const NamedAddress& port) {
@@ -78,6 +85,8 @@ report::Names::Port& add_port(BusConfig& bus, const NamedAddress& port) {
       names_of(bus).ports.try_emplace(static_cast<std::uint16_t>(*port.address));
   if (!is_new)
     throw UserError(fmt::format("port 0x{:03X} is there twice; remove one", *port.address));
+  if (port.watchdog) throw UserError("a port has no watchdog; give it a deadline");
+  if (port.deadline) bus.deadlines.ports[Address{*port.address}] = *port.deadline;
   entry->second.name = port.name;
   return entry->second;
 }

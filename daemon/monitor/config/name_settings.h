@@ -9,6 +9,8 @@ namespace fieldtap::monitor::inline config {
 struct NamedAddress {
   std::optional<std::uint64_t> address;
   std::string name;
+  std::optional<Duration> deadline;
+  std::optional<Duration> watchdog;  // of a station
 };
 
 // A [[bus.port.variable]]. It must have a type, so the default one is not taken for given.

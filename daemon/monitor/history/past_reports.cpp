@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/diagnose/catalogue/limits.h"
 #include "daemon/report/build/bus.h"
 #include "daemon/report/build/merge.h"
 
@@ -59,6 +60,28 @@ v1::Bus minute_report(const measure::Measurements& minute, const compare::Assess
   bus.clear_rotation_timeline();
   report::conclude(bus);
   return bus;
+}
+
+void recall_watchdogs(History& history, const std::string& bus, measure::Deadlines& deadlines) {
+  const auto configured = deadlines.watchdogs;
+  const auto recall = [&](const v1::Bus& minute) {
+    for (const v1::Station& station : minute.stations()) {
+      const Address address{station.address()};
+      if (!diagnose::is_watchdog_known(station.dp()) || configured.contains(address)) continue;
+      deadlines.watchdogs[address] = {
+          from_seconds(station.dp().watchdog_us() / 1e6),
+          station.has_ident() ? std::optional(static_cast<std::uint16_t>(station.ident()))
+                              : std::nullopt};
+    }
+    return true;
+  };
+  try {
+    if (history.problem().empty()) history.flush();
+    const auto end = history.read([&](HistoryStore& store) { return store.last_minute_end(bus); });
+    if (end) for_each_minute({history, bus}, {.start = *end - std::chrono::hours{1}}, recall);
+  } catch (const ApiError& error) {
+    base::log_warning(bus, fmt::format("its watchdogs are not remembered: {}", error.what()));
+  }
 }
 
 std::optional<v1::Bus> merge_minutes(const Minutes& minutes, const TimeSpan& span) {

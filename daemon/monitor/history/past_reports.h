@@ -14,6 +14,10 @@ inline constexpr std::int64_t kMaxMinutesMerged = std::int64_t{32} * 24 * 60;
 // A minute as the history keeps it.
 v1::Bus minute_report(const measure::Measurements& minute, const compare::Assessment& assessment);
 
+// Adds those of the last hour that is stored, for the stations that have none in `deadlines`. A
+// history that cannot be read adds none.
+void recall_watchdogs(History& history, const std::string& bus, measure::Deadlines& deadlines);
+
 // One bus's minutes: those in the history, and the one that is still open.
 struct Minutes {
   History& history;

@@ -141,6 +141,13 @@ void add_absence(v1::Bus& bus, std::string figure, std::string reason) {
   absence.set_reason(std::move(reason));
 }
 
+void drop_absences(v1::Bus& bus, std::string_view prefix) {
+  const auto dropped = std::ranges::remove_if(
+      *bus.mutable_absent(),
+      [&](const v1::Absence& absence) { return absence.figure().starts_with(prefix); });
+  bus.mutable_absent()->erase(dropped.begin(), dropped.end());
+}
+
 void fill_deadline(Duration limit, std::optional<Time> last_update, v1::Deadline& deadline) {
   deadline.set_limit_us(to_microseconds(limit));
   if (last_update) *deadline.mutable_last_update() = to_proto(*last_update);

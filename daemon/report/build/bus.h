@@ -25,5 +25,7 @@ v1::Event to_proto(const measure::Event& event, Timing timing);
 void fill_deadline(Duration limit, std::optional<Time> last_update, v1::Deadline& deadline);
 
 void add_absence(v1::Bus& bus, std::string figure, std::string reason);
+// For reasons that are worked out anew after a merge.
+void drop_absences(v1::Bus& bus, std::string_view prefix);
 
 }  // namespace fieldtap::report::inline build

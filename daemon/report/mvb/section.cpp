@@ -17,6 +17,8 @@ void fill_ports(const measure::Measurements& measurements, const Detail& detail,
     port.set_data(to_hex(known.data.bytes()));
     if (known.nominal_period) port.set_nominal_period_us(to_microseconds(*known.nominal_period));
     if (const auto* own = stats.ports.find(address)) exporter.write_all(*own, port);
+    // A poll list often has spare ports, for which the common deadline is not meant.
+    if (known.data.size == 0 && !measurements.deadlines.ports.contains(address)) continue;
     if (const auto limit = measurements.deadlines.of_port(address, measurements.stream.bit_rate))
       fill_deadline(*limit, known.updated, *port.mutable_deadline());
   }

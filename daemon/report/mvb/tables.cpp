@@ -57,7 +57,8 @@ std::string overview_text(const v1::MvbBus& own) {
 Table port_table(const v1::Bus& bus) {
   constexpr std::array<std::string_view, 5> kStates{"", "fresh", "no source", "SILENT", "STALE"};
   Table table({"<port", "bits", "<state", "source", "polls", "replies", "silent", "damaged",
-               "missed", "unreadable", "period, ms", "max jitter, µs"});
+               "missed", "unreadable", "period, ms", "max jitter, µs", "longest update", "deadline",
+               "late"});
   for (const v1::Port& port : bus.ports()) {
     const auto state = static_cast<std::size_t>(port.state());
     table.add_row(
@@ -68,7 +69,10 @@ Table port_table(const v1::Bus& bus) {
          count_text(port.damaged_frames()), count_text(port.missed_polls()),
          count_text(port.unreadable_polls()),
          port.has_nominal_period_us() ? fmt::format("{:.5g}", port.nominal_period_us() / 1e3) : "",
-         port.jitter().count() > 1 ? fmt::format("{:.1f}", port.jitter().max_us()) : ""});
+         port.jitter().count() > 1 ? fmt::format("{:.1f}", port.jitter().max_us()) : "",
+         port.update_interval().has_max_us() ? us_text(port.update_interval().max_us()) : "",
+         port.has_deadline() ? us_text(port.deadline().limit_us()) : "",
+         count_text(port.deadline().misses())});
   }
   return table;
 }

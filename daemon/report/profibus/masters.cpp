@@ -118,10 +118,7 @@ void fill_masters(const measure::profibus::Detail& detail, v1::Bus& bus) {
 }
 
 void derive_masters(v1::Bus& bus) {
-  const auto stale = std::ranges::remove_if(*bus.mutable_absent(), [](const v1::Absence& absence) {
-    return absence.figure().starts_with(kMasterFigure);
-  });
-  bus.mutable_absent()->erase(stale.begin(), stale.end());
+  drop_absences(bus, kMasterFigure);
   std::map<std::pair<std::string, std::string>, std::vector<std::uint32_t>> lacking;
   std::size_t masters = 0;
   for (v1::Station& station : *bus.mutable_stations()) {

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/diagnose/catalogue/limits.h"
 #include "daemon/measure/profibus/detail.h"
 #include "daemon/report/build/bus.h"
 #include "daemon/report/profibus/masters.h"
@@ -67,6 +68,25 @@ void fill(const measure::Measurements& measurements, const Exporter& exporter, v
   if (!tokens && bus.frames() > 0) add_absence(bus, "ring", "the input holds no token frames");
 }
 
+void derive(v1::Bus& bus) {
+  derive_masters(bus);
+  drop_absences(bus, "dp.watchdog_used");
+  const auto unknown = std::ranges::count_if(bus.stations(), [](const v1::Station& station) {
+    return diagnose::is_cyclic(station) && !diagnose::is_watchdog_known(station.dp());
+  });
+  if (unknown == 0) return;
+  add_absence(bus, "dp.watchdog_used",
+              fmt::format("no start-up of {} was heard, so the watchdogs are unknown",
+                          counted(unknown, "slave")));
+}
+
+// "4.2 % of 50 ms".
+std::string share_text(double used, double limit_us) {
+  if (limit_us <= 0) return "";
+  return used > 0 ? fmt::format("{:.0f} % of {}", 100 * used, us_text(limit_us))
+                  : us_text(limit_us);
+}
+
 std::string state_text(const v1::Bus& bus, const v1::Station& station) {
   constexpr std::array kStates{
       "present",       "wants parameters", "wants configuration", "configured",
@@ -94,8 +114,8 @@ std::string tables(const v1::Bus& bus) {
                                           "replies ignored", "refused",  "damaged"};
   Table polled(identity);
   Table overheard(identity);
-  Table times(
-      {"address", "response, bits", "response, µs", "message cycle, µs", "update interval, µs"});
+  Table times({"address", "response, bits", "response, µs", "message cycle, µs",
+               "update interval, µs", "watchdog used", "deadline", "missed"});
   std::uint64_t slaves = 0;
   for (const auto& station : bus.stations()) {
     if (station.role() != v1::ROLE_SLAVE) continue;
@@ -112,7 +132,10 @@ std::string tables(const v1::Bus& bus) {
              count_text(station.refusals()), count_text(station.damaged_frames())});
     if (!station.has_response() && !station.has_update_interval()) continue;
     times.add_row({address, response_bits_text(station, bus), range_text(station.response()),
-                   range_text(station.message_cycle()), range_text(station.update_interval())});
+                   range_text(station.message_cycle()), range_text(station.update_interval()),
+                   share_text(dp.watchdog_used(), dp.watchdog_us()),
+                   share_text(0, station.deadline().limit_us()),
+                   count_text(std::max(station.deadline().misses(), dp.watchdog_misses()))});
   }
   const bool exact = has_intervals(bus);
   return titled("Masters", token_table(bus)) + parameters_text(bus) +
@@ -123,6 +146,6 @@ std::string tables(const v1::Bus& bus) {
 
 }  // namespace
 
-BusSection section() { return {v1::PROTOCOL_PROFIBUS, fill, derive_masters, tables}; }
+BusSection section() { return {v1::PROTOCOL_PROFIBUS, fill, derive, tables}; }
 
 }  // namespace fieldtap::report::profibus

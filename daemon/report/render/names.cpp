@@ -25,6 +25,10 @@ std::string names_text(const v1::Bus& bus) {
       stations.add_row({" ", station.name().empty() ? "" : " ", " ", std::to_string(module.slot()),
                         module_text(module)});
   }
+  return titled("Names", stations);
+}
+
+std::string variables_text(const v1::Bus& bus) {
   Table ports({"<port", "<name", "<variable", "value", "<unit"});
   for (const v1::Port& port : bus.ports()) {
     const std::string address = diagnose::port_name(port.address());
@@ -36,7 +40,7 @@ std::string names_text(const v1::Bus& bus) {
            variable.unit()});
     }
   }
-  return titled("Names", stations) + titled("Named ports, with their last values", ports);
+  return titled("Named ports, with their last values", ports);
 }
 
 }  // namespace fieldtap::report::inline render

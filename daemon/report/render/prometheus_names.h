@@ -32,6 +32,7 @@ inline constexpr auto kBusMetrics = std::to_array<FieldMetric>({
     {"only_noise", "bus_only_noise", "1 while next to nothing that is heard can be read."},
     {"ttr_us", "ttr_seconds", "The target rotation time that the user gave."},
     {"estimated_ttr.ttr_us", "inferred_ttr_seconds", "The target rotation time as the traffic shows it."},
+    {"deadlines.missed", "deadlines_missed", "Slaves or ports that have missed a deadline or a watchdog since the start."},
     {"mvb.basic_period_us", "mvb_basic_period_seconds", "The basic period."},
     {"mvb.message_packets", "mvb_message_packets_total", "Message packets."},
     {"mvb.collisions", "mvb_collisions_total", "Event requests that met a collision."},
@@ -46,6 +47,10 @@ inline constexpr auto kStationMetrics = std::to_array<FieldMetric>({
     {"ignored_replies", "station_ignored_replies_total", "Requests that repeated one that the station did answer."},
     {"refusals", "station_refusals_total", "Replies that turned the request down."},
     {"damaged_frames", "station_damaged_frames_total", "Damaged requests to the station and replies from it."},
+    {"deadline.misses", "station_deadline_misses_total", "Updates of a slave that came after its deadline."},
+    {"dp.watchdog_used", "station_watchdog_used_ratio", "A DP slave's longest time between two polls, over its watchdog."},
+    {"master.cycle.mean_us", "station_cycle_seconds", "A DP master's mean cycle since the start."},
+    {"master.cycle.max_us", "station_cycle_max_seconds", "A DP master's longest cycle since the start."},
 });
 
 inline constexpr auto kTokenHolderMetrics = std::to_array<FieldMetric>({
@@ -73,6 +78,7 @@ inline constexpr auto kPortMetrics = std::to_array<FieldMetric>({
     {"polls", "port_polls_total", "Polls of an MVB port."},
     {"replies", "port_replies_total", "Valid replies for an MVB port."},
     {"missed_polls", "port_missed_polls_total", "Polls that were due and that the master did not send."},
+    {"deadline.misses", "port_deadline_misses_total", "Updates of an MVB port that came after its deadline."},
     {"nominal_period_us", "port_nominal_period_seconds", "The period that the master is set to."},
 });
 

@@ -7,6 +7,7 @@
 #include <fmt/ranges.h>
 
 #include "daemon/report/build/section.h"
+#include "daemon/report/render/answer.h"
 #include "decoders/base/text.h"
 
 namespace fieldtap::report::inline render {
@@ -32,7 +33,8 @@ std::string header_text(const v1::Bus& bus) {
   if (bus.bit_rate() > 0) text += " at " + to_string(BitRate{bus.bit_rate()});
   if (bus.bit_rate_inferred()) text += " (found from the stamps)";
   if (bus.has_ttr_us()) text += ", TTR " + us_text(bus.ttr_us());
-  text += "\n  " + counted(bus.frames(), "frame");
+  const std::string answer = answer_text(bus);
+  text += "\n" + (answer.empty() ? "" : answer + "\n") + "  " + counted(bus.frames(), "frame");
   if (bus.has_listened_us()) text += " in " + us_text(bus.listened_us());
   text += fmt::format(", {} damaged, {} lost, {}", bus.damaged_frames(), bus.lost_frames(),
                       counted(bus.junk_bytes(), "junk byte"));
@@ -164,16 +166,22 @@ std::string to_text(const v1::Event& event) {
                      printable(event.text(), std::string::npos));
 }
 
-std::string to_text(const v1::Bus& bus) {
-  std::string text = header_text(bus) + findings_text(bus) + redundancy_text(bus) + ring_text(bus);
+std::string to_text(const v1::Bus& bus, Tables tables) {
+  const bool brief = tables == Tables::kStandingOut && bus.has_deadlines();
+  const v1::Bus shown = brief ? what_stands_out(bus) : bus;
+  std::string text = header_text(bus) + findings_text(bus) + redundancy_text(bus);
+  if (!brief || bus.ring_size() > 1) text += ring_text(bus);
   const auto own_tables = section_for(bus.protocol()).tables;
-  text += own_tables != nullptr ? own_tables(bus) : titled("Stations", token_table(bus));
-  return text + names_text(bus) + assessment_text(bus) + events_text(bus) + absences_text(bus);
+  text += own_tables != nullptr ? own_tables(shown) : titled("Stations", token_table(shown));
+  text += names_text(shown) + variables_text(bus) + assessment_text(shown) + events_text(shown) +
+          absences_text(shown);
+  return brief ? text + "\nOnly what stands out is shown; --all gives every table.\n" : text;
 }
 
-std::string to_text(const v1::Report& report) {
+std::string to_text(const v1::Report& report, Tables tables) {
   std::string text;
-  for (const auto& bus : report.buses()) text += (text.empty() ? "" : "\n\n") + to_text(bus);
+  for (const auto& bus : report.buses())
+    text += (text.empty() ? "" : "\n\n") + to_text(bus, tables);
   return text;
 }
 

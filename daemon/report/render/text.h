@@ -10,9 +10,14 @@ namespace fieldtap::report::inline render {
 
 using diagnose::station_name;
 
-// The report for a terminal: findings first, then aligned tables.
-std::string to_text(const v1::Report& report);
-std::string to_text(const v1::Bus& bus);
+// How much is shown of a bus with cyclic data. Any other bus is always shown whole.
+enum class Tables : std::uint8_t { kStandingOut, kAll };
+
+constexpr Tables tables_for(bool all) { return all ? Tables::kAll : Tables::kStandingOut; }
+
+// The report for a terminal: the answer and the findings first, then aligned tables.
+std::string to_text(const v1::Report& report, Tables tables = Tables::kAll);
+std::string to_text(const v1::Bus& bus, Tables tables = Tables::kAll);
 
 // One line: when, what kind, and the sentence.
 std::string to_text(const v1::Event& event);
@@ -27,6 +32,7 @@ std::string hours_text(double hours);
 
 std::string redundancy_text(const v1::Bus& bus);
 std::string names_text(const v1::Bus& bus);
+std::string variables_text(const v1::Bus& bus);
 // The tables of queues and of comparisons.
 std::string assessment_text(const v1::Bus& bus);
 
