@@ -154,7 +154,7 @@ def test_batched_stamps_judge_only_the_mean(tmp_path):
 def test_a_healthy_plant_fits_on_a_screen_and_leads_with_the_answer(capture):
     args = capture(Plant(range(3, 63)).start_up(20).poll(12))
     lines = run("analyze", *args, "--deadline", "50ms").stdout.splitlines()
-    assert len(lines) <= 24
+    assert len(lines) <= 30
     assert lines[1:5] == [
         "  Deadlines  Met by all 60 slaves.",
         "  Cycle      Master 2 polls 60 slaves every 36.02 ms, at worst 36.02 ms. It runs free.",

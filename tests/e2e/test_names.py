@@ -26,7 +26,7 @@ def test_a_real_start_up_shows_the_device_and_its_modules():
     assert "6ES7 138-4CA00-0AA0 PM-E DC24V" in dp["modules"][0]["names"]
     assert dp["modules"][1]["names"] == dp["modules"][2]["names"]
     assert all("4DI" in name for name in dp["modules"][1]["names"])
-    text = run("analyze", *arguments).stdout
+    text = run("analyze", *arguments, "--all").stdout
     assert dp["device"] in text and dp["modules"][0]["names"][0] in text
 
 

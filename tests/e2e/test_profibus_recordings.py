@@ -125,7 +125,7 @@ def test_plant_lists_its_slaves():
     polled = [a for a, station in stations(bus).items() if station["requests"] != "0"]
     assert polled == expected["request_destinations"]
     assert bus["timing"] == "TIMING_NONE"
-    assert "\n17 slaves\n" in run("analyze", path).stdout
+    assert "\n17 slaves\n" in run("analyze", path, "--all").stdout
 
 
 def test_bit_errors_invent_no_station_and_lose_no_byte():

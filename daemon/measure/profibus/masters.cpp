@@ -51,7 +51,8 @@ void Masters::on_token(const Telegram& token, Idle idle) {
       master.cycle.on_pause();
     master.cycle.on_pass();
     master.successor = token.da;
-    master.sweep.in_visit = 0;
+    if (std::exchange(master.sweep.in_visit, 0) > 1 && master.sweep.scanning)
+      master.sweep.asked.reset();
   }
   before_ = Before::kToken;
   passer_ = token.sa;
