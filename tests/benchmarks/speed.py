@@ -1,6 +1,7 @@
 """Makes its inputs, and measures each speed and memory target against its yardstick in one run.
 
-Usage: /usr/bin/python3 tests/benchmarks/speed.py [--session 24MHZ.sr] [files] [samples] [live]
+Usage: /usr/bin/python3 tests/benchmarks/speed.py [--session 24MHZ.sr] [PART...]
+The parts are files, samples, live and causes. causes.py can also be run alone, with more options.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import zipfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
+import causes  # noqa: E402
 from conftest import FIELDTAP, ROOT, analyze, run  # noqa: E402
 from speed_live import measure_live  # noqa: E402
 
@@ -124,7 +126,7 @@ def measure_samples(folder, session):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["files", "samples", "live"])
+    parser.add_argument("parts", nargs="*", default=["files", "samples", "live", "causes"])
     parser.add_argument(
         "--session", help="a 24 MHz sigrok recording of MVB; otherwise it is simulated"
     )
@@ -137,6 +139,8 @@ def main():
             measure_samples(Path(name), arguments.session)
         if "live" in arguments.parts:
             measure_live(Path(name), row)
+    if "causes" in arguments.parts:
+        causes.main([])
 
 
 if __name__ == "__main__":
