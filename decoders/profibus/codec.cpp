@@ -2,11 +2,15 @@
 
 #include <algorithm>
 #include <array>
-#include <bitset>
 #include <utility>
 
-#include "decoders/profibus/dp.h"
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "decoders/profibus/acyclic.h"
+#include "decoders/profibus/dp_words.h"
 #include "decoders/profibus/framer.h"
+#include "decoders/profibus/pa_profile.h"
 
 namespace fieldtap::profibus {
 namespace {
@@ -14,27 +18,50 @@ namespace {
 constexpr std::array<std::string_view, 4> kKinds{"token", "request", "reply", "ack"};
 
 // First in the order of Service, then the DP-V1 functions in the order of kAcyclicFunctions.
-constexpr std::array<std::string_view, 21> kServices{
-    "FDL_Status",     "Data_Exchange",  "Set_Ext_Prm",    "Master_Master", "Set_Slave_Add",
-    "Rd_Inp",         "Rd_Outp",        "Global_Control", "Get_Cfg",       "Slave_Diag",
-    "Set_Prm",        "Chk_Cfg",        "DPV1",           "DPV1_Read",     "DPV1_Write",
-    "DPV1_Transport", "DPV1_Alarm_Ack", "DPV1_Initiate",  "DPV1_Abort",    "DPV1_Idle",
-    "DPV1_Resource"};
+constexpr std::array<std::string_view, 22> kServices{"FDL_Status",
+                                                     "Data_Exchange",
+                                                     "Set_Ext_Prm",
+                                                     "Master_Master",
+                                                     "Set_Slave_Add",
+                                                     "Rd_Inp",
+                                                     "Rd_Outp",
+                                                     "Global_Control",
+                                                     "Get_Cfg",
+                                                     "Slave_Diag",
+                                                     "Set_Prm",
+                                                     "Chk_Cfg",
+                                                     "S7",
+                                                     "DPV1",
+                                                     "DPV1_Read",
+                                                     "DPV1_Write",
+                                                     "DPV1_Transport",
+                                                     "DPV1_Alarm_Ack",
+                                                     "DPV1_Initiate",
+                                                     "DPV1_Abort",
+                                                     "DPV1_Idle",
+                                                     "DPV1_Resource"};
 
-constexpr std::uint8_t kRead = 0x5E;
-constexpr std::uint8_t kWrite = 0x5F;
-constexpr std::uint8_t kTransport = 0x51;
-constexpr std::uint8_t kAlarmAck = 0x5C;
-constexpr std::array<std::uint8_t, 8> kAcyclicFunctions{kRead, kWrite, kTransport, kAlarmAck,
-                                                        0x57,  0x58,   0x48,       0x56};
-
-std::string_view service_name(Service service) {
-  return service == Service::kNone ? "" : kServices.at(static_cast<std::size_t>(service) - 1);
-}
+constexpr std::array kAcyclicFunctions{AcyclicFunction::kRead,      AcyclicFunction::kWrite,
+                                       AcyclicFunction::kTransport, AcyclicFunction::kAlarmAck,
+                                       AcyclicFunction::kInitiate,  AcyclicFunction::kAbort,
+                                       AcyclicFunction::kIdle,      AcyclicFunction::kResource};
 
 void add_data(Bytes data, Description& out) {
   if (!data.empty()) out.add("data", data);
 }
+
+void add_text(std::string_view name, std::string_view text, Description& out) {
+  if (!text.empty()) out.add(name, text);
+}
+
+// What a slave's earlier frames have shown.
+struct SlaveSoFar {
+  bool dpv1 = false;
+  bool pa = false;
+  ByteVector configuration;
+  ByteVector fitted;
+  AcyclicDialogue acyclic;
+};
 
 // Each of these returns false, having added nothing, where the data are not what the SAP promises.
 
@@ -68,33 +95,42 @@ bool describe_parameters(Bytes data, Description& out) {
   return true;
 }
 
-bool describe_configuration(Bytes data, Description& out) {
+bool describe_configuration(Bytes data, Service service, SlaveSoFar& slave, Description& out) {
   const auto configuration = parse_configuration(data);
   if (!configuration || data.empty()) return false;
   out.add("modules", configuration->identifiers.size());
   out.add("input_bytes", configuration->input_bytes);
   out.add("output_bytes", configuration->output_bytes);
+  (service == Service::kChkCfg ? slave.configuration : slave.fitted)
+      .assign(data.begin(), data.end());
+  slave.pa = slave.pa || shows_pa_profile(*configuration);
+  add_text("differs",
+           configuration_difference(slave.fitted, {.configuration = slave.configuration}), out);
   add_data(data, out);
   return true;
 }
 
-bool describe_diagnosis(Bytes data, bool dpv1, Description& out) {
+bool describe_diagnosis(Bytes data, SlaveSoFar& slave, Description& out) {
   const auto diagnosis = parse_diagnosis(data);
   if (!diagnosis) return false;
   out.add("ident", Hex{diagnosis->ident, 4});
   out.add("status", diagnosis->status_names());
   if (diagnosis->master) out.add("master", number(*diagnosis->master));
+  slave.pa = slave.pa || shows_pa_profile(*diagnosis);
   if (diagnosis->extended.empty()) return true;
-  out.add("extended", diagnosis->extended_text(dpv1));
+  out.add("extended", in_words(*diagnosis, {.dpv1 = slave.dpv1}).blocks);
   out.add("blocks", diagnosis->extended);
-  if (dpv1) out.add("dpv1", "on");
+  if (slave.dpv1) out.add("dpv1", "on");
   return true;
 }
 
 bool describe_global_control(Bytes data, Description& out) {
   if (data.size() != 2) return false;
-  constexpr std::array<FlagName, 5> kCommands{
-      {{0x02, "clear"}, {0x04, "unfreeze"}, {0x08, "freeze"}, {0x10, "unsync"}, {0x20, "sync"}}};
+  constexpr std::array<FlagName, 5> kCommands{{{kClearCommand, "clear"},
+                                               {0x04, "unfreeze"},
+                                               {0x08, "freeze"},
+                                               {0x10, "unsync"},
+                                               {0x20, "sync"}}};
   out.add("command", flag_names(data[0], kCommands));
   out.add("groups", Hex{data[1], 2});
   return true;
@@ -108,30 +144,79 @@ bool describe_new_address(Bytes data, Description& out) {
   return true;
 }
 
-bool describe_acyclic(Bytes data, Description& out) {
+void describe_record(const Record& record, const AcyclicDialogue& dialogue, Description& out) {
+  out.add("slot", record.slot);
+  out.add("index", record.index);
+  out.add("length", record.length);
+  if (const auto found = parse_identification(record)) {
+    out.add("record", fmt::format("I&M{}", found->record));
+    if (found->manufacturer_id) out.add("manufacturer_id", *found->manufacturer_id);
+    add_text("order_id", found->order_id, out);
+    add_text("serial_number", found->serial_number, out);
+    add_text("hardware_revision", found->hardware_revision, out);
+    add_text("software_revision", found->software_revision, out);
+    add_text("function_tag", found->function_tag, out);
+    add_text("location_tag", found->location_tag, out);
+    add_text("installation_date", found->installation_date, out);
+    add_text("descriptor", found->descriptor, out);
+  } else if (const auto request = parse_drive_request(record)) {
+    out.add("profidrive", request->changes ? "change" : "read");
+    out.add("parameters", fmt::format("{}", fmt::join(request->parameters, ",")));
+  } else if (const auto response = parse_drive_response(record)) {
+    out.add("profidrive", response->changes ? "change" : "read");
+    add_text("error", dialogue.errors_text(*response), out);
+  }
+}
+
+bool describe_acyclic(Bytes data, const AcyclicDialogue& dialogue, Description& out) {
   if (data.empty()) return false;
-  const std::uint8_t function = data[0] & 0x7F;
+  const auto function = static_cast<AcyclicFunction>(data[0] & 0x7F);
   const auto known = std::ranges::find(kAcyclicFunctions, function) - kAcyclicFunctions.begin();
   if (known == std::ssize(kAcyclicFunctions)) return false;
   out.service = kServices.at(static_cast<std::size_t>(Service::kAcyclic) + known);
-  if (data.size() < 4) return false;
-  if ((data[0] & 0x80) != 0) {
-    out.add("error_decode", Hex{data[1], 2});
-    out.add("error_code_1", Hex{data[2], 2});
-    out.add("error_code_2", Hex{data[3], 2});
-  } else if (function == kAlarmAck) {
+  if (const auto error = parse_acyclic_error(data)) {
+    out.add("error", error->text());
+    add_text("refused", dialogue.asked(), out);
+    out.add("error_decode", Hex{error->decode, 2});
+    out.add("error_code_1", Hex{error->code_1, 2});
+    out.add("error_code_2", Hex{error->code_2, 2});
+  } else if (const auto record = parse_record(data)) {
+    describe_record(*record, dialogue, out);
+  } else if (function == AcyclicFunction::kAlarmAck && data.size() >= 4) {
     out.add("slot", data[1]);
     out.add("alarm_type", data[2]);
+    out.add("alarm", alarm_name(data[2]));
     out.add("specifier", Hex{data[3], 2});
-  } else if (function == kRead || function == kWrite || function == kTransport) {
-    out.add("slot", data[1]);
-    out.add("index", data[2]);
-    out.add("length", data[3]);
   } else {
     return false;
   }
   add_data(data.subspan(4), out);
   return true;
+}
+
+// These two add to the bytes, and do not replace them.
+
+void describe_s7(const Telegram& telegram, Description& out) {
+  const bool mpi = telegram.dsap || telegram.ssap;
+  out.add("over", mpi ? "MPI" : "PPI");
+  const bool polls = telegram.is_request() && telegram.data.empty();
+  add_text("step", mpi ? mpi_step(telegram.data) : polls ? "poll" : "", out);
+  const auto pdu = mpi ? parse_mpi(telegram.data) : parse_s7(telegram.data);
+  if (!pdu) return;
+  out.add("pdu", pdu->type);
+  out.add("reference", pdu->reference);
+  add_text("s7_function", pdu->function, out);
+  add_text("first_item", pdu->first_item, out);
+  if (pdu->error != 0) out.add("s7_error", Hex{pdu->error, 4});
+}
+
+void describe_inputs(const Telegram& reply, const SlaveSoFar& slave, Description& out) {
+  if (is_published(reply, Service::kDataExchange)) out.add("publisher", "yes");
+  if (!slave.pa) return;
+  std::vector<std::string> values;
+  for (const auto& [value, status] : read_pa_values(reply.data, slave.configuration))
+    values.push_back(fmt::format("{:.7g} ({})", value, pa_status_text(status)));
+  add_text("values", fmt::format("{}", fmt::join(values, "; ")), out);
 }
 
 class TelegramDescriber final : public Describer {
@@ -157,7 +242,7 @@ class TelegramDescriber final : public Describer {
       out.kind = "token";
       return;
     }
-    Service service = service_of(telegram);
+    Service service = telegram.is_request() ? service_of(telegram, ppi_) : service_of(telegram);
     if (telegram.is_request()) {
       if (telegram.fc.expects_reply()) asked_ = {telegram.sa, telegram.da, service};
     } else if (service == Service::kNone && asked && asked->slave == telegram.sa) {
@@ -196,35 +281,49 @@ class TelegramDescriber final : public Describer {
 
   bool describe_data(const Telegram& telegram, Service service, Description& out) {
     const Bytes data = telegram.data;
+    SlaveSoFar& slave = slaves_[number(telegram.is_request() ? telegram.da : telegram.sa)];
     switch (service) {
+      case Service::kDataExchange:
+        if (!telegram.is_request()) describe_inputs(telegram, slave, out);
+        // The modules have been accepted, or changed.
+        if (!data.empty() && !telegram.is_request()) slave.fitted.clear();
+        return false;
       case Service::kSetPrm:
-        if (const auto parameters = parse_parameters(data)) {
-          runs_dpv1_[number(telegram.da)] = parameters->dpv1();
-        }
+        if (const auto parameters = parse_parameters(data)) slave.dpv1 = parameters->dpv1();
         return describe_parameters(data, out);
       case Service::kChkCfg:
       case Service::kGetCfg:
-        return describe_configuration(data, out);
+        return describe_configuration(data, service, slave, out);
       case Service::kSlaveDiag:
-        return describe_diagnosis(data, runs_dpv1_[number(telegram.sa)], out);
+        return describe_diagnosis(data, slave, out);
       case Service::kGlobalControl:
         return describe_global_control(data, out);
       case Service::kSetSlaveAddress:
         return describe_new_address(data, out);
       case Service::kAcyclic:
-        if (telegram.is_request() && telegram.ssap == kClass1Sap)
-          runs_dpv1_[number(telegram.da)] = true;
-        return describe_acyclic(data, out);
+        if (telegram.is_request()) {
+          slave.dpv1 = slave.dpv1 || telegram.ssap == kClass1Sap;
+          slave.acyclic.on_request(data);
+        }
+        return describe_acyclic(data, slave.acyclic, out);
+      case Service::kS7:
+        describe_s7(telegram, out);
+        return false;
       default:
         return false;
     }
   }
 
   std::optional<Asked> asked_;
-  std::bitset<128> runs_dpv1_;
+  PpiStations ppi_;
+  std::array<SlaveSoFar, 128> slaves_;
 };
 
 }  // namespace
+
+std::string_view service_name(Service service) {
+  return service == Service::kNone ? "" : kServices.at(static_cast<std::size_t>(service) - 1);
+}
 
 const Codec& codec() {
   static const Codec instance{.protocol = Protocol::kProfibus,

@@ -3,7 +3,6 @@
 #include <array>
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include "decoders/description.h"
 
@@ -34,46 +33,9 @@ std::optional<Configuration::Identifier> parse_identifier(Bytes data) {
            output ? special_length(data[1]) : 0}};
 }
 
-std::string channel_text(const DiagnosisBlock& block) {
-  constexpr std::array kDirections{"channel", "input", "output", "input/output"};
-  constexpr std::array kErrors{"short circuit",
-                               "undervoltage",
-                               "overvoltage",
-                               "overload",
-                               "overtemperature",
-                               "wire break",
-                               "upper limit exceeded",
-                               "lower limit exceeded",
-                               "error"};
-  const int error = block.error();
-  const std::string cause =
-      error >= 1 && error <= std::ssize(kErrors)
-          ? kErrors[error - 1]
-          : fmt::format("{} error {}", error < 16 ? "reserved" : "vendor", error);
-  return fmt::format("module {} {} {}: {}", block.module(), kDirections[block.bytes[1] >> 6],
-                     block.channel(), cause);
-}
-
-std::string device_text(Bytes block, bool dpv1) {
-  if (!dpv1 || block.size() < 4) return "device " + to_hex(block.subspan(1));
-  constexpr std::array kAlarms{"diagnosis", "process", "pull", "plug", "status", "update"};
-  constexpr std::array kSpecifiers{"", " appears", " disappears", " disappears, others remain"};
-  const int type = block[1] & 0x7F;
-  std::string text;
-  if ((block[1] & 0x80) != 0) {
-    text = type == 2 ? "module status" : fmt::format("status {}", type);
-  } else if (type >= 1 && type <= std::ssize(kAlarms)) {
-    text = fmt::format("{} alarm", kAlarms[type - 1]);
-  } else {
-    text = fmt::format("alarm {}", type);
-  }
-  text += fmt::format(" in slot {}{}", block[2], kSpecifiers[block[3] & 3]);
-  return block.size() > 4 ? text + " " + to_hex(block.subspan(4)) : text;
-}
-
 }  // namespace
 
-Service service_at(std::uint8_t slave_sap, std::optional<std::uint8_t> master_sap) {
+Service service_at(std::uint8_t slave_sap, std::optional<std::uint8_t> master_sap, Bytes data) {
   if (slave_sap >= kFirstServiceSap && slave_sap <= kMasterSap) {
     constexpr std::array kBySap{Service::kExtendedPrm,     Service::kMasterMaster,
                                 Service::kSetSlaveAddress, Service::kReadInputs,
@@ -85,7 +47,8 @@ Service service_at(std::uint8_t slave_sap, std::optional<std::uint8_t> master_sa
   // A class 2 connection moves to a SAP of the slave's choosing, so the master's SAP tells.
   const bool acyclic = (master_sap == kClass2Sap && slave_sap <= kResourceManagerSap) ||
                        (master_sap == kClass1Sap && slave_sap >= kClass2Sap);
-  return acyclic ? Service::kAcyclic : Service::kNone;
+  if (acyclic) return Service::kAcyclic;
+  return mpi_step(data).empty() ? Service::kNone : Service::kS7;
 }
 
 std::optional<Parameters> parse_parameters(Bytes data) {
@@ -132,23 +95,6 @@ std::vector<int> DiagnosisBlock::modules() const {
   return faulty;
 }
 
-std::string in_words(const DiagnosisBlock& block, bool dpv1) {
-  switch (block.kind) {
-    case DiagnosisBlock::Kind::kDevice:
-      return device_text(block.bytes, dpv1);
-    case DiagnosisBlock::Kind::kModules: {
-      const auto modules = block.modules();
-      if (modules.empty()) return "no module has a fault";
-      return fmt::format("fault in module {}", fmt::join(modules, ", "));
-    }
-    case DiagnosisBlock::Kind::kChannel:
-      return channel_text(block);
-    case DiagnosisBlock::Kind::kMalformed:
-      break;
-  }
-  return "unknown " + to_hex(block.bytes);
-}
-
 std::string Diagnosis::status_names() const {
   constexpr std::array<FlagName, 15> kNames{{
       {0x010000, "absent"},
@@ -158,7 +104,7 @@ std::string Diagnosis::status_names() const {
       {kNotSupported, "not-supported"},
       {0x200000, "invalid-reply"},
       {kParameterFault, "parameter-fault"},
-      {0x800000, "locked"},
+      {kLocked, "locked"},
       {kWantsParameters, "wants-parameters"},
       {kStaticDiagnosis, "static-diagnosis"},
       {0x000800, "watchdog-on"},
@@ -183,12 +129,6 @@ std::vector<DiagnosisBlock> Diagnosis::blocks() const {
     rest = rest.subspan(size);
   }
   return found;
-}
-
-std::string Diagnosis::extended_text(bool dpv1) const {
-  std::string text;
-  for (const auto& block : blocks()) text += (text.empty() ? "" : "; ") + in_words(block, dpv1);
-  return text;
 }
 
 std::optional<Diagnosis> parse_diagnosis(Bytes data) {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "decoders/base/time.h"
+#include "decoders/profibus/s7.h"
 #include "decoders/profibus/telegram.h"
 
 namespace fieldtap::profibus {
@@ -27,14 +28,15 @@ enum class Service : std::uint8_t {
   kSlaveDiag,
   kSetPrm,
   kChkCfg,
+  kS7,       // no DP service: S7 over MPI or PPI
   kAcyclic,  // DP-V1, from a class 1 or class 2 master
 };
 
 // The SAP that a class 1 master sends DP-V1 requests from.
 inline constexpr std::uint8_t kClass1Sap = 51;
 
-// The service at a slave's SAP.
-Service service_at(std::uint8_t slave_sap, std::optional<std::uint8_t> master_sap);
+// The service at a slave's SAP. MPI has no SAPs of its own, and shows by its `data`.
+Service service_at(std::uint8_t slave_sap, std::optional<std::uint8_t> master_sap, Bytes data);
 
 // The service that a request asks for, or that a reply's own SAPs show.
 inline Service service_of(const Telegram& telegram) {
@@ -42,12 +44,28 @@ inline Service service_of(const Telegram& telegram) {
   if (request && telegram.fc.request() == Request::kFdlStatus) return Service::kFdlStatus;
   const auto& slave_sap = request ? telegram.dsap : telegram.ssap;
   const auto& master_sap = request ? telegram.ssap : telegram.dsap;
-  if (slave_sap) return service_at(*slave_sap, master_sap);
+  if (slave_sap) return service_at(*slave_sap, master_sap, telegram.data);
   return request && !master_sap && telegram.fc.is_srd() ? Service::kDataExchange : Service::kNone;
 }
 
+// The same, with PPI told from Data_Exchange. It must be given every request.
+inline Service service_of(const Telegram& request, PpiStations& ppi) {
+  const Service service = service_of(request);
+  return service == Service::kDataExchange && ppi.takes(request) ? Service::kS7 : service;
+}
+
+// A DP-V2 publisher sends its inputs to all, so that other slaves can subscribe to them.
+inline bool is_published(const Telegram& reply, Service asked) {
+  return reply.da == kBroadcast && asked == Service::kDataExchange;
+}
+
+// Global_Control's first byte.
+inline constexpr std::uint8_t kClearCommand = 0x02;
+
 // Set_Prm.
 struct Parameters {
+  static constexpr std::uint8_t kLock = 0x80;
+  static constexpr std::uint8_t kUnlock = 0x40;
   static constexpr std::uint8_t kWatchdogOn = 0x08;
 
   std::uint8_t station_status = 0;
@@ -90,8 +108,6 @@ struct DiagnosisBlock {
   int channel() const { return bytes[1] & 0x3F; }
   int error() const { return bytes[2] & 0x1F; }
 };
-// A device block reads as a DP-V1 status or alarm only from a slave that runs DP-V1.
-std::string in_words(const DiagnosisBlock& block, bool dpv1);
 
 // Slave_Diag.
 struct Diagnosis {
@@ -101,6 +117,7 @@ struct Diagnosis {
   static constexpr std::uint32_t kExtendedDiagnosis = 0x080000;
   static constexpr std::uint32_t kNotSupported = 0x100000;
   static constexpr std::uint32_t kParameterFault = 0x400000;
+  static constexpr std::uint32_t kLocked = 0x800000;
   static constexpr std::uint32_t kWantsParameters = 0x000100;
   static constexpr std::uint32_t kStaticDiagnosis = 0x000200;
 
@@ -113,8 +130,6 @@ struct Diagnosis {
   std::string status_names() const;
   // They cover all of `extended`; what fits no block is a last one of kMalformed.
   std::vector<DiagnosisBlock> blocks() const;
-  // Every block's text, separated by semicolons.
-  std::string extended_text(bool dpv1) const;
 };
 std::optional<Diagnosis> parse_diagnosis(Bytes data);
 

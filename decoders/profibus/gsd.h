@@ -48,8 +48,8 @@ struct Gsd {
   std::vector<std::string> warnings;
 };
 
-// By ident number.
-using GsdLibrary = std::map<std::uint16_t, Gsd>;
+// By ident number. Devices of one family often share theirs.
+using GsdLibrary = std::multimap<std::uint16_t, Gsd>;
 
 // Takes the file's bytes in any encoding that to_utf8 reads. `name` is for messages. Throws
 // UserError for a file that describes no device.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include <tuple>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -81,40 +82,28 @@ std::vector<FittedModule> cut_leniently(const Gsd& gsd, Bytes configuration) {
   return found;
 }
 
-bool text_applies(const Gsd::DiagnosisText& entry, Bytes data, bool dpv1) {
-  if (entry.last_bit / 8U >= data.size() || entry.last_bit - entry.first_bit >= 32) return false;
-  // Texts without a type describe a DP-V1 slave's status blocks, never its alarms.
-  const bool is_alarm = dpv1 && (data[0] & 0x80) == 0;
-  if (entry.dpv1_type ? entry.dpv1_type != data[0] : is_alarm) return false;
-  std::uint32_t value = 0;
-  for (int bit = entry.last_bit; bit >= entry.first_bit; --bit)
-    value = value << 1 | (data[bit / 8] >> bit % 8 & 1U);
-  return value == entry.value;
+bool cut_with_parameters(const Gsd& gsd, Bytes configuration, Bytes user_parameters,
+                         std::vector<FittedModule>& found) {
+  const std::size_t own = gsd.parameters.preset.size();
+  return !user_parameters.empty() && user_parameters.size() >= own &&
+         ModuleSearch(gsd, true).cut(configuration, user_parameters.subspan(own), found);
 }
 
-std::string explain_block(const Gsd& gsd, const DiagnosisBlock& block, bool dpv1) {
-  std::string ours = in_words(block, dpv1);
-  if (block.kind == DiagnosisBlock::Kind::kChannel) {
-    const auto text = gsd.channel_texts.find(block.error());
-    if (text != gsd.channel_texts.end())
-      return ours.substr(0, ours.find(':')) + ": " + text->second;
-  } else if (block.kind == DiagnosisBlock::Kind::kDevice) {
-    std::vector<std::string_view> texts;
-    for (const auto& entry : gsd.device_texts) {
-      if (text_applies(entry, block.bytes.subspan(1), dpv1)) texts.emplace_back(entry.text);
-    }
-    if (!texts.empty()) return fmt::format("{}", fmt::join(texts, "; "));
-  }
-  return ours;
+// The greater, the better.
+std::tuple<int, bool, bool> fit_of(const Gsd& gsd, Bytes configuration, Bytes user_parameters) {
+  int unknown = 0;
+  for (const FittedModule& module : find_modules(gsd, configuration, {}))
+    unknown += module.names.empty() ? 1 : 0;
+  std::vector<FittedModule> unused;
+  const bool whole = cut_with_parameters(gsd, configuration, user_parameters, unused);
+  return {-unknown, whole, whole && presets_fit(gsd.parameters, user_parameters)};
 }
 
 }  // namespace
 
 std::vector<FittedModule> find_modules(const Gsd& gsd, Bytes configuration, Bytes user_parameters) {
   std::vector<FittedModule> found;
-  const std::size_t own = gsd.parameters.preset.size();
-  const bool heard = !user_parameters.empty() && user_parameters.size() >= own;
-  if ((heard && ModuleSearch(gsd, true).cut(configuration, user_parameters.subspan(own), found)) ||
+  if (cut_with_parameters(gsd, configuration, user_parameters, found) ||
       ModuleSearch(gsd, false).cut(configuration, {}, found)) {
     std::ranges::reverse(found);
   } else {
@@ -124,10 +113,43 @@ std::vector<FittedModule> find_modules(const Gsd& gsd, Bytes configuration, Byte
   return found;
 }
 
-std::string explain_diagnosis(const Gsd& gsd, const Diagnosis& diagnosis, bool dpv1) {
-  std::vector<std::string> texts;
-  for (const auto& block : diagnosis.blocks()) texts.push_back(explain_block(gsd, block, dpv1));
-  return fmt::format("{}", fmt::join(texts, "; "));
+void add_gsd(GsdLibrary& library, Gsd gsd) {
+  const auto same_module = [](const Gsd::Module& a, const Gsd::Module& b) {
+    return a.configuration == b.configuration && a.parameters.preset == b.parameters.preset;
+  };
+  for (auto [at, end] = library.equal_range(gsd.ident); at != end; ++at) {
+    if (at->second.parameters.preset == gsd.parameters.preset &&
+        std::ranges::equal(at->second.modules, gsd.modules, same_module)) {
+      return;
+    }
+  }
+  library.emplace(gsd.ident, std::move(gsd));
+}
+
+GsdChoice choose_gsd(const GsdLibrary& library, std::uint16_t ident, Bytes configuration,
+                     Bytes user_parameters) {
+  const auto [first, end] = library.equal_range(ident);
+  if (first == end) return {};
+  if (std::next(first) == end) return {&first->second, first->second.model};
+  const Gsd* best = nullptr;
+  std::tuple<int, bool, bool> best_fit;
+  std::vector<std::string_view> models;
+  for (auto at = first; at != end; ++at) {
+    const Gsd& gsd = at->second;
+    const auto fit = fit_of(gsd, configuration, user_parameters);
+    if (best == nullptr || fit > best_fit) {
+      best = &gsd;
+      best_fit = fit;
+      models.clear();
+    }
+    if (fit == best_fit && std::ranges::count(models, gsd.model) == 0) models.push_back(gsd.model);
+  }
+  constexpr std::size_t kMostNamed = 3;
+  if (models.size() > kMostNamed) {
+    models.resize(kMostNamed);
+    models.emplace_back("another");
+  }
+  return {best, fmt::format("{}", fmt::join(models, " or "))};
 }
 
 }  // namespace fieldtap::profibus

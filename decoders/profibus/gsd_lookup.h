@@ -20,7 +20,15 @@ struct FittedModule {
 // GSD file, narrow the choice.
 std::vector<FittedModule> find_modules(const Gsd& gsd, Bytes configuration, Bytes user_parameters);
 
-// The extended diagnosis in the vendor's words where it has some, and else in ours.
-std::string explain_diagnosis(const Gsd& gsd, const Diagnosis& diagnosis, bool dpv1);
+// Adds a file, unless it only translates one that is there.
+void add_gsd(GsdLibrary& library, Gsd gsd);
+
+struct GsdChoice {
+  const Gsd* gsd = nullptr;
+  std::string model;  // of each file that fits as well as that one
+};
+// Of the files for an ident, the one that best makes what the master sent, or else the first.
+GsdChoice choose_gsd(const GsdLibrary& library, std::uint16_t ident, Bytes configuration,
+                     Bytes user_parameters);
 
 }  // namespace fieldtap::profibus

@@ -1,6 +1,7 @@
 #include <gmock/gmock.h>
 
 #include "decoders/base/error.h"
+#include "decoders/profibus/dp_words.h"
 #include "decoders/profibus/gsd_lookup.h"
 #include "tests/support/fixtures.h"
 
@@ -81,9 +82,33 @@ TEST(Gsd, TellsModulesApartByTheirParameters) {
 
 TEST(Gsd, GivesTheVendorsDiagnosisTexts) {
   const ByteVector bytes = hex("08 0C 00 01 12 34  02 30  81 42 31  81 42 26");
+  const Gsd gsd = parse_gsd(kValveIsland, "v.gsd");
   EXPECT_EQ(
-      explain_diagnosis(parse_gsd(kValveIsland, "v.gsd"), *parse_diagnosis(bytes), false),
-      "No air; Coil 3 open; module 1 input 2: Load voltage missing; module 1 input 2: wire break");
+      in_words(*parse_diagnosis(bytes), {.gsd = &gsd}).fault,
+      "No air; Coil 3 open; slot 2, input 2: Load voltage missing; slot 2, input 2: wire break");
+}
+
+TEST(Gsd, CountsIdentifiersIntoSlots) {
+  const Gsd gsd = parse_gsd(kValveIsland, "v.gsd");
+  const ByteVector configuration = hex("20 20 20 20 10");
+  const ByteVector bytes = hex("08 0C 00 01 12 34  42 18  83 81 21");
+  const auto words =
+      in_words(*parse_diagnosis(bytes), {.configuration = configuration, .gsd = &gsd});
+  EXPECT_EQ(words.fault, "slot 2 (\"Valve pair\"), output 1: short circuit; fault in slot 3");
+  EXPECT_THAT(words.modules,
+              ElementsAre(testing::Pair(1, "output 1: short circuit"), testing::Pair(2, "fault")));
+}
+
+TEST(Gsd, OfSeveralWithOneIdentTheOneThatFitsIsChosen) {
+  GsdLibrary library;
+  for (const char* device : {"\"Small\"\nModule=\"A\" 0x10", "\"Klein\"\nModule=\"A\" 0x10",
+                             "\"Large\"\nModule=\"A\" 0x10\nEndModule\nModule=\"B\" 0x21"}) {
+    add_gsd(library, parse_gsd(std::string("Ident_Number=7\nModel_Name=") + device, "a.gsd"));
+  }
+  EXPECT_EQ(library.size(), 2U);
+  EXPECT_EQ(choose_gsd(library, 7, hex("10 21"), {}).model, "Large");
+  EXPECT_EQ(choose_gsd(library, 7, hex("10"), {}).model, "Small or Large");
+  EXPECT_EQ(choose_gsd(library, 8, hex("10"), {}).gsd, nullptr);
 }
 
 TEST(Gsd, SkipsABadLineAndRefusesAForeignFile) {

@@ -43,15 +43,5 @@ TEST(Dp, AddsUpAConfiguration) {
   EXPECT_FALSE(parse_configuration(hex("C1 03")));
 }
 
-TEST(Dp, PutsExtendedDiagnosisIntoWords) {
-  const ByteVector bytes = hex("08 0C 00 01 12 34  43 04 01  82 43 26  05 03 02 01 AA  3F 00");
-  const auto diagnosis = parse_diagnosis(bytes);
-  EXPECT_EQ(diagnosis->status_names(), "extended-diagnosis,watchdog-on");
-  EXPECT_EQ(diagnosis->extended_text(true),
-            "fault in module 2, 8; module 2 input 3: wire break; pull alarm in slot 2 appears AA; "
-            "unknown 3F00");
-  EXPECT_THAT(diagnosis->extended_text(false), testing::HasSubstr("device 030201AA"));
-}
-
 }  // namespace
 }  // namespace fieldtap::profibus

@@ -7,11 +7,13 @@ import subprocess
 
 import pytest
 from conftest import FIELDTAP, ROOT, outside, run
+from dp_traffic import SERVICES, log
 from serving import rotations, wait_for
 
 # Those that `decode --json` has too.
 PROFIBUS = (
     "kind service source destination fc function dsap ssap ident watchdog_ms master slot index"
+    " input_bytes output_bytes error_code_1 record order_id publisher over pdu s7_function"
 )
 MVB = "kind service source destination f_code port data identifier origin_node final_function"
 
@@ -90,6 +92,18 @@ def test_real_recordings(tshark, tmp_path, recording, protocol, names):
 )
 def test_sample_captures(tshark, sample, protocol, names):
     assert_agrees_with_decode(tshark, ROOT / f"captures/{sample}.pcapng", protocol, names)
+
+
+def test_dp_services(tshark, tmp_path):
+    capture = tmp_path / "services.pcapng"
+    run("convert", "-", capture, stdin=log(SERVICES))
+    assert_agrees_with_decode(tshark, capture, "profibus", PROFIBUS)
+    names = "diag.module diag.module_status diag.channel_error diag.alarm diag.pa"
+    names += " drive_parameter drive_error"
+    dissected = rows(tshark([f"profibus.{name}" for name in names.split()], "-r", capture))
+    found = [",".join(filter(None, column)) for column in zip(*dissected)]
+    assert found[:5] == ["3,3", "slot 3: no module", "1", "3", "maintenance required"]
+    assert (found[5], int(found[6], 0)) == ("1120", 1)
 
 
 def capture_through(tshark, port, interface, /, **settings):

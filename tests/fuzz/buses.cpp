@@ -10,6 +10,7 @@
 
 #include "daemon/capture/open.h"
 #include "daemon/capture/pcap/pcapng_writer.h"
+#include "daemon/report/build/names.h"
 #include "decoders/codec.h"
 #include "decoders/h1/dlpdu.h"
 #include "decoders/mvb/telegram.h"
@@ -236,9 +237,48 @@ void run_bus(Bytes bytes) {
   if (work == 4) listen(info, script.frames(), options);
 }
 
+// The DP, DP-V1, PA and S7 payloads that generated traffic lacks, with their addresses and SAPs.
+ByteVector profibus_services_seed() {
+  const std::string identification = "8288083333 5E00FF44 0800FDE8" + std::string(128, '4');
+  ByteVector seed{0, 0, 1, 0, 2};
+  for (const std::string_view core : std::initializer_list<std::string_view>{
+           "88825D3B3E",
+           "8288083E3B 42840805 91",
+           "88827D3D3E 881E010B970000 A00000",
+           "",
+           "88825D3E3E 42840805 C7848908050805 05050A",
+           "",
+           "080277 4120000080",
+           "7F080A 41200000A4 4120000080 0080 000000",
+           "88827D3C3E",
+           "8288083E3C 080E00029700 4204 824221 0682000030 00 08FE000100200000 0501030900",
+           "FF82463A3E 0200",
+           "88825C3333 5F012F0A 07010001 10010460 0003",
+           "",
+           "88827C3333",
+           "8288083333 5E012F0C 07810002 0601 0005 4401 0000",
+           "88825C3333 5E00FF44",
+           identification,
+           "88827C3333 5E0055F0",
+           "8288083333 DE80B000",
+           "03056C 3201000000010 00E0000 0401120A100200020001840003 20",
+           "",
+           "03055C",
+           "050308 3203000000010002 0000 0000 0401",
+           "8281731214 F100 32010000000100010000 F0"}) {
+    std::string digits(core);
+    std::erase(digits, ' ');
+    seed.push_back(0);
+    append_pause(seed, 1ms);
+    append_counted(seed, report::bytes_from_hex(digits));
+  }
+  return seed;
+}
+
 template <Protocol bus>
 Seeds bus_seeds() {
   Seeds seeds;
+  if (bus == Protocol::kProfibus) seeds.push_back(profibus_services_seed());
   for (const Heard::Stream& sample : sample_traffic(bus, 100)) {
     ByteVector single;
     ByteVector mirrored;

@@ -8,6 +8,7 @@
 #include "daemon/simulate/traffic.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
+#include "decoders/profibus/dp_words.h"
 #include "decoders/profibus/gsd_lookup.h"
 #include "fieldtap/v1/service.pb.h"
 #include "tests/fuzz/harness.h"
@@ -25,7 +26,14 @@ void run_gsd(Input& input) {
   for (const auto& module : find_modules(gsd, configuration, parameters))
     fitted += module.configuration.size();
   require(fitted <= configuration.size(), "a byte of a configuration is in one module");
-  if (diagnosis) Heard().on_warning(explain_diagnosis(gsd, *diagnosis, parameters.size() % 2 == 0));
+  profibus::GsdLibrary library{{gsd.ident, gsd}, {gsd.ident, {}}};
+  const profibus::SlaveFacts slave{parameters.size() % 2 == 0, configuration, parameters,
+                                   choose_gsd(library, gsd.ident, configuration, parameters).gsd};
+  if (diagnosis) Heard().on_warning(in_words(*diagnosis, slave).blocks);
+  Heard().on_warning(configuration_difference(parameters, slave));
+  require(
+      profibus::configuration_difference(configuration, {.configuration = configuration}).empty(),
+      "a configuration does not differ from itself");
 }
 
 void run_scenario(Input& input) {

@@ -20,7 +20,7 @@ Exchange::Kind kind_of(Service service) {
 }  // namespace
 
 void MessageCycles::on_request(const Telegram& request, Time time, bool follows) {
-  const Service service = service_of(request);
+  const Service service = dp_.service_of(request);
   const bool retry = is_retry(request);
   const bool wants_reply = request.fc.expects_reply() && request.da != kBroadcast;
   end_try();
@@ -33,13 +33,13 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
   open_->waiting = wants_reply;
   open_->answered = open_->garbled = false;
   open_->request_read = true;
+  dp_.on_request(request, service, time);
   if (!wants_reply || service == Service::kFdlStatus) return;
 
   StationStats& asked = collector_.stats(request.da);
   ++asked.requests;
   if (retry) (replied_[number(request.da)] ? asked.ignored_replies : asked.retries).add(time);
   replied_[number(request.da)] = false;
-  dp_.on_request(request, service);
 }
 
 void MessageCycles::on_token(Address sender, Time time, bool follows) {
@@ -57,7 +57,8 @@ bool MessageCycles::on_reply(const Telegram& reply, Time time, Idle delay) {
     const bool doubtful = cycle.garbled || !cycle.request_read;
     if (question.service == Service::kFdlStatus) return false;
     if (doubtful && collector_.find(question.slave) == nullptr) return false;
-  } else if (reply.sa != question.slave || reply.da != question.master) {
+  } else if (reply.sa != question.slave ||
+             (reply.da != question.master && !is_published(reply, question.service))) {
     return false;
   }
   cycle.waiting = false;
@@ -67,11 +68,17 @@ bool MessageCycles::on_reply(const Telegram& reply, Time time, Idle delay) {
 
   StationStats& stats = collector_.stats(question.slave);
   if (delay.known) collector_.responded(question.slave, time, delay.length);
-  if (reply.fc.is_refusal()) ++stats.refusals;
+  if (reply.fc.is_refusal()) [[unlikely]] {
+    ++stats.refusals;
+    // Some masters ask again with the same frame count bit, though they heard the refusal.
+    fcb_known_[number(question.master)][number(question.slave)] = false;
+  }
   if (!cycle.request_read) {
     dp_.miss(question.slave);
   } else if (collector_.find(question.slave)->role != Role::kMaster) {
     dp_.on_reply(question, reply, time);
+  } else {
+    dp_.services().on_reply(question, reply, time);
   }
   return true;
 }
@@ -83,12 +90,28 @@ void MessageCycles::admit(const Cycle& cycle, const Telegram& reply, Time time) 
   // A master joins when it gets the token.
   const bool is_new =
       before.tries > 0 && role == Role::kSlave && collector_.find(address) == nullptr;
+  if (cycle.question.service != Service::kFdlStatus) [[likely]] {
+    status_only_[number(address)].suspected = false;
+  } else if (role == Role::kSlave) {
+    on_status_reply(address);
+  }
   collector_.heard(address, role, time);
   if (is_new && (!before.wanted || before.tries >= kSilentTriesOfALoss)) {
     collector_.joined(address, time, fmt::format("Slave {} began to answer.", number(address)));
   }
   if (cycle.request_read)
     collector_.heard(cycle.question.master, Role::kMaster, cycle.question.time);
+}
+
+[[gnu::noinline]] void MessageCycles::on_status_reply(Address address) {
+  StatusOnly& state = status_only_[number(address)];
+  const StationState* const station = collector_.find(address);
+  if (station == nullptr || !station->present) {
+    state = {.suspected = true};
+  } else if (state.suspected && state.ignored >= kSilentTriesOfALoss) {
+    state.proven = true;
+    dp_.services().on_ignored(state.last, std::exchange(state.ignored, 0));
+  }
 }
 
 void MessageCycles::on_damaged(const Frame& frame) {
@@ -173,6 +196,12 @@ void MessageCycles::end_try() {
   if (silence.tries == 0) silence.since = question.time;
   silence.tries = std::min(silence.tries + 1, kSilentTriesOfALoss);
   silence.wanted = silence.wanted || wanted;
+  StatusOnly& status_only = status_only_[number(question.slave)];
+  status_only.suspected = status_only.suspected && wanted;
+  if (!status_only.suspected) return;
+  status_only.last = question;
+  if (status_only.proven) return dp_.services().on_ignored(question, 1);
+  ++status_only.ignored;
 }
 
 void MessageCycles::close(bool timed, Time end) {
@@ -197,7 +226,8 @@ void MessageCycles::close(bool timed, Time end) {
     const StationState* station =
         silence.tries >= kSilentTriesOfALoss ? collector_.find(slave) : nullptr;
     // A master's presence is the ring's to judge.
-    if (station != nullptr && station->present && station->role != Role::kMaster) {
+    if (station != nullptr && station->present && station->role != Role::kMaster &&
+        !status_only_[number(slave)].suspected) {
       collector_.lost(slave, silence.since,
                       fmt::format("Slave {} stopped answering master {}.", number(slave),
                                   number(cycle.question.master)));

@@ -59,6 +59,16 @@ class MessageCycles {
     bool wanted = false;  // some of them were more than GAP polls
   };
 
+  // A station that has answered nothing but status requests is gone only when it fails one of
+  // those.
+  struct StatusOnly {
+    bool suspected = false;
+    bool proven = false;  // it answered one after it had ignored others
+    Count ignored = 0;
+    Question last;
+  };
+
+  void on_status_reply(Address address);
   bool is_retry(const Telegram& request);
   bool continues_cycle(const Telegram& request) const;
   void end_try();
@@ -70,6 +80,7 @@ class MessageCycles {
   DpSlaves& dp_;
   std::optional<Cycle> open_;
   std::array<Silence, 128> silence_;
+  std::array<StatusOnly, 128> status_only_;
   // The frame count bit of each master's last request to each station.
   std::array<std::bitset<128>, 128> fcb_known_;
   std::array<std::bitset<128>, 128> fcb_;

@@ -75,7 +75,8 @@ class FdlTracker final : public Tracker {
 
   void describe(Measurements& measurements) const override {
     measurements.ring = ring_.members();
-    measurements.detail = Detail{dp_.slaves(), cycles_.missing(), masters_.parameters()};
+    measurements.detail = Detail{dp_.slaves(), cycles_.missing(), masters_.parameters(),
+                                 dp_.services().responders(), dp_.masters().in_clear()};
     if (measurements.stream.timing != Timing::kExact || exact()) return;
     measurements.stream.timing = Timing::kBatched;
     measurements.timing_note =
@@ -164,6 +165,7 @@ class FdlTracker final : public Tracker {
     if (frame.kind == FrameKind::kGap) {
       cycles_.abandon();
       ring_.on_gap();
+      dp_.on_gap();
     } else if (frame.kind == FrameKind::kDamaged) {
       cycles_.on_damaged(frame);
       ring_.on_unreadable(

@@ -8,6 +8,7 @@
 #include "daemon/capture/io/byte_input.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
+#include "decoders/profibus/gsd_lookup.h"
 
 namespace fieldtap::monitor::inline config {
 namespace {
@@ -36,7 +37,7 @@ void load_gsd_file(const std::string& path, profibus::GsdLibrary& library,
   profibus::Gsd gsd =
       profibus::parse_gsd(text_of(input.peek(profibus::kMaxGsdBytes + 1)), input.name());
   warnings.insert(warnings.end(), gsd.warnings.begin(), gsd.warnings.end());
-  library.try_emplace(gsd.ident, std::move(gsd));
+  add_gsd(library, std::move(gsd));
 }
 
 }  // namespace

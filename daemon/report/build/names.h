@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
 #include <string>
@@ -29,6 +30,17 @@ struct Names {
 
   bool empty() const { return stations.empty() && ports.empty() && devices.empty(); }
 };
+
+// A report holds bytes as hex.
+ByteVector bytes_from_hex(std::string_view hex);
+
+template <typename Value>
+std::optional<Value> field_value(const Description& description, std::string_view name) {
+  const auto field = std::ranges::find(description.fields, name, &Field::name);
+  const auto* value =
+      field == description.fields.end() ? nullptr : std::get_if<Value>(&field->value);
+  return value == nullptr ? std::nullopt : std::optional(*value);
+}
 
 // Adds names, modules, vendors' diagnosis texts and process values.
 void apply_names(const Names& names, v1::Bus& bus);

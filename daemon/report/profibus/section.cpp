@@ -8,29 +8,12 @@
 #include "daemon/measure/profibus/detail.h"
 #include "daemon/report/build/bus.h"
 #include "daemon/report/profibus/masters.h"
+#include "daemon/report/profibus/slaves.h"
 #include "daemon/report/render/text.h"
 #include "decoders/profibus/pa.h"
 
 namespace fieldtap::report::profibus {
 namespace {
-
-v1::DpSlave dp_to_proto(const DpSlave& slave) {
-  v1::DpSlave dp;
-  dp.set_state(static_cast<v1::DpState>(slave.state));
-  if (slave.master) dp.set_master(to_proto(*slave.master));
-  if (slave.watchdog) dp.set_watchdog_us(to_microseconds(*slave.watchdog));
-  dp.set_watchdog_source(static_cast<v1::WatchdogSource>(slave.watchdog_source));
-  if (slave.expected_ident) dp.set_expected_ident(*slave.expected_ident);
-  dp.set_dpv1(slave.dpv1);
-  dp.set_user_parameters(to_hex(slave.user_parameters));
-  dp.set_configuration(to_hex(slave.configuration));
-  if (slave.input_bytes) dp.set_input_bytes(*slave.input_bytes);
-  if (slave.output_bytes) dp.set_output_bytes(*slave.output_bytes);
-  dp.set_diagnosis(to_hex(slave.diagnosis));
-  dp.set_fault(slave.fault);
-  dp.set_last_fault(slave.last_fault);
-  return dp;
-}
 
 void fill(const measure::Measurements& measurements, const Exporter& exporter, v1::Bus& bus) {
   const auto* detail = std::any_cast<Detail>(&measurements.detail);
@@ -49,12 +32,13 @@ void fill(const measure::Measurements& measurements, const Exporter& exporter, v
     asked.set_address(to_proto(address));
     exporter.write(stats->unanswered, "requests", asked);
   }
+  for (const Address master : detail->masters_in_clear) own.add_masters_in_clear(to_proto(master));
   bool tokens = !bus.ring().empty();
   for (v1::Station& station : *bus.mutable_stations()) {
     tokens = tokens || station.tokens() > 0;
+    fill_responder(measurements, exporter, *detail, station);
     const DpSlave* slave = detail->slaves.find(Address{station.address()});
     if (slave == nullptr) continue;
-    station.mutable_dp()->MergeFrom(dp_to_proto(*slave));
     const auto limit =
         measurements.deadlines.of_station(Address{station.address()}, measurements.stream.bit_rate);
     // One that only a tool has asked for its diagnosis has no cyclic data.
@@ -88,10 +72,20 @@ std::string share_text(double used, double limit_us) {
 }
 
 std::string state_text(const v1::Bus& bus, const v1::Station& station) {
-  constexpr std::array kStates{
-      "present",       "wants parameters", "wants configuration", "configured",
-      "data exchange", "PARAMETER FAULT",  "CONFIGURATION FAULT"};
+  constexpr std::array kStates{"present",
+                               "wants parameters",
+                               "wants configuration",
+                               "configured",
+                               "data exchange",
+                               "PARAMETER FAULT",
+                               "CONFIGURATION FAULT",
+                               "START-UP LOOP",
+                               "STATIC DIAGNOSIS",
+                               "NOT READY",
+                               "REFUSES"};
   if (!station.present()) return absent_text(bus);
+  if (!station.has_dp() && station.services().s7_link() != v1::S7_LINK_UNSPECIFIED)
+    return station.services().s7_link() == v1::S7_LINK_PPI ? "S7 over PPI" : "S7 over MPI";
   const auto state = static_cast<std::size_t>(station.dp().state());
   return state < kStates.size() ? kStates[state] : "unknown";
 }
@@ -141,7 +135,8 @@ std::string tables(const v1::Bus& bus) {
   return titled("Masters", token_table(bus)) + parameters_text(bus) +
          titled(counted(slaves, "slave"), polled) +
          titled("Passive stations that no master was heard to ask for data", overheard) +
-         titled(exact ? "Slave timing (min / mean / max)" : "Slave timing (mean)", times);
+         titled(exact ? "Slave timing (min / mean / max)" : "Slave timing (mean)", times) +
+         devices_text(bus);
 }
 
 }  // namespace

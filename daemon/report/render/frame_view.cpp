@@ -119,7 +119,9 @@ void FrameView::show(const Frame& frame) {
   switch (frame.kind) {
     case FrameKind::kValid:
       if (codec_->is_numbered(frame)) ++valid_frames_;
-      if (names_) apply_names(*names_, description_);
+      if (!names_) return;
+      apply_names(*names_, description_);
+      if (!names_->devices.empty()) devices_.name(names_->devices, description_);
       return;
     case FrameKind::kDamaged:
       // The bus may have its own name for it, as MVB has for a collision.

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "daemon/report/build/gsd_names.h"
 #include "daemon/report/build/names.h"
 #include "decoders/codec.h"
 #include "fieldtap/v1/frame.pb.h"
@@ -41,6 +42,7 @@ class FrameView {
 
   StreamInfo stream_;
   std::shared_ptr<const Names> names_;
+  DpFrameNamer devices_;
   const Codec* codec_;
   std::unique_ptr<Describer> describer_;
   Frame frame_;

@@ -72,7 +72,7 @@ TEST_F(ProfibusSlave, ReportsEachFaultOnceAndItsEnd) {
   bus.send(broken).send(broken).send("6805056887817D3C3EFF16, 680B0B688187083E3C000C00011234DD16");
   measure();
   EXPECT_THAT(events(), ElementsAre("DIAGNOSIS 7", "DIAGNOSIS_CLEARED 7"));
-  EXPECT_THAT(result.events[0].text, HasSubstr("module 2 input 3: wire break"));
+  EXPECT_THAT(result.events[0].text, HasSubstr("the third module, input 3: wire break"));
 }
 
 class ProfibusStamps : public ProfibusTest {

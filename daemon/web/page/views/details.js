@@ -10,6 +10,10 @@ function summaryText({ count: values, min_us, mean_us, max_us }) {
   return `mean ${duration(mean_us)}${range} (${count(values)})`;
 }
 
+// Hex and a device's own texts, which may look like a count, a time or an enum.
+const VERBATIM =
+  /^(diagnosis|user_parameters|data|device|order_id|serial_number)$|(configuration|_revision|_tag|_date|_text)$/;
+
 /** Nothing for a zero count or an unset value. @param {string} name @param {unknown} value @returns {string} */
 function fieldText(name, value) {
   if (typeof value === "boolean") return value ? "yes" : "";
@@ -22,8 +26,7 @@ function fieldText(name, value) {
   if (Array.isArray(value))
     return value.every((each) => typeof each !== "object") ? value.join(", ") : "";
   if (typeof value !== "string" || value === "0" || value.endsWith("_UNSPECIFIED")) return "";
-  if (["configuration", "diagnosis", "user_parameters", "data", "device"].includes(name))
-    return value;
+  if (VERBATIM.test(name)) return value;
   if (/^\d{4}-\d\d-\d\dT/.test(value)) return moment(value);
   if (/^\d+$/.test(value)) return count(value);
   // An enum's values start with its type's name, which ends in the field's as a rule.
@@ -39,7 +42,9 @@ export function fieldFacts(message, skipped = [], lead = "") {
     const label = words(lead + name);
     if (typeof value !== "object" || Array.isArray(value)) return [[label, fieldText(name, value)]];
     if ("mean_us" in value) return [[label, summaryText(value)]];
-    const protocolPart = ["dp", "mvb", "h1", "token_bus"].includes(name);
+    const protocolPart = ["dp", "services", "identification", "mvb", "h1", "token_bus"].includes(
+      name,
+    );
     return fieldFacts(value, skipped, protocolPart ? lead : `${lead}${name}: `);
   });
 }

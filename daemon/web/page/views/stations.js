@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { hex } from "../format.js";
+import { hex, significant } from "../format.js";
 import { SIGNS, badge, button, dialog, facts } from "../parts.js";
 import {
   countColumn,
@@ -28,6 +28,10 @@ const DP_LOOKS = {
   DP_STATE_DATA_EXCHANGE: look("good", "Data exchange"),
   DP_STATE_PARAMETER_FAULT: look("fault", "Parameter fault", "P"),
   DP_STATE_CONFIGURATION_FAULT: look("fault", "Configuration fault", "C"),
+  DP_STATE_START_UP_LOOP: look("fault", "Start-up loop", "L"),
+  DP_STATE_STATIC_DIAGNOSIS: look("fault", "Static diagnosis", "S"),
+  DP_STATE_NOT_READY: look("fault", "Not ready", "N"),
+  DP_STATE_REFUSING: look("fault", "Refuses data exchange", "R"),
 };
 
 /** @type {WeakMap<v1.Bus, Map<number, v1.Station>>} */
@@ -69,6 +73,7 @@ export function stationState(bus, address) {
   if (!station) return look("warning", "Never answered", "?", "warning.missing");
   if (!station.present)
     return bus.only_noise ? look("unknown", "Not heard") : look("fault", "Lost");
+  if (bus.profibus?.masters_in_clear?.includes(address)) return look("fault", "In Clear", "C");
   if (station.role === "ROLE_MASTER") {
     const peers = !bus.profibus && !bus.mvb;
     return look("good", peers ? "Token holder" : "Master", peers ? "T" : "M", "master");
@@ -185,8 +190,19 @@ function modulesTable(scope, modules) {
     textColumn("Slot", (module) => module.slot),
     textColumn("Module", (module) => module.names.join(" or ")),
     textColumn("Configuration", (module) => module.configuration),
+    textColumn("Status", (module) => module.status),
   ];
   return [h("h3", {}, "Modules"), table(scope, { title: "Modules", rows: modules, columns })];
+}
+
+/** @param {Scope} scope @param {v1.PaValue[]} values */
+function valuesTable(scope, values) {
+  /** @type {Column<v1.PaValue>[]} */
+  const columns = [
+    textColumn("Value", (each) => (each.value === undefined ? "" : significant(each.value))),
+    textColumn("Status", (each) => each.status),
+  ];
+  return [h("h3", {}, "Last values"), table(scope, { title: "Values", rows: values, columns })];
 }
 
 /** All that is known of the station that the user opened. @param {Scope} scope @param {v1.Bus} bus */
@@ -197,6 +213,7 @@ export function stationDialog(scope, bus) {
   const state = stationState(bus, address);
   const findings = bus.findings.filter((finding) => finding.station === address);
   const modules = station?.dp?.modules ?? [];
+  const values = station?.dp?.values ?? [];
   return dialog(
     stationLabel(bus, address),
     () => scope.set("station", -1),
@@ -208,6 +225,7 @@ export function stationDialog(scope, bus) {
     facts([
       ["Now", badge(state.tone, state.text)],
       ["Ident", hex(station?.ident, 4)],
+      ["Device status", station?.dp?.status],
       ...fieldFacts(station ?? {}, [
         "address",
         "long_address",
@@ -215,8 +233,10 @@ export function stationDialog(scope, bus) {
         "ident",
         "name",
         "status",
+        "last_fault_diagnosis",
       ]),
     ]),
     modules.length > 0 && modulesTable(scope, modules),
+    values.length > 0 && valuesTable(scope, values),
   );
 }
