@@ -107,6 +107,13 @@ def test_two_buses_are_reported_apart():
     assert [(bus["name"], int(bus["frames"])) for bus in buses] == [("A", 17), ("B", 17)]
 
 
+def test_a_decoder_that_begins_late_in_the_file():
+    once = "".join(f"uart-1: {byte:02X}\n" for _, byte in CHARACTERS)
+    text = 60 * once + once.replace("-1", "-2")
+    buses = json.loads(run("analyze", "--json", "-", stdin=text.encode()).stdout)["buses"]
+    assert [int(bus["frames"]) for bus in buses] == [60 * 17, 17]
+
+
 def test_the_two_sides_of_a_transceiver_are_one_bus():
     acks = [(time, 0xE5) for time, frame in TIMED if frame == b"\xe5"]
     text = analyzers(("TX", acks), ("RX", [each for each in CHARACTERS if each not in acks]))

@@ -13,7 +13,9 @@ namespace fieldtap::capture::inline exports {
 namespace {
 
 constexpr std::size_t kNotesSurveyed = 16 * 1024;
+constexpr std::size_t kNotesToRuleOut = 4096;
 constexpr std::size_t kMostNamesListed = 8;
+constexpr std::size_t kMostBuses = 16;
 
 class CharacterDecoder final : public RowDecoder {
  public:
@@ -24,23 +26,22 @@ class CharacterDecoder final : public RowDecoder {
     auto note = read_note(cells, unit);
     if (!note) return true;
     note->line = line;
-    if (!is_chosen(note->channel)) {
+    if (!is_chosen(note->channel) || frameless_.contains(note->channel)) {
       leave_out(*note);
-    } else if (!buses_.empty()) {
-      read(*note);
-    } else {
+    } else if (!read(*note)) {
       sample_.push_back(std::move(*note));
-      if (sample_.size() == kNotesSurveyed && !start(options_.bus.has_value())) drop_sample();
+      if (sample_.size() == kNotesSurveyed) judge_sample(false);
     }
     return true;
   }
 
   void hurry() override {
-    if (buses_.empty()) start(false);
+    if (buses_.empty()) find_buses(false);
   }
 
   void finish() override {
-    if (buses_.empty() && !start(options_.bus.has_value())) refuse();
+    judge_sample(true);
+    if (buses_.empty()) refuse();
     for (Bus& bus : buses_) {
       FrameBatch& out = context_.batcher.frames(bus.stream);
       if (const auto character = bus.joiner.finish()) bus.framer.add(*character, out);
@@ -80,41 +81,53 @@ class CharacterDecoder final : public RowDecoder {
       left_out_.insert(fmt::format("'{}'", printable(note.channel)));
   }
 
-  bool start(bool anyway) {
-    for (const LinePlan& plan : survey_lines(sample_, options_, anyway)) {
+  // Takes the notes of the buses that it finds out of the sample.
+  void find_buses(bool anyway) {
+    const bool is_first = buses_.empty();
+    for (LinePlan& plan : survey_lines(sample_, options_, anyway)) {
+      if (buses_.size() == kMostBuses) break;
+      if (!is_first) plan.info.name = plan.channels.begin()->first;
       buses_.push_back(
           {plan.channels, context_.batcher.announce(plan.info), CharacterFramer(plan)});
       for (const std::string& doubt : plan.doubts) context_.warn(doubt);
     }
-    if (buses_.empty()) return false;
-    if (dropped_until_ > 0) {
+    if (is_first && !buses_.empty() && dropped_until_ > 0) {
       context_.warn(fmt::format("the bytes up to line {} make no frame, and were passed over",
                                 dropped_until_));
     }
-    for (const Note& note : std::exchange(sample_, {})) read(note);
-    return true;
+    for (Note& note : std::exchange(sample_, {})) {
+      if (!read(note)) sample_.push_back(std::move(note));
+    }
   }
 
-  void drop_sample() {
-    dropped_until_ = sample_.back().line;
-    sample_.clear();
+  // sigrok-cli prints long runs of one decoder, so another may only just have begun.
+  void judge_sample(bool last) {
+    find_buses(buses_.empty() && options_.bus);
+    if (sample_.empty() || (!last && sample_.size() < kNotesToRuleOut)) return;
+    if (buses_.empty()) dropped_until_ = sample_.back().line;
+    for (const Note& note : std::exchange(sample_, {})) {
+      if (buses_.empty()) break;
+      if (frameless_.size() < kMostBuses) frameless_.insert(note.channel);
+      leave_out(note);
+    }
   }
 
-  void read(const Note& note) {
+  // Returns false if the note is of no bus.
+  bool read(const Note& note) {
     for (Bus& bus : buses_) {
       const auto channel = bus.channels.find(note.channel);
       if (channel == bus.channels.end()) continue;
       if (const auto character = bus.joiner.add(note, channel->second))
         bus.framer.add(*character, context_.batcher.frames(bus.stream));
       if (bus.joiner.last_was_unreadable()) context_.pass_over(note.line, note.value);
-      return;
+      return true;
     }
-    leave_out(note);
+    return false;
   }
 
   [[noreturn]] void refuse() const {
     const std::string& file = context_.file.input.name();
-    const bool empty = sample_.empty() && dropped_until_ == 0;
+    const bool empty = dropped_until_ == 0;
     if (empty && !left_out_.empty()) {
       throw UserError(fmt::format("{} has no channel '{}'; give --channel one of {}", file,
                                   printable(*options_.channel), fmt::join(left_out_, ", ")));
@@ -132,7 +145,8 @@ class CharacterDecoder final : public RowDecoder {
   std::vector<Note> sample_;
   std::uint64_t dropped_until_ = 0;
   std::vector<Bus> buses_;
-  std::set<std::string> left_out_;
+  std::set<std::string> frameless_;  // channels that are not surveyed again
+  std::set<std::string> left_out_;   // in quotes
 };
 
 }  // namespace
