@@ -6,6 +6,7 @@
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
+#include <fmt/format.h>
 
 #include "daemon/base/suggestion.h"
 #include "daemon/cli/commands/commands.h"
@@ -65,6 +66,7 @@ std::vector<std::string> arguments_of(int argc, char** argv) {
 
 void refuse_unknown_command(std::string_view typed, const std::vector<CommandEntry>& commands) {
   std::vector<std::string_view> names;
+  names.reserve(commands.size());
   for (const auto& entry : commands) names.emplace_back(entry.name);
   if (typed.starts_with('-') || std::ranges::find(names, typed) != names.end()) return;
   std::string advice = base::suggestion(typed, names);
@@ -88,7 +90,7 @@ void refuse_mistyped_option(const CLI::App& command) {
     const std::string advice =
         base::suggestion(typed, std::vector<std::string_view>(names.begin(), names.end()));
     if (advice.starts_with("use")) return;
-    throw UserError(command.get_name() + " has no option '" + typed + "'; " + advice);
+    throw UserError(fmt::format("{} has no option '{}'; {}", command.get_name(), typed, advice));
   }
 }
 

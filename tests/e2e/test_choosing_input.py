@@ -153,4 +153,6 @@ def test_variables_have_a_row_for_each_change(tmp_path):
     assert table("--variable", "speed") == ([rows[0], rows[1], rows[3]], "")
     assert table("--variable", "speed", "--from", "3ms")[0][1][:2] == ["0.004026", "8"]
     assert "did you mean 'speed'?" in table("--variable", "sped", status=2)[1]
+    (tmp_path / "car.toml").write_text(CAR + '[[bus]]\nname = "other"\n')
+    assert "on another bus" in table("--csv", "--name", "other")[1]
     assert "give --config" in run("decode", "-", "--csv", stdin=DRIVE, status=2).stderr

@@ -96,7 +96,9 @@ std::string_view unwrap_row(std::string_view line, std::string& store) {
   if (last == 0 || !line.starts_with('"') || line[last] != '"') return line;
   store.clear();
   for (std::size_t i = 1; i < last; ++i) {
-    if (line[i] == '"' && (++i == last || line[i] != '"')) return line;
+    const bool is_quote = line[i] == '"';
+    if (is_quote) ++i;
+    if (is_quote && (i == last || line[i] != '"')) return line;
     store += line[i];
   }
   return store;

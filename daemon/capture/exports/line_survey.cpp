@@ -12,6 +12,7 @@ namespace fieldtap::capture::inline exports {
 namespace {
 
 constexpr std::size_t kMostChannels = 16;
+constexpr Duration kCoarsestStep = std::chrono::seconds{1};
 constexpr double kLatestNs = 4e18;
 
 using Characters = std::vector<Character>;
@@ -150,13 +151,14 @@ void find_times(std::span<const Note> notes, const Beat& beat, const InputOption
     for (const Note& note : notes) {
       if (note.step > Duration{}) plan.info.resolution = std::min(plan.info.resolution, note.step);
     }
-    plan.info.resolution = std::max(plan.info.resolution, Duration{beat.jitter});
+    plan.info.resolution =
+        std::max(plan.info.resolution, std::min(Duration{beat.jitter}, kCoarsestStep));
   } else if (options.sample_rate || (options.baud && beat.step > 0)) {
     const double bit_samples = beat.step / profibus::kCharacterBits;
     plan.sample_ns = tick_ns =
         1e9 / (options.sample_rate ? *options.sample_rate
                                    : round_rate(bit_samples * options.baud->per_second()));
-    plan.info.resolution = Duration{std::llround(std::ceil(std::min(tick_ns, 1e12)))};
+    plan.info.resolution = Duration{std::llround(std::ceil(std::min(tick_ns, 1e9)))};
   } else {
     plan.doubts.emplace_back(
         "its sample numbers are no times without a rate; give --sample-rate or --baud");

@@ -150,7 +150,7 @@ void CharacterJoiner::add_mark(const Note& note) {
   const std::int64_t offset = *note.start - open_->start;
   if (offset < 0) ++misplaced_marks_;
   // The stop bit begins 10 bits into a character.
-  if (offset >= 0 && offset * 16 < open_length_ * 21) open_->marked = true;
+  if (offset >= 0 && offset < open_length_ * 21 / 16) open_->marked = true;
 }
 
 }  // namespace fieldtap::capture::inline exports

@@ -46,7 +46,8 @@ bool has_three_pairs(std::string_view message) {
     message.remove_prefix(std::min(message.size(), word.size() + 1));
     if (word.empty()) continue;
     if (starts_with_ignoring_case(word, "0x")) word.remove_prefix(2);
-    const bool pair = word.size() == 2 && word.find_first_not_of(kPairCharacters) == word.npos;
+    const bool pair =
+        word.size() == 2 && word.find_first_not_of(kPairCharacters) == std::string_view::npos;
     pairs = pair ? pairs + 1 : 0;
   }
   return pairs == 3;

@@ -19,7 +19,7 @@ class Analyze final : public Command {
  public:
   void declare(Arguments& arguments) override {
     arguments.positionals("FILE", files_, 1,
-                          "Captures that make one recording; - is standard input");
+                          "Captures that make one recording, or its folder; - is standard input");
     analysis_.declare(arguments);
     names_.declare(arguments);
     design_.declare(arguments);

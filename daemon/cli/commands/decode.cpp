@@ -45,6 +45,7 @@ class Decode final : public Command, private FileSink {
     if (csv_ && (json_ || filter_ != report::FrameFilter{}))
       throw UserError("--csv and --variable print no frames, so they take no --json or filter");
     names_.load(*this);
+    if (csv_) check_variables();
     read(files_, input_);
     range_.finish(*this);
     if (csv_) finish_variables();
@@ -64,13 +65,10 @@ class Decode final : public Command, private FileSink {
     for (std::string item; std::getline(items, item, ',');) chosen_.push_back(item);
   }
 
-  void check_variables(const report::Names& names) const {
-    std::vector<std::string_view> known;
-    for (const auto& [address, port] : names.ports) {
-      for (const auto& variable : port.variables) known.emplace_back(variable.name);
-    }
+  void check_variables() const {
+    const std::vector<std::string_view> known = names_.variable_names();
     if (known.empty())
-      throw UserError("no variable is known; give --config a file that declares this bus's ports");
+      throw UserError("no variable is known; give --config a file that declares the ports");
     for (const std::string& name : chosen_) {
       if (std::ranges::find(known, name) != known.end()) continue;
       throw UserError(
@@ -84,6 +82,9 @@ class Decode final : public Command, private FileSink {
       if (!unheard.empty())
         on_warning(fmt::format("no reply carried {}", fmt::join(unheard, ", ")));
     }
+    const auto follows_none = [](const auto& entry) { return entry.second.variables->empty(); };
+    if (std::ranges::all_of(buses_, follows_none))
+      on_warning("the config has these variables on another bus; choose that with --name");
   }
 
   void on_stream(capture::StreamId stream, const StreamInfo& info) override {
@@ -92,7 +93,6 @@ class Decode final : public Command, private FileSink {
     const auto [bus, is_new] =
         buses_.try_emplace(stream, Bus{info, report::FrameView(info, names)});
     if (!csv_ || !is_new) return;
-    check_variables(*names);
     bus->second.variables.emplace(info, *names, chosen_);
     if (buses_.size() == 1) fmt::print("{}", report::VariableLog::kHeading);
   }

@@ -35,9 +35,10 @@ void declare_input_options(Arguments& arguments, capture::InputOptions& options)
   arguments.option("--baud", "N", store(options.baud, parse_baud),
                    "The bus's bit rate, such as 1.5M, or auto");
   arguments.option("--sample-rate", "N", store(options.sample_rate, parse_frequency),
-                   "The input is raw logic samples, a byte each, at this rate");
-  arguments.option("--channel", "CHANNEL", store(options.channel),
-                   "The logic channel that carries the bus, by number or name");
+                   "The input is raw logic samples, a byte each, or counts samples, at this rate");
+  arguments.option(
+      "--channel", "CHANNEL", store(options.channel),
+      "The logic channel that carries the bus, by number or name, or an export's analyzer");
 }
 
 void FileSink::read(const std::vector<std::string>& paths, const capture::InputOptions& options) {

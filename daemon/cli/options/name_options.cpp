@@ -52,6 +52,17 @@ const monitor::BusConfig* NameOptions::config_for(const StreamInfo& stream) cons
                               printable(config_path_), choices));
 }
 
+std::vector<std::string_view> NameOptions::variable_names() const {
+  std::vector<std::string_view> names;
+  for (const monitor::BusConfig& bus : buses_) {
+    if (!bus.names) continue;
+    for (const auto& [address, port] : bus.names->ports) {
+      for (const auto& variable : port.variables) names.emplace_back(variable.name);
+    }
+  }
+  return names;
+}
+
 std::shared_ptr<const report::Names> NameOptions::for_stream(const StreamInfo& stream) const {
   auto names = std::make_shared<report::Names>();
   if (const auto* bus = config_for(stream); bus != nullptr && bus->names) *names = *bus->names;

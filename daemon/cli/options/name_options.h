@@ -19,6 +19,8 @@ class NameOptions {
   // The names for a capture's bus. Throws UserError where the config leaves a choice.
   std::shared_ptr<const report::Names> for_stream(const StreamInfo& stream) const;
   measure::Deadlines deadlines_for(const StreamInfo& stream) const;
+  // Of every bus in the config.
+  std::vector<std::string_view> variable_names() const;
 
  private:
   // Null without a config.

@@ -20,6 +20,8 @@ class VariableLog {
 
   // It must be given every frame, in order. The first one `wanted` gives a variable's first row.
   void add(const Frame& frame, bool wanted, std::string& out);
+  // It follows no variable.
+  bool empty() const { return last_.empty() && unheard().empty(); }
   // Those that no frame has carried.
   std::vector<std::string> unheard() const;
 
