@@ -76,8 +76,10 @@ class Simulate final : public Command, capture::FrameSink {
     if (samples_) samples_->close();
     if (truth_) truth_->close();
     if (terminal_) terminal_->finish();
-    fmt::print(stderr, "simulated {} frames and {} messages in {} of bus time\n", frames_,
-               messages_, to_string(last_ - options_.start));
+    const std::string messages =
+        scenario.queue_count() > 0 ? fmt::format(" and {} messages", messages_) : "";
+    fmt::print(stderr, "simulated {} frames{} in {} of bus time\n", frames_, messages,
+               to_string(last_ - options_.start));
     return ExitStatus::kDone;
   }
 
@@ -101,6 +103,8 @@ class Simulate final : public Command, capture::FrameSink {
     };
     refuse_if(!output_ && !link_ && !truth_path_,
               "say where the traffic goes: -o FILE or --pty LINK");
+    refuse_if(truth_path_ && scenario.is_plant() && scenario.queue_count() == 0,
+              "--truth lists the messages of queues, and this plant has none; leave it out");
     refuse_if(sample_rate_ && !output_, "--sample-rate needs a file to write; give -o FILE");
     refuse_if(raw_ && (sample_rate_ || !traits(scenario.protocol).serial),
               "--raw is for PROFIBUS, and not for logic samples; leave it out");

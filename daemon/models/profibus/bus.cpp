@@ -78,11 +78,13 @@ void Bus::add_holder(const Station& station, std::size_t first_slave, std::size_
     if (!slave.absent) link_.at(slave.address).type = StationType::kSlave;
   }
   const std::optional<Duration> ttr = scenario_.ttr_of(station);
+  const Duration longest = rate.time_of(kLongestTtrBits);
+  const Duration reaction = scenario_.token_pass_of(station) - rate.time_of(kTokenFrameBits);
   holders_.push_back({.master = &master,
                       .self = {station.address, BusParameters(master, rate)},
                       .list = PollList(master, holders_.size(), first_slave, link_),
-                      .ttr = ttr.value_or(rate.time_of(kLongestTtrBits)),
-                      .reaction = scenario_.token_pass_of(station) - rate.time_of(kTokenFrameBits),
+                      .ttr = station.master ? std::min(ttr.value_or(longest), longest) : *ttr,
+                      .reaction = std::max(reaction, Duration{}),
                       .gap_pause = gap_pause_of(master, ttr, rate),
                       .arrived = {},
                       .last_stream = streams - 1});

@@ -155,7 +155,10 @@ void Jobs::ask_master(std::size_t station, const Requester& master, Running& run
   const auto asked = std::ranges::find(scenario_.stations, to, &Station::address);
   std::vector<Answer>& answers = stations_[asked - scenario_.stations.begin()].answers;
   if (answers.size() == kMostAnswersOwed) return;
-  const Duration due = link_.now + processing;
+  // One panel's requests are answered in their order.
+  const auto latest = std::ranges::find(answers, station, &Answer::asker);
+  const Duration due =
+      std::max(link_.now + processing, latest == answers.end() ? Duration{} : latest->due);
   answers.insert(std::ranges::lower_bound(answers, due, std::greater{}, &Answer::due),
                  {due, running.began, station, reply, job.priority, reference_});
 }

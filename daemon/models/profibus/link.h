@@ -59,8 +59,7 @@ class Link {
   bool is_heard() const { return cable_ != nullptr; }
   Duration bits(double count) const { return rate_.time_of(count); }
   Duration draw(TimeRange range) {
-    const auto spread = static_cast<double>((range.most - range.least).count());
-    return range.most - Duration{static_cast<std::int64_t>(spread * random.uniform())};
+    return range.most - from_seconds(to_seconds(range.most - range.least) * random.uniform());
   }
   Responder& at(Address address) { return responders_[number(address)]; }
   // Bytes of process data, of which the first changes with each `next_data`.

@@ -76,7 +76,6 @@ void check_victims(const models::Fault& fault, const models::profibus::QueuePlan
 
 // Refuses what would leave the traffic as it is, or cannot be sent.
 void check_values(const models::Fault& fault, const models::Scenario& scenario) {
-  using namespace std::chrono_literals;
   const auto need = [&](models::FaultKind kind, bool holds, std::string_view what) {
     if (fault.kind != kind || holds) return;
     refuse(fault.line, fmt::format("the fault '{}' needs {}", name(kind), what));
@@ -100,7 +99,6 @@ void check_values(const models::Fault& fault, const models::Scenario& scenario) 
        "another master's address, 0 to 125, in 'other'");
   need(kRefusals, fault.code.value_or(1) >= 1 && fault.code.value_or(1) <= 3,
        "a 'code' of 1 (UE), 2 (RR) or 3 (RS)");
-  need(kShortWatchdog, fault.delay <= 650s, "a 'delay' of at most 650s");
   need(kRecordRefused, std::ranges::any_of(scenario.stations, reads),
        "a 'dpv1' job for that slave");
 }
