@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/compare/fit/fit.h"
+#include "daemon/models/profibus/changes.h"
 #include "daemon/models/scenario/file.h"
 #include "daemon/report/build/prediction.h"
 
@@ -87,6 +88,9 @@ v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
   return within_limits(gate, abandoned, [&](const models::StopRequest& stop) {
     std::vector<std::string> notes;
     models::Scenario scenario = scenario_for(backend, request, notes);
+    if (!request.add_slaves().empty())
+      models::profibus::add_slaves(scenario,
+                                   models::profibus::MoreSlaves::parse(request.add_slaves()));
     if (!request.ttr().empty()) {
       if (!traits(scenario.protocol).has_token())
         throw UserError(fmt::format("ttr: {} has none; leave it out", title(scenario.protocol)));
@@ -99,10 +103,13 @@ v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
       }
       models::scale_load(scenario, request.load_factor());
     }
-    models::Forecast forecast = models::predict(
-        scenario,
-        {.simulation = {
-             .seed = request.has_seed() ? request.seed() : 1, .max_steps = steps, .stop = stop}});
+    const models::PredictOptions options{
+        .simulation = {
+            .seed = request.has_seed() ? request.seed() : 1, .max_steps = steps, .stop = stop}};
+    models::Forecast forecast =
+        request.baud().empty()
+            ? models::predict(scenario, options)
+            : models::predict_at_rate(scenario, parse_bit_rate(request.baud()), options);
     forecast.findings.insert(forecast.findings.end(), notes.begin(), notes.end());
     v1::PredictResponse response;
     *response.mutable_forecast() =

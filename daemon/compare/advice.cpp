@@ -5,8 +5,8 @@
 
 #include <fmt/format.h>
 
-#include "daemon/models/simulation/simulation.h"
-#include "daemon/models/tuning/tune.h"
+#include "daemon/models/plant.h"
+#include "daemon/models/tuning/plant_advice.h"
 
 namespace fieldtap::compare {
 namespace {
@@ -27,14 +27,7 @@ std::string setting_text(Duration ttr, BitRate rate) {
 
 models::Prediction with_ttr(models::Scenario scenario, Duration ttr, std::uint64_t steps) {
   models::set_common_ttr(scenario, ttr);
-  return models::run_simulation(scenario, {.max_steps = steps, .precision = 0});
-}
-
-Duration largest_ttr(const models::Scenario& scenario) {
-  Duration largest{};
-  for (const models::Station& station : scenario.stations)
-    largest = std::max(largest, *scenario.ttr_of(station));
-  return largest;
+  return models::simulate_with_slaves(scenario, {.max_steps = steps, .precision = 0});
 }
 
 // The design knows what a starved queue asks for; the fit can only assume it.
@@ -53,9 +46,9 @@ std::optional<TtrAdvice> against_starvation(const Evidence& evidence,
   models::scale_load(busier,
                      std::min(1.1, (1 + scenario.load()) / 2 / std::max(scenario.load(), 0.01)));
   Duration present = Duration::max();
-  for (const models::Station& station : assessment.fit.scenario->stations) {
-    present = std::min(present, *assessment.fit.scenario->ttr_of(station));
-  }
+  for (const models::Station& station : assessment.fit.scenario->stations)
+    present = std::min(present, assessment.fit.scenario->ttr_of(station).value_or(present));
+  if (present == Duration::max()) present = {};
   for (const double times : {1.5, 2.0, 3.0, 5.0, 8.0}) {
     const Duration ttr = round_ttr(from_seconds(times * mean), scenario.bit_rate);
     if (ttr < present + present / 4 || !with_ttr(busier, ttr, evidence.options.steps).stable())
@@ -64,9 +57,14 @@ std::optional<TtrAdvice> against_starvation(const Evidence& evidence,
     std::string text =
         fmt::format("{}. In a simulation of {}, no queue then starves",
                     setting_text(ttr, scenario.bit_rate), designed ? "the design" : "this traffic");
-    const models::QueuePrediction& top = after.priorities.front();
-    if (top.wait && top.priority == 0 && scenario.cyclic_time() == Duration{}) {
-      text += fmt::format(", and high priority waits {} on average", value_text(top.wait->mean_us));
+    const models::QueuePrediction* const top = after.priority(0);
+    if (!after.slaves.empty()) {
+      const models::Outlook outlook = models::outlook_of(after);
+      text += fmt::format(", and the slowest slave is updated every {}, {} at the longest",
+                          value_text(outlook.mean), value_text(outlook.longest));
+    } else if (top != nullptr && top->wait) {
+      text +=
+          fmt::format(", and high priority waits {} on average", value_text(top->wait->mean_us));
     }
     return TtrAdvice{
         ttr,
@@ -74,44 +72,6 @@ std::optional<TtrAdvice> against_starvation(const Evidence& evidence,
                          : ". That assumes the starved queues want half of the bus's spare time.")};
   }
   return std::nullopt;
-}
-
-// A master finishes its poll list if its TTR covers a whole rotation and that list again.
-std::optional<TtrAdvice> against_cut_polls(const Evidence& evidence, const Assessment& assessment) {
-  const measure::Measurements& measurements = evidence.measurements;
-  const models::Scenario& scenario = *assessment.fit.scenario;
-  Duration longest_list{};
-  Duration one_of_each{};
-  double slowest_us = 0;
-  for (const models::Station& station : scenario.stations) {
-    const measure::StationStats& own = station_stats(measurements, station.address);
-    const measure::SenderStats& sender = sender_stats(measurements, station.address);
-    const bool late = 5 * count_above(sender.stop, *scenario.ttr_of(station)) > sender.stop.count();
-    Duration list{};
-    for (const models::Queue& queue : station.queues) {
-      if (queue.arrivals.cyclic) list += queue.service;
-    }
-    for (const auto& [key, flow] : sender.flows) {
-      const bool cut =
-          late && key.process_data && key.priority == 0 && 10 * flow.messages() < 9 * own.tokens;
-      if (cut && list > Duration{}) slowest_us = std::max(slowest_us, flow.interval.mean_us());
-    }
-    longest_list = std::max(longest_list, list);
-    one_of_each += own.own_cycle.max() + own.own_maintenance.max();
-  }
-  if (slowest_us == 0) return std::nullopt;
-  const Duration rotation = scenario.idle_rotation() + scenario.cyclic_time();
-  const Duration ttr = round_ttr(rotation + longest_list + one_of_each, scenario.bit_rate);
-  if (ttr <= largest_ttr(scenario)) return std::nullopt;
-  const double after_us = with_ttr(scenario, ttr, evidence.options.steps).rotation->mean_us;
-  if (after_us > 0.95 * slowest_us) return std::nullopt;
-  return TtrAdvice{
-      ttr,
-      fmt::format(
-          "{}. The masters now run out of hold time and put off polls, so the slowest slave is "
-          "updated every {}. In a simulation of this traffic, every slave is then updated every "
-          "{}.",
-          setting_text(ttr, scenario.bit_rate), value_text(slowest_us), value_text(after_us))};
 }
 
 std::optional<TtrAdvice> against_misses(const Assessment& assessment) {
@@ -137,24 +97,64 @@ std::optional<TtrAdvice> against_misses(const Assessment& assessment) {
           value_text(*after, Unit::kShare))};
 }
 
+// A promise of speed needs a fit that accounts for the present. GAP polls come in long runs, and
+// masters differ in what they send when the token is late, so both get some leeway.
+bool reproduces_updates(const measure::Measurements& measurements, const Assessment& assessment) {
+  return std::ranges::all_of(
+      assessment.prediction->slaves, [&](const models::SlavePrediction& slave) {
+        const measure::StationStats& master = station_stats(measurements, slave.master);
+        const double measured =
+            station_stats(measurements, slave.address).update_interval.mean_us();
+        const double leeway = measured / (is_short_of_time(measurements) ? 3 : 12) +
+                              master.own_maintenance.mean_us() / 2;
+        return slave.update_interval &&
+               std::abs(slave.update_interval->mean_us - measured) <= leeway;
+      });
+}
+
+void advise_plant(const Evidence& evidence, bool for_speed, Assessment& assessment) {
+  using Setting = models::Advice::Setting;
+  models::AdviceOptions options{
+      .simulation = {.max_steps = std::max(evidence.options.steps / 4, models::kMinSimulationSteps),
+                     .precision = 0}};
+  for (const models::SlavePrediction& slave : assessment.prediction->slaves) {
+    const measure::Moments& seen =
+        station_stats(evidence.measurements, slave.address).update_interval;
+    options.mean_seen_us = std::max(options.mean_seen_us.value_or(0), seen.mean_us());
+    options.longest_seen_us =
+        std::max(options.longest_seen_us.value_or(0), to_microseconds(seen.max()));
+  }
+  assessment.plant_advice = models::advise(*assessment.fit.scenario, options);
+  if (!for_speed || !reproduces_updates(evidence.measurements, assessment)) {
+    std::erase_if(assessment.plant_advice,
+                  [](const models::Advice& each) { return each.setting != Setting::kWatchdog; });
+  }
+  for (const models::Advice& each : assessment.plant_advice) {
+    if (each.setting == Setting::kTtr) assessment.advice = TtrAdvice{each.value, each.text};
+  }
+}
+
 }  // namespace
 
-std::optional<TtrAdvice> advise_ttr(const Evidence& evidence, const Assessment& assessment) {
-  if (!evidence.bus().has_ttr() || !assessment.prediction) return std::nullopt;
+void add_advice(const Evidence& evidence, Assessment& assessment) {
+  if (!evidence.bus().has_ttr() || !assessment.prediction) return;
   const auto departs = [&](Quantity quantity) {
     return std::ranges::any_of(assessment.comparisons,
                                [&](const Comparison& each) { return each.departs(quantity); });
   };
   // No setting cures a master that ignores it.
-  if (departs(Quantity::kHoldTime)) return std::nullopt;
+  const bool overstays = departs(Quantity::kHoldTime);
+  const bool starves = departs(Quantity::kStarvation);
   try {
-    if (departs(Quantity::kStarvation)) return against_starvation(evidence, assessment);
-    if (assessment.fit.ttr_assumed) return std::nullopt;
-    if (auto advice = against_cut_polls(evidence, assessment)) return advice;
-    return against_misses(assessment);
+    if (starves && !overstays) assessment.advice = against_starvation(evidence, assessment);
+    if (assessment.fit.scenario->is_plant()) {
+      advise_plant(evidence, !overstays && !starves, assessment);
+    } else if (!overstays && !starves && !assessment.fit.ttr_assumed) {
+      assessment.advice = against_misses(assessment);
+    }
   } catch (const UserError&) {
     // The scenario is too large to search in passing, or has no timer that matters.
-    return std::nullopt;
+    return;
   }
 }
 

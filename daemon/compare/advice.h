@@ -1,12 +1,10 @@
 #pragma once
 
-#include <optional>
-
 #include "daemon/compare/assessment.h"
 
 namespace fieldtap::compare {
 
 // Needs the comparisons, the fit and its prediction.
-std::optional<TtrAdvice> advise_ttr(const Evidence& evidence, const Assessment& assessment);
+void add_advice(const Evidence& evidence, Assessment& assessment);
 
 }  // namespace fieldtap::compare

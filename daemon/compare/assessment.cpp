@@ -9,7 +9,9 @@
 #include "daemon/compare/h1/checks.h"
 #include "daemon/compare/mvb/checks.h"
 #include "daemon/compare/profibus/checks.h"
+#include "daemon/models/plant.h"
 #include "daemon/models/predict.h"
+#include "daemon/models/scenario/file.h"
 
 namespace fieldtap::compare {
 namespace {
@@ -34,7 +36,7 @@ std::optional<models::Scenario> aligned_design(const measure::Measurements& meas
   design.faults.clear();
   if (options.deadline) set_deadline(design, *options.deadline);
   const std::vector<Address>& ring = measurements.ring;
-  bool numbered = ring.size() == design.stations.size();
+  bool numbered = !design.is_plant() && ring.size() == design.stations.size();
   for (std::size_t i = 0; i < design.stations.size(); ++i) {
     const models::Station& station = design.stations[i];
     numbered = numbered && number(station.address) == i + 1 &&
@@ -51,7 +53,7 @@ std::optional<models::Scenario> aligned_design(const measure::Measurements& meas
 
 models::Prediction simulate_briefly(const models::Scenario& scenario, const AssessOptions& options,
                                     std::optional<models::Arbitration> arbitration = std::nullopt) {
-  return models::run_simulation(
+  return models::simulate_with_slaves(
       scenario, {.max_steps = options.steps, .precision = 0, .arbitration = arbitration});
 }
 
@@ -61,6 +63,11 @@ void check_expectation(const Evidence& evidence, const Assessment& assessment,
   check_outputs(evidence, simulated, trials);
   if (const auto own = checks_for(evidence.protocol()).check_outputs)
     own(evidence, simulated, trials);
+  if (simulated.scenario.is_plant()) {
+    const auto& fitted = assessment.fit.scenario;
+    return checks_for(evidence.protocol())
+        .check_plant(evidence, simulated, fitted ? &*fitted : nullptr, trials);
+  }
   // A published formula is for the record. The simulation decides.
   const Model formula = models::models_of(evidence.protocol()).back();
   if (!is_approximation(formula)) return;
@@ -75,7 +82,7 @@ void check_expectation(const Evidence& evidence, const Assessment& assessment,
 void check_design(const Evidence& evidence, Assessment& assessment, std::vector<Trial>& trials) {
   const models::Scenario& design = *evidence.design;
   check_members(evidence, assessment.comparisons);
-  check_inputs(evidence, trials);
+  if (!design.is_plant()) check_inputs(evidence, trials);
   if (evidence.options.steps == 0) return;
   assessment.design_prediction = simulate_briefly(design, evidence.options);
   Expectation expectation{design, *assessment.design_prediction, Reference::kDesign};
@@ -84,7 +91,8 @@ void check_design(const Evidence& evidence, Assessment& assessment, std::vector<
       if (queue.arrivals.is_poisson() || queue.arrivals.cyclic) continue;
       expectation.excuse = "the waits of regular messages hang on their phases";
     }
-    if (!station_stats(evidence.measurements, station.address).own_maintenance.empty()) {
+    if (!design.is_plant() &&
+        !station_stats(evidence.measurements, station.address).own_maintenance.empty()) {
       expectation.excuse = "the model leaves out the ring's upkeep";
     }
   }
@@ -104,8 +112,9 @@ void check_fit(const Evidence& evidence, Assessment& assessment, std::vector<Tri
   }
   // One set of verdicts is enough, and those against the design say more.
   if (evidence.design != nullptr) return;
-  const Expectation expectation{scenario, *assessment.prediction, Reference::kFit,
-                                assessment.fit.caveat};
+  Expectation expectation{scenario, *assessment.prediction, Reference::kFit, assessment.fit.caveat};
+  if (scenario.is_plant() && expectation.excuse.empty())
+    expectation.excuse = "a fit does not keep every habit of a real master";
   check_expectation(evidence, assessment, expectation, trials);
 }
 
@@ -147,7 +156,8 @@ void fold(std::vector<Comparison>& comparisons, Quantity quantity, const std::st
 }
 
 // One fault shows in many figures, at stations that are not to blame.
-void trace_causes(Protocol protocol, std::vector<Comparison>& comparisons) {
+void trace_causes(const measure::Measurements& measurements, std::vector<Comparison>& comparisons) {
+  const Protocol protocol = measurements.stream.protocol;
   const auto departing = [&](Quantity quantity) {
     return std::ranges::count_if(comparisons,
                                  [&](const Comparison& each) { return each.departs(quantity); });
@@ -160,8 +170,7 @@ void trace_causes(Protocol protocol, std::vector<Comparison>& comparisons) {
       "It follows from the departure in {}{}.", title(first->quantity),
       first->station ? fmt::format(" at station {}", address_text(protocol, *first->station)) : "");
   const auto overstays = departing(Quantity::kHoldTime);
-  if (overstays > 0 &&
-      overstays < std::ranges::count(comparisons, Quantity::kHoldTime, &Comparison::quantity)) {
+  if (overstays > 0 && overstays < std::ssize(measurements.ring)) {
     fold(comparisons, Quantity::kMaxRotation, cause);
     fold(comparisons, Quantity::kStarvation, cause);
   }
@@ -187,6 +196,29 @@ void trace_causes(Protocol protocol, std::vector<Comparison>& comparisons) {
   }
 }
 
+// Where the design says just what this traffic amounts to, a mismatch is the model's.
+void excuse_own_fit(const Evidence& evidence, const BusChecks& bus, Assessment& assessment) {
+  const auto from_design = [](const Comparison& each) {
+    return each.departs() && each.reference == Reference::kDesign;
+  };
+  if (std::ranges::none_of(assessment.comparisons, from_design)) return;
+  const auto gist = [](models::Scenario scenario) {
+    set_deadline(scenario, std::chrono::seconds{1});
+    return models::write_scenario(scenario, "");
+  };
+  const Fit own = fit_scenario(evidence.measurements, nullptr, assessment.estimated_ttr, bus.fit);
+  const std::string design = gist(*evidence.design);
+  const auto is_the_design = [&](const Fit& fit) {
+    return fit.scenario && gist(*fit.scenario) == design;
+  };
+  if (!is_the_design(own) && !is_the_design(assessment.fit)) return;
+  for (Comparison& each : assessment.comparisons) {
+    if (!from_design(each)) continue;
+    each.verdict = Verdict::kInconclusive;
+    each.conclusion = "That proves nothing, since the design is what this traffic fits.";
+  }
+}
+
 // Only a departure has times, and none outside the span.
 void date(Comparison& comparison, const measure::Measurements& measurements) {
   auto& [count, first, last] = comparison.departed;
@@ -207,8 +239,7 @@ Assessment assess(const measure::Measurements& measurements, const AssessOptions
                           summarise_queues(measurements)};
   const BusChecks bus = checks_for(evidence.protocol());
   Assessment assessment{.estimated_ttr = bus.estimate_ttr(measurements)};
-  assessment.fit =
-      fit_scenario(measurements, evidence.design, assessment.estimated_ttr, bus.add_devices);
+  assessment.fit = fit_scenario(measurements, evidence.design, assessment.estimated_ttr, bus.fit);
   if (assessment.fit.scenario && options.deadline)
     set_deadline(*assessment.fit.scenario, *options.deadline);
   std::vector<Comparison>& comparisons = assessment.comparisons;
@@ -221,9 +252,10 @@ Assessment assess(const measure::Measurements& measurements, const AssessOptions
                     std::back_inserter(comparisons));
   check_starvation(evidence, comparisons);
   note_coarse_stamps(evidence, comparisons);
-  trace_causes(evidence.protocol(), comparisons);
+  if (design) excuse_own_fit(evidence, bus, assessment);
+  trace_causes(measurements, comparisons);
   for (Comparison& each : comparisons) date(each, measurements);
-  if (options.advise) assessment.advice = advise_ttr(evidence, assessment);
+  if (options.advise) add_advice(evidence, assessment);
   return assessment;
 }
 

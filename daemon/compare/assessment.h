@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "daemon/compare/checks/checks.h"
+#include "daemon/models/tuning/tune.h"
 
 namespace fieldtap::compare {
 
@@ -23,6 +24,7 @@ struct Assessment {
   std::optional<models::Prediction> design_prediction;
   std::optional<TtrEstimate> estimated_ttr;
   std::optional<TtrAdvice> advice;
+  std::vector<models::Advice> plant_advice;  // with the TTR's, if that is among it
 };
 
 // It may be slow, so it runs on a snapshot and never on the capture path. Throws UserError for a

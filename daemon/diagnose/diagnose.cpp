@@ -56,9 +56,10 @@ void diagnose(v1::Bus& bus, const Present& present) {
   find_in_dual_bus(findings);
   find_in_stations(findings);
   find_in_own_figures(findings);
-  find_in_comparisons(findings);
   find_in_retries(findings);
   find_in_deadlines(findings);
+  // It leaves out what follows from any of those.
+  find_in_comparisons(findings);
 
   std::vector<v1::Finding> found = findings.take();
   const auto counts = [&](const v1::Finding& finding) { return finding.active() || !present.live; };

@@ -7,28 +7,14 @@
 
 #include "daemon/models/formulas/formulas.h"
 #include "daemon/models/mvb/bus.h"
+#include "daemon/models/plant.h"
+#include "daemon/models/profibus/changes.h"
 
 namespace fieldtap::models {
 namespace {
 
-// "stations 1-4, 7".
 std::string address_list(const Scenario& scenario, const std::vector<Address>& addresses) {
-  constexpr std::size_t kMostRuns = 8;
-  std::vector<std::string> runs;
-  for (std::size_t first = 0, last = 0; first < addresses.size(); first = ++last) {
-    if (runs.size() == kMostRuns) {
-      runs.push_back(fmt::format("and {} more", addresses.size() - first));
-      break;
-    }
-    while (last + 1 < addresses.size() &&
-           number(addresses[last + 1]) == number(addresses[last]) + 1) {
-      ++last;
-    }
-    runs.push_back(first == last ? fmt::format("{}", addresses[first])
-                                 : fmt::format("{}-{}", addresses[first], addresses[last]));
-  }
-  return fmt::format("{}{} {}", traits(scenario.protocol).member, addresses.size() > 1 ? "s" : "",
-                     fmt::join(runs, ", "));
+  return models::address_list(traits(scenario.protocol).member, addresses);
 }
 
 std::string_view starvation_remedy(const Scenario& scenario, const Prediction& prediction,
@@ -155,7 +141,7 @@ Prediction run_model(Model model, const Scenario& scenario, SimulationOptions op
   if (!traits(scenario.protocol).has_token() && options.max_steps >= 2 * kMinSimulationSteps) {
     options.max_steps /= 2;  // both arbitrations are simulated
   }
-  if (model == Model::kSimulation) return run_simulation(scenario, options);
+  if (model == Model::kSimulation) return simulate_with_slaves(scenario, options);
   const bool polling = model == Model::kEventPolling;
   return arbitration_model(
       scenario, polling ? Arbitration::kEventPolling : Arbitration::kBitStuffing, options, earlier);
@@ -169,7 +155,8 @@ std::vector<Model> chosen_models(const Scenario& scenario, const PredictOptions&
   std::ranges::transform(models, names.begin(), [](Model model) { return name(model); });
   for (const std::string& asked : options.models) {
     if (std::ranges::find(names, asked) != names.end()) continue;
-    throw UserError(fmt::format("{} has no model '{}'; use {}", title(protocol), asked,
+    throw UserError(fmt::format("{} has no model '{}'; use {}",
+                                scenario.is_plant() ? "a DP plant" : title(protocol), asked,
                                 fmt::join(names, " or ")));
   }
   if (options.as_printed && traits(protocol).access != Access::kTokenPriority) {
@@ -205,7 +192,7 @@ std::vector<Model> models_of(Protocol protocol) {
 }
 
 std::vector<std::string> findings_of(const Scenario& scenario, const Prediction& prediction) {
-  std::vector<std::string> findings;
+  std::vector<std::string> findings = plant_findings(scenario, prediction);
   const double periodic = mvb::periodic_load(scenario);
   if (periodic > 1) {
     findings.push_back(
@@ -224,7 +211,7 @@ std::vector<std::string> findings_of(const Scenario& scenario, const Prediction&
       findings.push_back(deadline_finding(scenario, prediction, pooled));
     }
   }
-  if (scenario.cyclic_time() > Duration{}) {
+  if (scenario.cyclic_time() > Duration{} && !scenario.is_plant()) {
     findings.emplace_back("The wait of a cyclic queue is its update interval.");
   }
   // The token-priority formula says nothing of low priority.
@@ -250,6 +237,44 @@ Forecast predict(const Scenario& scenario, const PredictOptions& options) {
   if (!scenario.faults.empty()) {
     forecast.findings.emplace_back("The scenario's faults are left out: this is the healthy bus.");
   }
+  return forecast;
+}
+
+Forecast predict_at_rate(const Scenario& scenario, BitRate rate, const PredictOptions& options) {
+  using profibus::Delays;
+  Forecast forecast = predict(profibus::at_rate(scenario, rate), options);
+  if (rate == scenario.bit_rate) return forecast;
+  if (!scenario.is_plant()) {
+    forecast.findings.emplace_back(
+        "Every time on the bus keeps its bit times, but for the idle time. Replies that need a "
+        "fixed time make a faster bus slower than this.");
+    return forecast;
+  }
+  std::vector<Prediction>& predictions = forecast.predictions;
+  for (const auto& [model, delays] : {std::pair{Model::kDelaysInBits, Delays::kInBits},
+                                      std::pair{Model::kDelaysInTime, Delays::kInTime}}) {
+    predictions.push_back(
+        simulate_with_slaves(profibus::at_rate(scenario, rate, delays), options.simulation));
+    predictions.back().model = model;
+    for (std::size_t i = 0; i < predictions.back().slaves.size(); ++i) {
+      auto& worst = predictions.front().slaves[i].worst_case;
+      const auto& other = predictions.back().slaves[i].worst_case;
+      worst = worst && other ? std::max(worst, other) : std::nullopt;
+    }
+  }
+  forecast.findings = findings_of(forecast.scenario, predictions.front());
+  if (predictions.front().slaves.empty()) return forecast;
+  const auto mean_of_end = [&](std::size_t end) {
+    return to_string(from_seconds(outlook_of(predictions[end]).mean / 1e6));
+  };
+  if (mean_of_end(1) != mean_of_end(2)) {
+    forecast.findings.push_back(fmt::format(
+        "Updates come every {} if the reply delays are fixed in bits, and every {} if they are "
+        "fixed in time. The figures take min Tsdr as bits and the rest as time; the worst case "
+        "holds for both.",
+        mean_of_end(1), mean_of_end(2)));
+  }
+  forecast.findings.emplace_back("The slot time and the idle times are this rate's standard ones.");
   return forecast;
 }
 

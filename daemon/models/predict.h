@@ -28,6 +28,11 @@ std::vector<Model> models_of(Protocol protocol);
 // Throws UserError and Cancelled. It keeps no state, so it may run on several threads at once.
 Forecast predict(const Scenario& scenario, const PredictOptions& options = {});
 
+// The same for a PROFIBUS at another rate. A plant gets two more predictions, for reply delays
+// that are all fixed in bits and all fixed in time.
+Forecast predict_at_rate(const Scenario& scenario, BitRate rate,
+                         const PredictOptions& options = {});
+
 // What a designer must know of a prediction, as sentences.
 std::vector<std::string> findings_of(const Scenario& scenario, const Prediction& prediction);
 

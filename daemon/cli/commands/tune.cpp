@@ -61,7 +61,7 @@ class Tune final : public Command {
     arguments.option("-o,--output", "SCENARIO", store(output_), "Write the tuned scenario");
     arguments.flag("--json", json_, "Write JSON");
     arguments.option("--max-miss", "SHARE", store(options_.max_miss, parse_share),
-                     "The share of deadlines that may be missed (1%)");
+                     "The share of deadlines that may be missed (1%; none for a DP plant)");
     arguments.option("--max-delay", "TIME", store(max_delay_, TimeSpec::parse),
                      "Aim at this mean delay for the highest priority, not at the deadlines");
     arguments.flag("--common", options_.common_timer, "Find one value for all the timers");

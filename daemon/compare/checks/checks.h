@@ -67,10 +67,13 @@ void check_outputs(const Evidence& evidence, const Expectation& expectation,
 struct BusChecks {
   Protocol protocol{};
   std::optional<TtrEstimate> (*estimate_ttr)(const measure::Measurements&) = estimate_common_ttr;
-  AddDevices add_devices = nullptr;
+  BusFit fit;
   // Against its own access rule or schedule.
   void (*check_rules)(const Evidence&, std::vector<Comparison>&, std::vector<Trial>&) = nullptr;
   void (*check_outputs)(const Evidence&, const Expectation&, std::vector<Trial>&) = nullptr;
+  // In place of `check_inputs`, for a scenario of masters. It also gets the fitted one, or null.
+  void (*check_plant)(const Evidence&, const Expectation&, const models::Scenario*,
+                      std::vector<Trial>&) = nullptr;
 };
 
 }  // namespace fieldtap::compare::inline checks

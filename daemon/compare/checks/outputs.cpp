@@ -231,7 +231,8 @@ Trial Expectation::trial(Quantity quantity, double predicted, double tolerance) 
 
 void check_outputs(const Evidence& evidence, const Expectation& expectation,
                    std::vector<Trial>& trials) {
-  check_rotation(evidence, expectation, trials);
+  // A plant is judged by its updates, since idle token passes would swamp its rotations.
+  if (!expectation.scenario.is_plant()) check_rotation(evidence, expectation, trials);
   const auto& stations = expectation.scenario.stations;
   std::map<int, Waits> pools;
   for (const QueueSummary& queue : evidence.queues) {

@@ -31,11 +31,14 @@ class Fitter {
                   .bit_rate = *measurements.stream.bit_rate},
         shown_ttr_(shown_ttr) {}
 
-  Fit run(AddDevices add_devices) {
+  Fit run(const BusFit& own) {
+    if (own.add_masters != nullptr)
+      taken_ = own.add_masters(measurements_, design_, scenario_, fit_);
     if (bus_.has_token()) {
-      add_ring();
+      if (!scenario_.is_plant()) add_ring();
+      check_ring();
     } else {
-      add_devices(measurements_, design_, scenario_, fit_.notes);
+      own.add_devices(measurements_, design_, scenario_, fit_.notes);
       warn("the wire does not show how much of each basic period the master allows for messages");
     }
     if (scenario_.stations.empty()) {
@@ -44,7 +47,9 @@ class Fitter {
                             : "The capture does not show the basic period and a device."}};
     }
     for (models::Station& station : scenario_.stations) add_queues(station);
-    if (bus_.has_token()) {
+    if (scenario_.is_plant()) {
+      set_ttr();
+    } else if (bus_.has_token()) {
       set_token_passes();
       bus_.has_ttr() ? set_ttr() : set_priority_timers();
     }
@@ -52,6 +57,7 @@ class Fitter {
     if (measurements_.stamp_errors)
       fit_.notes.push_back(capitalised(measurements_.timing_note) + ".");
     raise_saturated_rates();
+    if (scenario_.is_plant()) own.adjust_masters(measurements_, scenario_, fit_);
     models::validate(scenario_);
     fit_.scenario = std::move(scenario_);
     return std::move(fit_);
@@ -71,9 +77,14 @@ class Fitter {
 
   void add_ring() {
     for (const Address address : measurements_.ring) {
-      const measure::StationStats& own = station_stats(measurements_, address);
-      if (own.rotation.count() < kRotationsToFit) continue;
-      scenario_.stations.push_back({.address = address});
+      if (station_stats(measurements_, address).rotation.count() >= kRotationsToFit)
+        scenario_.stations.push_back({.address = address});
+    }
+  }
+
+  void check_ring() {
+    for (const models::Station& station : scenario_.stations) {
+      const measure::StationStats& own = station_stats(measurements_, station.address);
       if (100 * own.settled_rotation.count() < 98 * own.rotation.count()) {
         warn("the ring changed or frames were damaged");
       }
@@ -93,6 +104,7 @@ class Fitter {
     for (const auto& [key, flow] : sender.flows) {
       // Scheduled traffic is outside the token's rules, and counts as overhead.
       if (key.process_data && !bus_.polls_with_token) continue;
+      if (taken_.contains({station.address, key})) continue;
       if (!summary || summary->priority != key.priority) {
         summary = summarise_queue(measurements_, station.address, key.priority);
         if (summary->state == QueueState::kSaturated)
@@ -246,11 +258,19 @@ class Fitter {
     for (models::Station& station : scenario_.stations) {
       const auto ttr = ttr_of(station.address);
       fit_.ttr_assumed |= !ttr;
+      if (!ttr && scenario_.is_plant()) continue;
       if (!scenario_.ttr) scenario_.ttr = ttr.value_or(ample);
       if (ttr.value_or(ample) != scenario_.ttr && bus_.access == Access::kHoldTime)
         station.ttr = ttr.value_or(ample);
     }
-    if (fit_.ttr_assumed) {
+    if (fit_.ttr_assumed && scenario_.is_plant()) {
+      // One master's TTR is no evidence of another's.
+      for (models::Station& station : scenario_.stations) station.ttr = ttr_of(station.address);
+      scenario_.ttr.reset();
+      fit_.notes.emplace_back(
+          "The traffic does not show the TTR, so it is taken never to run out. Give --ttr before "
+          "you add load.");
+    } else if (fit_.ttr_assumed) {
       warn("the TTR is not known");
       fit_.notes.push_back(fmt::format(
           "The traffic does not show the TTR, so {} is assumed, which never runs out. Give --ttr.",
@@ -321,6 +341,7 @@ class Fitter {
   const BusTraits& bus_;
   models::Scenario scenario_;
   std::optional<TtrEstimate> shown_ttr_;
+  FlowSet taken_;
   std::vector<std::pair<Address, int>> saturated_;
   double unknown_load_ = 0;  // of flows that are only assumed to be Poisson
   Fit fit_;
@@ -329,18 +350,20 @@ class Fitter {
 }  // namespace
 
 Fit fit_scenario(const measure::Measurements& measurements, const models::Scenario* design,
-                 const std::optional<TtrEstimate>& shown_ttr, AddDevices add_devices) {
+                 const std::optional<TtrEstimate>& shown_ttr, const BusFit& own) {
   if (!times_intervals(measurements.stream.timing) || !measurements.stream.bit_rate) {
     const std::string& why = measurements.timing_note;
     return {.notes = {fmt::format("No scenario can be fitted, since {}.",
                                   why.empty() ? "the bit rate is not known" : why)}};
   }
   try {
-    return Fitter(measurements, design, shown_ttr).run(add_devices);
+    return Fitter(measurements, design, shown_ttr).run(own);
   } catch (const base::KeyError& error) {
     return {.notes = {fmt::format("The traffic makes no valid scenario: {}.", error.what())}};
   }
 }
+
+Duration plain_time(double seconds) { return Duration{std::llround(four_digits(seconds * 1e9))}; }
 
 std::string to_toml(const Fit& fit) {
   std::string comment = "Fitted to a capture by fieldtap.";
@@ -351,6 +374,10 @@ std::string to_toml(const Fit& fit) {
 void set_deadline(models::Scenario& scenario, Duration deadline) {
   const std::vector<int> priorities = scenario.priorities();
   for (models::Station& station : scenario.stations) {
+    if (scenario.slave_count() > 0) {
+      for (models::Slave& slave : station.master->slaves) slave.deadline = deadline;
+      continue;
+    }
     for (models::Queue& queue : station.queues) {
       if (queue.priority == priorities.front()) queue.deadline = deadline;
     }

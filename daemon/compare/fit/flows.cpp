@@ -1,8 +1,22 @@
 #include "daemon/compare/fit/flows.h"
 
+#include <algorithm>
 #include <cmath>
 
 namespace fieldtap::compare::inline fit {
+
+std::size_t polled_slaves(const measure::SenderStats& sender) {
+  return std::ranges::count_if(
+      sender.flows, [](const auto& entry) { return is_poll_of_slave(entry.first, entry.second); });
+}
+
+Duration poll_list_time(const measure::SenderStats& sender) {
+  double sum_us = 0;
+  for (const auto& [key, flow] : sender.flows) {
+    if (is_poll_of_slave(key, flow)) sum_us += flow.service.mean_us();
+  }
+  return from_seconds(sum_us / 1e6);
+}
 
 ArrivalPattern pattern_of(const measure::FlowStats& flow) {
   constexpr Count kBlocksOfPoisson = 8;
@@ -39,6 +53,13 @@ const measure::SenderStats& sender_stats(const measure::Measurements& measuremen
   static const measure::SenderStats kNone;
   const measure::SenderStats* const found = measurements.statistics.senders.find(station);
   return found != nullptr ? *found : kNone;
+}
+
+bool is_short_of_time(const measure::Measurements& measurements) {
+  return std::ranges::any_of(measurements.ring, [&](Address master) {
+    const measure::StationStats& own = station_stats(measurements, master);
+    return 4 * own.cut_cycles > own.cycle.count();
+  });
 }
 
 double seconds_watched(const measure::Measurements& measurements, Address station) {

@@ -27,7 +27,9 @@ void add_flows(QueueSummary& queue, const measure::SenderStats& sender, bool all
     if (key.priority != queue.priority) continue;
     queue.messages += flow.messages();
     queue.service += flow.service;
-    if (is_cyclic(flow) || (all_cyclic && key.process_data)) {
+    if (key.set_up) {
+      queue.cyclic_messages += flow.messages();
+    } else if (is_cyclic(flow) || (all_cyclic && key.process_data)) {
       queue.cyclic_messages += flow.messages();
       queue.update_interval += flow.interval;
     } else {

@@ -38,33 +38,36 @@ bool has_pattern(const measure::SenderStats& sender, ArrivalPattern pattern) {
   });
 }
 
-// Poll lists of different lengths end at the same instant only if a timer cuts them.
-std::optional<TtrEstimate> from_cut_poll_lists(const measure::Measurements& measurements,
-                                               Duration slack) {
-  constexpr Count kLeastCuts = 20;
-  measure::Moments edges;
-  measure::Moments holds;
-  for (const auto& [address, sender] : measurements.statistics.senders) {
-    const measure::StationStats& own = station_stats(measurements, address);
-    const bool skips = std::ranges::any_of(sender.flows, [&](const auto& entry) {
-      const auto& [key, flow] = entry;
-      return key.responder && is_cyclic(flow) && share_of(flow.messages(), own.tokens) < 0.9;
-    });
-    if (!skips || sender.reach.count() < kLeastCuts) continue;
-    if (count_above(own.rotation, sender.reach.max()) < kLeastCuts) return std::nullopt;
-    edges.add(sender.reach.max());
-    holds.add(own.hold.max());
-  }
-  const Duration near = edges.max() / 25;
-  if (edges.count() < 2 || edges.max() - edges.min() > near || holds.max() - holds.min() <= near) {
-    return std::nullopt;
-  }
-  return TtrEstimate{edges.max(), edges.max() + near, false, slack};
+bool has_poll_lists(const measure::Measurements& measurements) {
+  if (!traits(measurements.stream.protocol).polls_with_token) return false;
+  return std::ranges::any_of(measurements.statistics.senders,
+                             [](const auto& entry) { return polled_slaves(entry.second) > 0; });
 }
 
 }  // namespace
 
+std::optional<TtrEstimate> ttr_from_cuts(const measure::Measurements& measurements,
+                                         Address master) {
+  constexpr Count kLeastCuts = 2;
+  constexpr Count kCutsToBeFirm = 20;
+  const measure::SenderStats& sender = sender_stats(measurements, master);
+  if (!times_intervals(measurements.stream.timing) || sender.cut.count() < kLeastCuts)
+    return std::nullopt;
+  // One poll a visit is a cut only if it is the rule.
+  if (sender.reach.empty() && 3 * sender.cut.count() < sender.stop.count()) return std::nullopt;
+  const Duration low = sender.reach.max();
+  const Duration blur = hold_tolerance(measurements, master, low);
+  const Duration high =
+      sender.cut.min() + blur >= low ? sender.cut.min() : sender.cut.quantile(0.05);
+  // No timer stops a master sooner than it lets it go on.
+  if (high + blur < low) return std::nullopt;
+  const Duration error = measurements.stamp_error();
+  return TtrEstimate{std::max(std::min(low, high) - error, Duration{}), std::max(low, high) + error,
+                     sender.cut.count() >= kCutsToBeFirm};
+}
+
 std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements, Address master) {
+  if (const auto shown = ttr_from_cuts(measurements, master)) return shown;
   const measure::SenderStats& sender = sender_stats(measurements, master);
   if (!times_intervals(measurements.stream.timing) || sender.queued_reach.empty()) {
     return std::nullopt;
@@ -72,6 +75,9 @@ std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurement
   const Duration low = sender.reach.max();
   const Duration edge = low + low / 200 + 2 * measurements.stream.resolution;
   const bool random = has_pattern(sender, ArrivalPattern::kPoisson);
+  // A cycle makes every visit end at much the same point, with no timer at work. A master that did
+  // run out of hold time would have cut its list.
+  if (polled_slaves(sender) > 1 || (!random && has_poll_lists(measurements))) return std::nullopt;
   const double chance = chance_of_sending(sender, Duration{-1}, edge);
   const bool backlogged = chance > 0.95;
   // Messages on a clock keep in step with the token, and stop at the same point without any timer.
@@ -101,15 +107,17 @@ std::optional<TtrEstimate> estimate_common_ttr(const measure::Measurements& meas
       high = std::min(high.value_or(own->high), own->high);
     }
   }
-  if (!high) return from_cut_poll_lists(measurements, slack);
-  if (low > *high + *high / 50) return std::nullopt;
-  return TtrEstimate{low, std::max(low, *high), false, slack};
+  if (!high) return std::nullopt;
+  low = std::max(low - measurements.stamp_error(), Duration{});
+  if (low > *high + *high / 50 + slack) return std::nullopt;
+  return TtrEstimate{std::min(low, *high), std::max(low, *high), false, slack};
 }
 
 Duration hold_tolerance(const measure::Measurements& measurements, Address master, Duration ttr) {
   const measure::StationStats& own = station_stats(measurements, master);
   const double unseen_us = own.token_pass.mean_us() + own.own_cycle.mean_us() / 4;
-  return from_seconds(unseen_us / 1e6) + ttr / 100 + 2 * measurements.stream.resolution;
+  return from_seconds(unseen_us / 1e6) + ttr / 100 +
+         2 * std::max(measurements.stream.resolution, measurements.stamp_error());
 }
 
 }  // namespace fieldtap::compare::inline fit

@@ -18,6 +18,8 @@ struct TtrEstimate {
   bool rules_out(Duration ttr) const { return firm && high + high / 4 < ttr; }
 };
 
+// From where the master cut its poll list short. Absent where it did not, or no timer explains it.
+std::optional<TtrEstimate> ttr_from_cuts(const measure::Measurements& measurements, Address master);
 // Absent unless the master was often seen to run out of hold time.
 std::optional<TtrEstimate> estimate_ttr(const measure::Measurements& measurements, Address master);
 // The one that the masters have in common.

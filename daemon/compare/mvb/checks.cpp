@@ -111,7 +111,7 @@ void check_arbitration(const Evidence& evidence, const Expectation& expectation,
 
 BusChecks bus_checks() {
   return {.protocol = Protocol::kMvb,
-          .add_devices = add_devices,
+          .fit = {.add_devices = add_devices},
           .check_rules = check_port_periods,
           .check_outputs = check_arbitration};
 }

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "daemon/compare/fit/flows.h"
+
 namespace fieldtap::compare::profibus {
 namespace {
 
@@ -13,6 +15,10 @@ Duration rotation_bound(const measure::Measurements& measurements, Duration ttr)
   for (const auto& [address, stats] : measurements.statistics.stations) {
     if (stats.tokens == 0) continue;
     bound += stats.own_cycle.max() + stats.own_maintenance.max() + stats.token_pass.max();
+    // Global_Control goes out whatever the hold time.
+    for (const auto& [key, flow] : sender_stats(measurements, address).flows) {
+      if (key.process_data && !key.responder) bound += flow.service.max();
+    }
   }
   return bound;
 }

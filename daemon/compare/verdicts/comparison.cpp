@@ -29,8 +29,10 @@ constexpr auto kQuantityNames = std::to_array<std::string_view>({"max_rotation",
                                                                  "wait_sd",
                                                                  "miss_probability",
                                                                  "arbitration_cost",
-                                                                 "other_arbitration_cost"});
-static_assert(kQuantityNames.size() == static_cast<int>(Quantity::kOtherArbitrationCost) + 1);
+                                                                 "other_arbitration_cost",
+                                                                 "mean_update",
+                                                                 "worst_update"});
+static_assert(kQuantityNames.size() == static_cast<int>(Quantity::kWorstUpdate) + 1);
 constexpr auto kUnitNames = std::to_array<std::string_view>({"us", "/s", "share", ""});
 
 }  // namespace

@@ -40,6 +40,8 @@ enum class Quantity : std::uint8_t {
   kMissProbability,
   kArbitrationCost,
   kOtherArbitrationCost,
+  kMeanUpdate,
+  kWorstUpdate,
 };
 
 enum class Unit : std::uint8_t { kMicroseconds, kPerSecond, kShare, kCount };

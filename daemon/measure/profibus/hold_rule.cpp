@@ -17,6 +17,8 @@ void HoldRule::token_taken(QueueInference::Sender& sender, Time start) {
   lead_.reset();
   reach_.reset();
   upkeep_from_.reset();
+  polled_.reset();
+  left_at_ = std::exchange(master_->ended_with, std::nullopt);
   sent_ = used_free_cycle_ = false;
 }
 
@@ -26,6 +28,21 @@ void HoldRule::begin(Time time) {
   if (lead_) return;
   lead_ = time - token_start_;
   master_->began = time;
+}
+
+void HoldRule::follow_list(Address slave) {
+  const auto next_to = [&](Address each) -> auto& { return master_->next[number(each) % 128]; };
+  master_->lowest = std::min(master_->lowest, slave);
+  if (const auto before = std::exchange(polled_, slave)) [[likely]] {
+    next_to(*before) = static_cast<std::uint8_t>(number(slave));
+    master_->chains = true;
+    return;
+  }
+  const auto left_at = std::exchange(left_at_, std::nullopt);
+  if (!left_at || left_at == slave || slave == master_->lowest) return;
+  // A master that is always late polls one slave a visit. Lists go by rising address.
+  if (master_->chains ? next_to(*left_at) != number(slave) : slave < *left_at) return;
+  queues_.stats(*holder_).cut.add(master_->stop);
 }
 
 void HoldRule::exchange_done(QueueInference::Sender& sender, const Exchange& exchange,
@@ -42,6 +59,11 @@ void HoldRule::exchange_done(QueueInference::Sender& sender, const Exchange& exc
   sent_ = true;
   // DP masters send Global_Control when it is due, whatever its priority and their hold time.
   if (exchange.kind == Exchange::Kind::kCyclic && !exchange.responder) return;
+  if (exchange.kind == Exchange::Kind::kCyclic && !queued) {
+    follow_list(*exchange.responder);
+  } else {
+    polled_.reset();
+  }
   if (exchange.priority > 0) queues_.empty(*holder_, 0, exchange.start, *lead_);
   const bool is_free = !std::exchange(used_free_cycle_, true) && exchange.priority == 0;
   if (is_free || !clarity.rotation) return;
@@ -70,6 +92,8 @@ void HoldRule::token_released(Time time, Clarity clarity) {
     master_->reach = std::max(master_->reach, *reach_);
   }
   if (clarity.rotation) queues_.stats(*holder_).stop.add(stopped - previous_began_);
+  if (clarity.rotation) master_->ended_with = polled_;
+  master_->stop = stopped - previous_began_;
   const bool time_left = clarity.rotation && has_hold_time(stopped - previous_began_);
   if (time_left || (clarity.visit && !sent_)) queues_.empty(*holder_, 0, stopped, *lead_);
   if (time_left) queues_.empty(*holder_, 1, stopped, *lead_);

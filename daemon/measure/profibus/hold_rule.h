@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <optional>
 
 #include "daemon/measure/queues/sending_rule.h"
@@ -13,6 +15,7 @@ namespace fieldtap::measure::profibus {
 //   - both are empty when it passes with hold time left.
 //
 // Without a TTR, hold time was left wherever the master has lately been seen to start a cycle.
+// It had run out wherever a poll list breaks off and goes on at the next visit.
 class HoldRule final : public SendingRule {
  public:
   HoldRule(QueueInference& queues, std::optional<Duration> ttr) : SendingRule(queues), ttr_(ttr) {}
@@ -29,9 +32,18 @@ class HoldRule final : public SendingRule {
     Duration reach{-1};
     Duration former_reach{-1};
     Count reaches = 0;
+
+    // Its poll list: by slave, the one that it was seen to poll next within a visit.
+    std::array<std::optional<std::uint8_t>, 128> next{};
+    Address lowest{127};  // where it is taken to begin
+    bool chains = false;  // it has polled two slaves in one visit
+    // The slave with whose poll its previous visit ended, and where it then stopped.
+    std::optional<Address> ended_with;
+    Duration stop{};
   };
 
   void begin(Time time);
+  void follow_list(Address slave);
   bool has_hold_time(Duration elapsed) const;
 
   std::optional<Duration> ttr_;
@@ -47,6 +59,8 @@ class HoldRule final : public SendingRule {
   bool used_free_cycle_ = false;
   std::optional<Duration> reach_;
   std::optional<Time> upkeep_from_;
+  std::optional<Address> polled_;   // with the latest cycle
+  std::optional<Address> left_at_;  // until its first poll: Master::ended_with
 };
 
 }  // namespace fieldtap::measure::profibus

@@ -13,6 +13,8 @@ constexpr std::size_t kShortestRequestBytes = 6;
 
 Exchange::Kind kind_of(Service service) {
   if (service == Service::kFdlStatus) return Exchange::Kind::kMaintenance;
+  if (service == Service::kSlaveDiag || service == Service::kSetPrm || service == Service::kChkCfg)
+    return Exchange::Kind::kSetUp;
   const bool cyclic = service == Service::kDataExchange || service == Service::kGlobalControl;
   return cyclic ? Exchange::Kind::kCyclic : Exchange::Kind::kMessage;
 }

@@ -14,6 +14,7 @@ struct Exchange {
     kCyclic,       // process data, polled whether or not it changed
     kMessage,      // anything else that the initiator's user asked for
     kMaintenance,  // the ring's own upkeep, such as a GAP poll
+    kSetUp,        // takes the place of a poll: a slave's start-up or its diagnosis
   };
 
   Address initiator{};

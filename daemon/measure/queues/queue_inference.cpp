@@ -9,6 +9,7 @@ namespace {
 // one off and each other message adds much, so one lapse is forgiven and two in a hundred are not.
 constexpr int kDoubtThreshold = 150;
 constexpr int kDoubtOfALapse = 100;
+constexpr int kProofOfATurn = 25;
 constexpr int kMostDoubt = 400;
 constexpr int kPollsToBelieve = 24;
 // A DP master that is short of hold time spreads its poll list over a few visits.
@@ -19,8 +20,8 @@ bool is_priority(int priority) { return priority >= 0 && priority < kPriorities;
 
 // The receiver goes into the low bits, by which an AddressMap caches.
 Address packed(const FlowKey& key) {
-  const std::uint64_t kind =
-      4 * key.priority + (key.process_data ? 2 : 0) + (key.responder ? 1 : 0);
+  const std::uint64_t kind = 8 * key.priority + (key.set_up ? 4 : 0) + (key.process_data ? 2 : 0) +
+                             (key.responder ? 1 : 0);
   return Address{(kind << 56) + (key.responder ? number(*key.responder) : 0) + 37 * kind};
 }
 
@@ -52,8 +53,8 @@ void QueueInference::window_changed() {
 }
 
 QueueInference::Flow& QueueInference::flow_of(Sender& sender, const Exchange& exchange) {
-  const FlowKey key{exchange.priority, exchange.responder,
-                    exchange.kind == Exchange::Kind::kCyclic};
+  const FlowKey key{exchange.priority, exchange.responder, exchange.kind == Exchange::Kind::kCyclic,
+                    exchange.kind == Exchange::Kind::kSetUp};
   Flow* const flow = sender.flows.cached(packed(key));
   if (flow != nullptr && flow->stats != nullptr) [[likely]]
     return *flow;
@@ -84,17 +85,25 @@ void QueueInference::visited(Sender& sender, Time time) {
   ++sender.visits;
 }
 
-bool QueueInference::is_poll(const Sender& sender, Flow& flow, bool may_poll) const {
+bool QueueInference::is_poll(Sender& sender, Flow& flow, bool may_poll) const {
   const FlowKey& key = flow.key;
   // Only in a token visit can a queued message look like process data, and never a broadcast.
   if (key.process_data && (!traits_.polls_with_token || !key.responder)) return true;
+  // A poll list keeps its order, however many visits it takes or leaves out.
+  bool in_turn = false;
+  if (key.process_data) {
+    const auto before = std::exchange(sender.polled, key.responder);
+    const auto usual = std::exchange(flow.after, before);
+    in_turn = before != key.responder && (!usual || usual == before);
+  }
   if (flow.epoch == sender.epoch && sender.visits > 0) {
     const Count visits = sender.visits - flow.visit;
     const bool spare_time = may_poll || sender.lanes[key.priority].since > flow.last;
     const bool in_step = key.process_data && key.priority == 0
                              ? visits >= 1 && visits <= kMostVisitsPerPoll
                              : visits == 1 && spare_time;
-    flow.doubt = std::clamp(flow.doubt + (in_step ? -1 : kDoubtOfALapse), 0, kMostDoubt);
+    const int change = in_turn ? -kProofOfATurn : in_step ? -1 : kDoubtOfALapse;
+    flow.doubt = std::clamp(flow.doubt + change, 0, kMostDoubt);
   }
   return flow.doubt < kDoubtThreshold;
 }
@@ -113,12 +122,12 @@ bool QueueInference::sent(Sender& sender, const Exchange& exchange, Time shown, 
     flow.clock.restart();
     flow.rhythm.restart();
   }
-  if (poll) {
-    ++flow.stats->polls;
-  } else {
-    enqueue(sender, flow, std::min(shown, exchange.start), exchange.start);
-  }
-  return !poll;
+  if (poll) ++flow.stats->polls;
+  if (!flow.key.process_data && traits_.polls_with_token)
+    stats(sender).log.add({exchange.start, exchange.end - exchange.start, flow.key, sender.visits});
+  if (poll || flow.key.set_up) return false;
+  enqueue(sender, flow, std::min(shown, exchange.start), exchange.start);
+  return true;
 }
 
 void QueueInference::enqueue(Sender& sender, Flow& flow, Time shown, Time start) {

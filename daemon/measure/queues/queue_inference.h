@@ -70,7 +70,8 @@ class QueueInference {
     Count epoch = 0;
     Count visit = 0;
     Time last;
-    int doubt = 0;  // that it is a cyclic poll
+    int doubt = 0;                 // that it is a cyclic poll
+    std::optional<Address> after;  // who got process data just before it, the last time
     std::optional<Time> block_start;
     Time block_empty;
     Count block_messages = 0;
@@ -80,7 +81,7 @@ class QueueInference {
 
   Flow& flow_of(Sender& sender, const Exchange& exchange);
   Flow& open_flow(Sender& sender, FlowKey key);
-  bool is_poll(const Sender& sender, Flow& flow, bool may_poll) const;
+  bool is_poll(Sender& sender, Flow& flow, bool may_poll) const;
   void enqueue(Sender& sender, Flow& flow, Time shown, Time start);
   void close(Sender& sender, int priority, Time time);
   void solve(Lane& lane, Time time, QueueStats& queue);
@@ -105,6 +106,7 @@ struct QueueInference::Sender {
   SenderStats* stats = nullptr;  // null until it is used in this window
   Count epoch = 1;               // rises whenever the queues are forgotten
   Count visits = 0;
+  std::optional<Address> polled;  // who got process data last
   std::array<Lane, kPriorities> lanes;
   AddressMap<Flow> flows;  // by their packed keys
 };

@@ -1,5 +1,8 @@
 #include "daemon/measure/statistics/queue_statistics.h"
 
+#include <algorithm>
+#include <iterator>
+
 namespace fieldtap::measure::inline statistics {
 
 void ArrivalBlocks::add(Count messages, Duration length) {
@@ -52,6 +55,19 @@ QueueStats& QueueStats::operator+=(const QueueStats& other) {
   return *this;
 }
 
+MessageLog& MessageLog::operator+=(const MessageLog& other) {
+  std::vector<Entry> both;
+  std::ranges::merge(entries(), other.entries(), std::back_inserter(both), {}, &Entry::start,
+                     &Entry::start);
+  entries_.assign(both.end() - static_cast<std::ptrdiff_t>(std::min(both.size(), kKept)),
+                  both.end());
+  return *this;
+}
+
+bool MessageLog::operator==(const MessageLog& other) const {
+  return std::ranges::equal(entries(), other.entries());
+}
+
 SenderStats& SenderStats::operator+=(const SenderStats& other) {
   for (std::size_t i = 0; i < queues.size(); ++i) queues[i] += other.queues[i];
   for (const auto& [key, flow] : other.flows) flows[key] += flow;
@@ -59,6 +75,8 @@ SenderStats& SenderStats::operator+=(const SenderStats& other) {
   reach_trend += other.reach_trend;
   queued_reach += other.queued_reach;
   stop += other.stop;
+  cut += other.cut;
+  log += other.log;
   return *this;
 }
 

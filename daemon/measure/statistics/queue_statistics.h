@@ -4,6 +4,8 @@
 #include <compare>
 #include <map>
 #include <optional>
+#include <span>
+#include <vector>
 
 #include "daemon/measure/statistics/timeline.h"
 #include "decoders/protocol.h"
@@ -49,6 +51,7 @@ struct FlowKey {
   int priority = 0;
   std::optional<Address> responder;
   bool process_data = false;  // by its service code; only its behaviour makes it cyclic
+  bool set_up = false;        // as Exchange::Kind::kSetUp
 
   auto operator<=>(const FlowKey&) const = default;
 };
@@ -78,6 +81,35 @@ struct QueueStats {
   bool operator==(const QueueStats&) const = default;
 };
 
+// A station's latest messages, in which a fit looks for bursts.
+class MessageLog {
+ public:
+  static constexpr std::size_t kKept = 1024;
+
+  struct Entry {
+    Time start;
+    Duration length;
+    FlowKey flow;
+    Count visit;  // the number of the station's token visit
+    bool operator==(const Entry&) const = default;
+  };
+
+  void add(const Entry& entry) {
+    if (entries_.size() == 2 * kKept) entries_.erase(entries_.begin(), entries_.begin() + kKept);
+    entries_.push_back(entry);
+  }
+  // Oldest first.
+  std::span<const Entry> entries() const {
+    return std::span(entries_).last(std::min(entries_.size(), kKept));
+  }
+
+  MessageLog& operator+=(const MessageLog& other);
+  bool operator==(const MessageLog& other) const;
+
+ private:
+  std::vector<Entry> entries_;
+};
+
 struct SenderStats {
   std::array<QueueStats, kPriorities> queues;
   std::map<FlowKey, FlowStats> flows;
@@ -88,6 +120,8 @@ struct SenderStats {
   Trend reach_trend;
   Distribution queued_reach;  // every such start, cyclic polls apart
   Distribution stop;          // where it stopped sending
+  Distribution cut;           // the same, where its poll list went on at the next visit
+  MessageLog log;             // of all but process data
 
   SenderStats& operator+=(const SenderStats& other);
   bool operator==(const SenderStats&) const = default;

@@ -67,6 +67,10 @@ struct SlavePrediction {
   // The shares of its intervals that are longer than these; absent where it has none.
   std::optional<double> past_deadline;
   std::optional<double> past_watchdog;
+  // `simulate_with_slaves` adds the rest.
+  std::optional<Duration> worst_case;  // absent where there is no bound
+  std::optional<Duration> deadline;
+  std::optional<Duration> watchdog;
 };
 
 struct StationPrediction {
@@ -107,6 +111,8 @@ enum class Model : std::uint8_t {
   kTimerPriority,
   kEventPolling,
   kBitStuffing,
+  kDelaysInBits,
+  kDelaysInTime,
   // These make no Prediction: only a measurement is held against them.
   kDesign,
   kEarlier,
@@ -118,8 +124,8 @@ enum class Model : std::uint8_t {
 // As in reports and in `--model`.
 inline constexpr auto kModelNames = std::to_array<std::string_view>(
     {"simulation", "hold-time", "token-priority", "token-priority-as-printed", "timer-priority",
-     "event-polling", "bit-stuffing", "design", "earlier", "poll-list", "stable-queue",
-     "timed-token-bound"});
+     "event-polling", "bit-stuffing", "delays-in-bits", "delays-in-time", "design", "earlier",
+     "poll-list", "stable-queue", "timed-token-bound"});
 
 constexpr std::string_view name(Model model) { return kModelNames[static_cast<int>(model)]; }
 constexpr Model model_of(Arbitration arbitration) {

@@ -94,9 +94,7 @@ void check_queue(const Scenario& scenario, const Station& station, const Queue& 
   const std::uint64_t highest = bus.highest_address + (bus.polls_with_token ? 1 : 0);
   check.that(!queue.to || (number(*queue.to) <= highest && queue.to != station.address), "to",
              "'to' must be another station's address, 0 to {}", highest);
-  if (bus.access == Access::kHoldTime) {
-    check.that(scenario.ttr_of(station).has_value(), "ttr",
-               "a master with a queue needs a TTR; add ttr = \"20ms\" or the like at the top");
+  if (bus.access == Access::kHoldTime && scenario.ttr_of(station)) {
     check.that(*scenario.ttr_of(station) / queue.service <= kMaxCyclesInTtr, "service",
                "over {} of these messages fit into the TTR; check the units of 'service' and 'ttr'",
                kMaxCyclesInTtr);

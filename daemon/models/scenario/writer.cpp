@@ -1,3 +1,5 @@
+#include <algorithm>
+#include <array>
 #include <cmath>
 
 #include <fmt/format.h>
@@ -20,11 +22,10 @@ class TomlEntries {
   void add(std::string_view key, const std::optional<T>& value) {
     if (value) add(key, *value);
   }
-  void add(std::string_view key, const Duration& time) { quote(key, time_text(scenario_, time)); }
+  void add(std::string_view key, const Duration& time) { quote(key, text_of(key, time)); }
   void add(std::string_view key, const TimeRange& range) {
     if (range.least == range.most) return add(key, range.least);
-    add(key, fmt::format(R"(["{}", "{}"])", time_text(scenario_, range.least),
-                         time_text(scenario_, range.most)));
+    add(key, fmt::format(R"(["{}", "{}"])", text_of(key, range.least), text_of(key, range.most)));
   }
   void add(std::string_view key, const CountRange& range) {
     if (range.least == range.most) return add(key, range.least);
@@ -49,6 +50,16 @@ class TomlEntries {
   std::string as_inline() const { return fmt::format("{{ {} }}", fmt::join(entries_, ", ")); }
 
  private:
+  // What a plant's application sets goes by the clock, and must not change with 'bit_rate'.
+  std::string text_of(std::string_view key, Duration time) const {
+    constexpr auto kByTheClock =
+        std::to_array<std::string_view>({"cycle", "min_slave_interval", "global_control", "every",
+                                         "processing", "deadline", "watchdog"});
+    if (scenario_.is_plant() && std::ranges::count(kByTheClock, key) > 0)
+      return fmt::format("{}ms", static_cast<double>(time.count()) / 1e6);
+    return time_text(scenario_, time);
+  }
+
   const Scenario& scenario_;
   std::vector<std::string> entries_;
 };

@@ -57,7 +57,7 @@ TuningGoal::TuningGoal(const Scenario& scenario, const TuneOptions& options)
       scale_us_(to_microseconds(scenario.idle_rotation() + scenario.cyclic_time()) /
                 (1 - std::min(scenario.load(), 0.99))),
       allow_starvation_(options.allow_starvation),
-      max_miss_(options.max_miss),
+      max_miss_(options.max_miss.value_or(0.01)),
       max_mean_delay_(options.max_mean_delay) {
   if (!scenario.has_deadlines()) aim_ = Aim::kLeastDelay;
   if (max_mean_delay_) aim_ = Aim::kDelayLimit;

@@ -7,9 +7,11 @@
 
 #include <fmt/format.h>
 
+#include "daemon/models/plant.h"
 #include "daemon/models/predict.h"
 #include "daemon/models/simulation/simulation.h"
 #include "daemon/models/tuning/goal.h"
+#include "daemon/models/tuning/plant_advice.h"
 #include "daemon/models/tuning/timer_space.h"
 
 namespace fieldtap::models::inline tuning {
@@ -72,7 +74,8 @@ class Tuner {
   }
 
   Prediction simulate(const Scenario& scenario) {
-    Prediction prediction = run_simulation(scenario, run_);
+    Prediction prediction = stage_ == "confirmation" ? simulate_with_slaves(scenario, run_)
+                                                     : run_simulation(scenario, run_);
     steps_ += prediction.effort->steps;
     const double done = static_cast<double>(steps_) / static_cast<double>(options_.max_steps);
     if (options_.progress) options_.progress({stage_, std::min(done, 0.99)});
@@ -262,6 +265,7 @@ Tuning tune(const Scenario& scenario, const TuneOptions& options) {
     throw UserError(fmt::format("the limit on steps must be between {} and {}", kMinTuningSteps,
                                 kMaxSimulationSteps));
   }
+  if (scenario.is_plant()) return tune_plant(scenario, options);
   // Below this, a sweep point would see too few rotations to tell starvation from chance.
   const std::uint64_t needed = 40'000 * (scenario.stations.size() + scenario.queue_count());
   if (options.max_steps < needed && traits(scenario.protocol).has_token()) {

@@ -25,8 +25,9 @@ struct TuneOptions {
   std::uint64_t max_steps = 240'000'000;
   bool allow_starvation = false;  // of queues below the highest priority that have no deadline
   bool common_timer = false;      // one value for all masters, or for all priorities
-  // The share of its deadlines that a queue may miss and still count as meeting them.
-  double max_miss = 0.01;
+  // The share of its deadlines that a queue may miss and still count as meeting them: 1 % unless
+  // given, and none for a plant's slaves.
+  std::optional<double> max_miss;
   // Aims at this mean delay for the highest priority, instead of at the deadlines.
   std::optional<Duration> max_mean_delay;
   StopRequest stop;
@@ -39,6 +40,27 @@ struct TimerSetting {
   std::optional<int> priority;
   std::optional<Duration> before;  // absent where there was none, or more than one
   Duration after{};
+};
+
+// fieldtap.v1.Advice says what the members mean.
+struct Advice {
+  enum class Setting : std::uint8_t {
+    kTtr,
+    kSlotTime,
+    kMinSlaveInterval,
+    kConstantCycle,
+    kBitRate,
+    kWatchdog,
+  };
+
+  Setting setting = Setting::kTtr;
+  std::vector<Address> stations;
+  Duration value{};
+  std::optional<BitRate> rate;
+  double mean_update_us = 0;
+  double longest_update_us = 0;
+  double worst_update_us = 0;
+  std::string text;
 };
 
 struct Tuning {
@@ -54,6 +76,7 @@ struct Tuning {
   bool changed = false;
   std::string goal;  // a sentence, as are the findings
   std::vector<std::string> findings;
+  std::vector<Advice> advice;  // for a plant
   std::uint64_t settings_tried = 0;
   std::uint64_t steps = 0;
 };

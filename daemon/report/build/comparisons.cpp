@@ -89,6 +89,8 @@ v1::Fit fit_to_proto(const compare::Assessment& assessment, bool distributions) 
   for (const std::string& note : assessment.fit.notes) fit.add_notes(note);
   if (const auto& scenario = assessment.fit.scenario) {
     fit.set_scenario(compare::to_toml(assessment.fit));
+    for (const models::Advice& advice : assessment.plant_advice)
+      *fit.add_advice() = to_proto(advice, scenario->bit_rate);
     fit.set_load(scenario->load());
     if (traits(scenario->protocol).has_token())
       fit.set_idle_rotation_us(to_microseconds(scenario->idle_rotation()));

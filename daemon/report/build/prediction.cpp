@@ -1,5 +1,7 @@
 #include "daemon/report/build/prediction.h"
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "daemon/models/mvb/bus.h"
@@ -56,6 +58,28 @@ void fill(v1::StationPrediction& out, const models::StationPrediction& station, 
   for (const auto& queue : station.queues) fill(*out.add_queues(), queue, distribution);
 }
 
+void fill(v1::SlavePrediction& out, const models::SlavePrediction& slave, bool distribution) {
+  out.set_address(number(slave.address));
+  out.set_master(number(slave.master));
+  if (slave.deadline) out.set_deadline_us(to_microseconds(*slave.deadline));
+  if (slave.watchdog) out.set_watchdog_us(to_microseconds(*slave.watchdog));
+  if (slave.past_deadline) out.set_miss_probability(*slave.past_deadline);
+  if (!slave.update_interval) return;
+  v1::Estimate& update = *out.mutable_update_interval();
+  fill(update, *slave.update_interval, distribution);
+  out.set_longest_simulated_us(update.max_us());
+  // A quantile is the middle of a bin, which a steady cycle may not reach.
+  const auto within = [&](double value) {
+    return std::clamp(value, update.min_us(), update.max_us());
+  };
+  update.set_p50_us(within(update.p50_us()));
+  update.set_p90_us(within(update.p90_us()));
+  update.set_p99_us(within(*slave.update_interval->quantile_us(0.99)));
+  if (update.has_p999_us()) update.set_p999_us(within(update.p999_us()));
+  update.clear_max_us();
+  if (slave.worst_case) update.set_max_us(to_microseconds(*slave.worst_case));
+}
+
 void fill(v1::ArbitrationCost& out, const models::ArbitrationCost& cost) {
   out.set_method(std::string(name(cost.arbitration)));
   out.set_least_us(cost.least_us);
@@ -77,6 +101,8 @@ v1::Prediction to_proto(const models::Prediction& prediction, Distributions dist
   for (const auto& station : prediction.stations) {
     fill(*out.add_stations(), station, distributions == Distributions::kAll);
   }
+  for (const auto& slave : prediction.slaves)
+    fill(*out.add_slaves(), slave, distributions == Distributions::kAll);
   if (prediction.rotation_bound)
     out.set_rotation_bound_us(to_microseconds(*prediction.rotation_bound));
   if (prediction.arbitration) fill(*out.mutable_arbitration(), *prediction.arbitration);
@@ -97,6 +123,7 @@ v1::Forecast to_proto(const models::Forecast& forecast, Distributions distributi
   out.set_protocol(static_cast<v1::Protocol>(scenario.protocol));
   out.set_bit_rate(scenario.bit_rate.per_second());
   out.set_load(scenario.load());
+  out.set_plant(scenario.is_plant());
   if (!traits(scenario.protocol).has_token()) {
     out.set_periodic_load(models::mvb::periodic_load(scenario));
   } else {
@@ -117,6 +144,25 @@ v1::Sweep to_proto(const models::Sweep& sweep, Distributions distributions) {
   return out;
 }
 
+v1::Advice to_proto(const models::Advice& advice, BitRate rate) {
+  static constexpr std::array kSettings{
+      "ttr", "slot_time", "min_slave_interval", "constant_cycle", "bit_rate", "watchdog"};
+  v1::Advice out;
+  out.set_setting(kSettings[static_cast<std::size_t>(advice.setting)]);
+  for (const Address station : advice.stations) out.add_stations(number(station));
+  if (advice.rate) {
+    out.set_bit_rate(advice.rate->per_second());
+  } else {
+    out.set_value_us(to_microseconds(advice.value));
+    out.set_value_bits(std::llround(rate.bits_in(advice.value)));
+  }
+  out.set_mean_update_us(advice.mean_update_us);
+  out.set_longest_update_us(advice.longest_update_us);
+  out.set_worst_update_us(advice.worst_update_us);
+  out.set_text(advice.text);
+  return out;
+}
+
 v1::Tuning to_proto(const models::Tuning& tuning) {
   const BitRate rate = tuning.scenario.bit_rate;
   v1::Tuning out;
@@ -134,6 +180,7 @@ v1::Tuning to_proto(const models::Tuning& tuning) {
     added.set_after_us(to_microseconds(setting.after));
     added.set_after_bits(std::llround(rate.bits_in(setting.after)));
   }
+  for (const models::Advice& advice : tuning.advice) *out.add_advice() = to_proto(advice, rate);
   *out.mutable_before() = to_proto(tuning.before);
   *out.mutable_after() = to_proto(tuning.after);
   if (tuning.fitness_before) out.set_fitness_before(*tuning.fitness_before);

@@ -15,6 +15,7 @@ v1::Prediction to_proto(const models::Prediction& prediction,
 v1::Forecast to_proto(const models::Forecast& forecast,
                       Distributions distributions = Distributions::kNone);
 v1::Sweep to_proto(const models::Sweep& sweep, Distributions distributions = Distributions::kNone);
+v1::Advice to_proto(const models::Advice& advice, BitRate rate);
 v1::Tuning to_proto(const models::Tuning& tuning);
 
 }  // namespace fieldtap::report::inline build

@@ -1,5 +1,6 @@
 #include "daemon/report/render/prediction.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include <fmt/format.h>
@@ -92,6 +93,11 @@ std::string forecast_heading(const v1::Forecast& forecast) {
   const std::string start =
       fmt::format("{}, {} {}{}", bus_title(forecast.protocol(), forecast.bit_rate()), stations,
                   station_word(forecast.protocol()), stations == 1 ? "" : "s");
+  if (const int slaves = forecast.predictions(0).slaves_size(); slaves > 0) {
+    return fmt::format("{}, {} master{} and {} slave{}\n",
+                       bus_title(forecast.protocol(), forecast.bit_rate()), stations,
+                       stations == 1 ? "" : "s", slaves, slaves == 1 ? "" : "s");
+  }
   if (forecast.has_periodic_load()) {
     return fmt::format("{}, process data load {:.3f}, message load {:.3f}\n", start,
                        forecast.periodic_load(), forecast.load());
@@ -141,6 +147,60 @@ std::string stations_section(v1::Protocol protocol, const v1::Prediction& predic
   return section(fmt::format("Each {}, by {}", station_word(protocol), prediction.model()), table);
 }
 
+// The longest of one figure over the slaves.
+std::string slowest_cell(const v1::Prediction& prediction, double (v1::Estimate::*figure)() const) {
+  double most = 0;
+  for (const v1::SlavePrediction& slave : prediction.slaves()) {
+    if ((slave.update_interval().*figure)() == 0) return "";
+    most = std::max(most, (slave.update_interval().*figure)());
+  }
+  return time_cell(most, most > 0);
+}
+
+Cells update_cells(const v1::Prediction& prediction) {
+  double missed = -1;
+  for (const v1::SlavePrediction& slave : prediction.slaves()) {
+    if (slave.has_miss_probability()) missed = std::max(missed, slave.miss_probability());
+  }
+  return {slowest_cell(prediction, &v1::Estimate::mean_us),
+          slowest_cell(prediction, &v1::Estimate::p99_us),
+          slowest_cell(prediction, &v1::Estimate::max_us),
+          missed < 0 ? "" : models::percent_text(missed)};
+}
+
+// Of a long list, the ends of each run of slaves that have the same master and limits.
+std::string slaves_section(const v1::Prediction& prediction, bool all) {
+  constexpr int kListedInFull = 12;
+  const auto& slaves = prediction.slaves();
+  const auto alike = [&](int a, int b) {
+    return b >= 0 && b < slaves.size() && slaves[a].master() == slaves[b].master() &&
+           slaves[a].deadline_us() == slaves[b].deadline_us() &&
+           slaves[a].watchdog_us() == slaves[b].watchdog_us();
+  };
+  Table table({"slave", "master", "mean", "p99", "longest simulated", "worst case", "deadline",
+               "missed", "watchdog"});
+  int hidden = 0;
+  for (int i = 0; i < slaves.size(); ++i) {
+    if (!all && slaves.size() > kListedInFull && alike(i, i - 1) && alike(i, i + 1)) {
+      ++hidden;
+      continue;
+    }
+    const v1::SlavePrediction& slave = slaves[i];
+    const v1::Estimate& update = slave.update_interval();
+    table.add_row(
+        {std::to_string(slave.address()), std::to_string(slave.master()), mean_cell(update),
+         p99_cell(update),
+         time_cell(slave.longest_simulated_us(), slave.has_longest_simulated_us()),
+         time_cell(update.max_us(), update.has_max_us()),
+         time_cell(slave.deadline_us(), slave.has_deadline_us()),
+         slave.has_miss_probability() ? models::percent_text(slave.miss_probability()) : "",
+         time_cell(slave.watchdog_us(), slave.has_watchdog_us())});
+  }
+  return section("Update intervals", table) +
+         (hidden > 0 ? fmt::format("  --all-stations lists the {} slaves between these.\n", hidden)
+                     : "");
+}
+
 std::string notes_section(const v1::Forecast& forecast) {
   std::string text;
   for (const v1::Prediction& prediction : forecast.predictions()) {
@@ -185,6 +245,29 @@ Cells csv_cells(const v1::Prediction& prediction, const v1::Estimate& rotation,
       fmt::to_string(prediction.within_assumptions())};
 }
 
+// Cyclic queues keep their rows among the other queues.
+bool is_of_slaves(const v1::Forecast& forecast) {
+  return !forecast.predictions().empty() && !forecast.predictions(0).slaves().empty() &&
+         forecast.plant();
+}
+
+Table slaves_csv_table(Cells leading) {
+  return Table(joined(std::move(leading), {"master", "slave", "update_mean_us", "update_p99_us",
+                                           "update_max_us", "miss_probability"}));
+}
+
+void add_slave_rows(const Cells& leading, const v1::Prediction& prediction, Table& table) {
+  for (const v1::SlavePrediction& slave : prediction.slaves()) {
+    const v1::Estimate& update = slave.update_interval();
+    table.add_row(
+        joined(leading, {std::to_string(slave.master()), std::to_string(slave.address()),
+                         number_cell(update.mean_us(), update.has_mean_us()),
+                         number_cell(update.p99_us(), update.has_p99_us()),
+                         number_cell(update.max_us(), update.has_max_us()),
+                         number_cell(slave.miss_probability(), slave.has_miss_probability())}));
+  }
+}
+
 std::string settings_section(const v1::Tuning& tuning) {
   Table table({"<timer", "before", "after", "bit times"});
   for (const v1::TimerSetting& setting : tuning.settings()) {
@@ -201,6 +284,12 @@ std::string settings_section(const v1::Tuning& tuning) {
 
 std::string effect_section(const v1::Tuning& tuning) {
   Table table({"<figure", "before", "after"});
+  const Cells was = update_cells(tuning.before());
+  const Cells is = update_cells(tuning.after());
+  const Cells figures{"mean update", "p99 update", "worst case", "updates past the deadline"};
+  for (std::size_t i = 0; i < figures.size(); ++i) {
+    if (!was[i].empty() || !is[i].empty()) table.add_row({figures[i], was[i], is[i]});
+  }
   table.add_row({"mean rotation", mean_cell(tuning.before().rotation()),
                  mean_cell(tuning.after().rotation())});
   for (int i = 0; i < tuning.after().priorities_size(); ++i) {
@@ -241,6 +330,7 @@ std::string to_text(const v1::Forecast& forecast, bool all_stations) {
   if (forecast.predictions().empty()) return "";
   std::string text = forecast_heading(forecast);
   if (!forecast.findings().empty()) text += "\n" + bullets(forecast.findings());
+  text += slaves_section(forecast.predictions(0), all_stations);
 
   Table table = queue_table({"<model"});
   for (const v1::Prediction& prediction : forecast.predictions()) {
@@ -254,7 +344,9 @@ std::string to_text(const v1::Forecast& forecast, bool all_stations) {
           ? fmt::format("Queues (rely on {}; +/- is the 95 % interval of the mean)", first.model())
           : "Queues",
       table);
-  text += rotation_section(forecast) + arbitration_section(forecast) + notes_section(forecast);
+  // Without queues, the slaves' updates say it all.
+  if (first.slaves().empty() || !table.empty()) text += rotation_section(forecast);
+  text += arbitration_section(forecast) + notes_section(forecast);
   for (const v1::Prediction& prediction : forecast.predictions()) {
     if (all_stations || &prediction == &first)
       text += stations_section(forecast.protocol(), prediction);
@@ -268,7 +360,8 @@ std::string to_text(const v1::Sweep& sweep) {
 
   const v1::Forecast& first = sweep.points(0).forecast();
   for (int model = 0; model < first.predictions_size(); ++model) {
-    Cells headings{sweep.parameter(), "rotation", "arbitration"};
+    Cells headings{sweep.parameter(), "update",     "p99", "worst case", "late",
+                   "rotation",        "arbitration"};
     for (const auto& queue : first.predictions(model).priorities()) {
       headings = joined(headings, {fmt::format("wait {}", queue.priority()), "SD", "missed"});
     }
@@ -280,6 +373,8 @@ std::string to_text(const v1::Sweep& sweep) {
                                             : time_cell(point.value()),
                 mean_cell(prediction.rotation()),
                 time_cell(cost.per_message_us(), cost.has_per_message_us())};
+      const Cells updates = update_cells(prediction);
+      row.insert(row.begin() + 1, updates.begin(), updates.end());
       for (const auto& queue : prediction.priorities()) {
         row = joined(row, {wait_cell(queue), sd_cell(queue.wait()), miss_cell(queue)});
       }
@@ -297,13 +392,22 @@ std::string to_text(const v1::Tuning& tuning) {
   std::string text =
       fmt::format("{}, {} settings tried\n", bus_title(tuning.protocol(), tuning.bit_rate()),
                   tuning.settings_tried());
-  text += wrap("Goal: ", tuning.goal()) + "\n" + bullets(tuning.findings()) +
-          bullets(tuning.after().notes()) + settings_section(tuning) + effect_section(tuning);
+  // For a plant, the answer comes first.
+  if (tuning.after().slaves().empty()) text += wrap("Goal: ", tuning.goal());
+  text += "\n" + bullets(tuning.findings()) + bullets(tuning.after().notes());
+  if (tuning.changed() || tuning.after().slaves().empty())
+    text += settings_section(tuning) + effect_section(tuning);
   if (access_of(tuning) == Access::kHoldTime) text += masters_section(tuning);
   return text;
 }
 
 std::string to_csv(const v1::Forecast& forecast) {
+  if (is_of_slaves(forecast)) {
+    Table slaves = slaves_csv_table({"model"});
+    for (const v1::Prediction& prediction : forecast.predictions())
+      add_slave_rows({prediction.model()}, prediction, slaves);
+    return slaves.to_csv();
+  }
   Table table = csv_table({"model", "station"});
   for (const v1::Prediction& prediction : forecast.predictions()) {
     for (const auto& queue : prediction.priorities()) {
@@ -321,8 +425,14 @@ std::string to_csv(const v1::Forecast& forecast) {
 }
 
 std::string to_csv(const v1::Sweep& sweep) {
-  Table table =
-      csv_table({sweep.parameter() == "load" ? "load" : sweep.parameter() + "_us", "model"});
+  const std::string swept = sweep.parameter() == "load" ? "load" : sweep.parameter() + "_us";
+  if (!sweep.points().empty() && is_of_slaves(sweep.points(0).forecast())) {
+    Table slaves = slaves_csv_table({swept});
+    for (const v1::SweepPoint& point : sweep.points())
+      add_slave_rows({number_cell(point.value())}, point.forecast().predictions(0), slaves);
+    return slaves.to_csv();
+  }
+  Table table = csv_table({swept, "model"});
   for (const v1::SweepPoint& point : sweep.points()) {
     for (const v1::Prediction& prediction : point.forecast().predictions()) {
       for (const auto& queue : prediction.priorities()) {

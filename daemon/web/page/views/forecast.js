@@ -26,6 +26,19 @@ function predictionAt({ forecast }, model = "") {
 const queueOf = (prediction, priority) =>
   prediction?.priorities.find((each) => each.priority === priority);
 
+/** The longest over the slaves. @param {v1.Prediction | undefined} prediction @param {"mean" | "p99" | "max"} part */
+function slowestUpdate(prediction, part) {
+  const values = prediction?.slaves.map((slave) => slave.update_interval?.[`${part}_us`] ?? NaN);
+  return (values?.length && Math.max(...values)) || undefined;
+}
+
+/** @type {[string, "mean" | "p99" | "max"][]} */
+const UPDATE_PARTS = [
+  ["mean", "mean"],
+  ["p99", "p99"],
+  ["worst case", "max"],
+];
+
 /** @param {v1.Sweep} sweep */
 function prioritiesOf({ points }) {
   return [
@@ -88,9 +101,17 @@ export function sweepCharts(sweep, other = "") {
     series("99 % within", tail, 1),
     line("Bound", bound, COLOURS.limit, { borderDash: [2, 3] }),
   ];
+  const updates = UPDATE_PARTS.map(([label, part], i) =>
+    series(
+      words(label),
+      curve(sweep, (each) => slowestUpdate(each, part)),
+      i,
+    ),
+  );
   return h(
     "div.pair",
     { "data-key": "charts" },
+    sweepChart("Update of the slowest slave", updates, x, duration),
     sweepChart("Mean wait", waits, x, duration),
     sweepChart("Token rotation", rotation, x, duration),
     sweepChart("Deadlines missed", misses, x, percent),
@@ -149,6 +170,14 @@ export function sweepTable(sweep, present) {
     ),
     column(parameterName(sweep.parameter), (point) => point.value),
     countColumn("Bit times", (point) => (sweep.parameter === "ttr" ? bits(point) : undefined)),
+    ...grouped(
+      "Slowest update",
+      UPDATE_PARTS.map(([label, part]) =>
+        timeColumn(label, (/** @type {v1.SweepPoint} */ point) =>
+          slowestUpdate(first(point), part),
+        ),
+      ),
+    ),
     ...rotationColumns((/** @type {v1.SweepPoint} */ point) => first(point)?.rotation),
     ...priorityColumns(prioritiesOf(sweep), first),
   ];
@@ -222,6 +251,24 @@ function distributionCard(title, all) {
   );
 }
 
+/** @type {() => Column<v1.SlavePrediction>[]} */
+const slaveColumns = () => [
+  textColumn("Slave", (slave) => slave.address && Number(slave.address)),
+  textColumn("Master", (slave) => slave.master && Number(slave.master)),
+  ...grouped(
+    "Update",
+    UPDATE_PARTS.map(([label, part]) =>
+      timeColumn(
+        label,
+        (/** @type {v1.SlavePrediction} */ slave) => slave.update_interval?.[`${part}_us`],
+      ),
+    ),
+  ),
+  timeColumn("Deadline", (slave) => slave.deadline_us),
+  shareColumn("Missed", (slave) => slave.miss_probability),
+  timeColumn("Watchdog", (slave) => slave.watchdog_us),
+];
+
 /** @param {Scope} scope @param {v1.Forecast} forecast @param {string} subject */
 export function forecastView(scope, forecast, subject) {
   const { predictions, findings } = forecast;
@@ -262,6 +309,8 @@ export function forecastView(scope, forecast, subject) {
         first.rotation?.p99_us && `99 % within ${duration(first.rotation.p99_us)}`,
       ],
     ]),
+    first.slaves.length > 0 &&
+      tableCard(scope, { title: "Slaves", rows: first.slaves, columns: slaveColumns(), subject }),
     distributionCard(
       "Token rotation",
       predictions.map((each) => [each.model, each.rotation?.distribution]),
