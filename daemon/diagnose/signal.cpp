@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/diagnose/catalogue/consequences.h"
 #include "daemon/diagnose/rules.h"
 
 namespace fieldtap::diagnose {
@@ -28,10 +29,13 @@ bool has_only_stray_junk(const v1::Bus& bus) {
 void find_silence(Findings& findings) {
   const bool silent = findings.bus().silent();
   const Life life = findings.state(silent, EVENT_KIND_BUS_SILENT, EVENT_KIND_BUS_RESUMED);
-  findings.add({FINDING_KIND_BUS_SILENT, life,
-                silent ? "The bus is silent."
-                       : fmt::format("The bus was silent for seconds, {}.", times_text(life.count)),
-                !silent});
+  Found found{FINDING_KIND_BUS_SILENT, life,
+              silent ? "The bus is silent."
+                     : fmt::format("The bus was silent for seconds, {}.", times_text(life.count)),
+              !silent};
+  found.explains = {stopped_polling(),
+                    {.kinds = {FINDING_KIND_TOKEN_LOST}, .whole_bus = true, .at_most = life.count}};
+  findings.add(std::move(found));
 }
 
 // Returns the life of the finding, which explains the damage within it.
@@ -50,7 +54,9 @@ Life find_only_noise(Findings& findings, const Life& unreadable) {
                            bus.frames() == 0 ? "None" : std::to_string(bus.frame_bytes()),
                            counted(all_bytes(bus), "byte"), life.active ? "make" : "made");
   }
-  findings.add({FINDING_KIND_ONLY_NOISE, life, evidence});
+  Found found{FINDING_KIND_ONLY_NOISE, life, evidence};
+  found.explains = {stopped_polling()};
+  findings.add(std::move(found));
   return life;
 }
 
@@ -74,14 +80,16 @@ void find_line_noise(Findings& findings, Life life, Count damaged, Count junk, c
   // From logic samples, junk is spikes, whose bytes take no frame's place.
   const Count bytes = bus.damaged_bytes() + (bus.has_sample_rate() ? 0 : junk);
   const bool enough = noise.count == 0 && bytes > kBytesOfAShare;
-  if (enough && bytes > bus.frame_bytes()) {
+  const bool mostly_unreadable = enough && bytes > bus.frame_bytes();
+  if (mostly_unreadable) {
     evidence +=
         " That is most of the traffic, so the baud rate may be wrong, or the polarity of lines A "
         "and B.";
   }
   const bool heavy = enough && (4 * damaged >= all_frames(bus) ||
                                 4 * (bytes - bus.damaged_bytes()) >= all_bytes(bus));
-  findings.add({FINDING_KIND_LINE_NOISE, life, evidence, !heavy});
+  const Found found{FINDING_KIND_LINE_NOISE, life, evidence, !heavy};
+  mostly_unreadable ? findings.add(found) : find_in_damage(findings, found);
 }
 
 void find_unreadable(Findings& findings) {

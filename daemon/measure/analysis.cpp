@@ -6,6 +6,7 @@
 
 #include "daemon/base/fast_paths.h"
 #include "decoders/codec.h"
+#include "decoders/line/line_code.h"
 
 namespace fieldtap::measure {
 namespace {
@@ -232,14 +233,23 @@ void Analysis::track(const Frame& frame) {
     // The tracker takes back what was a collision, so the time is noted after it.
     const Count before = bus.damaged_frames.count++;
     tracker_->on_frame(frame);
-    if (bus.damaged_frames > before) bus.damaged_frames += {0, frame.time, frame.time};
+    if (bus.damaged_frames <= before) return;
+    bus.damaged_frames += {0, frame.time, frame.time};
+    if (frame.damage != Damage::kSnapped) note_damage(frame.time);
     return;
   } else {
     bus.junk_bytes.add(frame.time, frame.bytes.size());
     if (std::exchange(frames_before_junk_, collector_->frames()) != collector_->frames())
       ++bus.junk_runs;
+    if (collector_->frames() > 0) note_damage(frame.time);
   }
   tracker_->on_frame(frame);
+}
+
+void Analysis::note_damage(Time time) {
+  if (tracker_->places_damage() || line::is_undersampled(stream_)) return;
+  if (std::exchange(frames_before_damage_, collector_->frames()) != collector_->frames())
+    collector_->damaged(time, std::nullopt);
 }
 
 void Analysis::on_gap(const Frame& gap) {
@@ -320,6 +330,7 @@ void Analysis::advance(Time now) {
     const Time boundary = now - now.time_since_epoch() % options_.window;
     collector_->bus().listened += boundary - now_;
     now_ = boundary;
+    collector_->count_bursts(boundary);
     close_window();
     open_window(boundary);
   }
@@ -344,6 +355,7 @@ void Analysis::finish() {
   if (dual_) dual_->flush();
   pause();
   tracker_->settle();
+  collector_->count_bursts(Time::max());
   close_window();
 }
 

@@ -76,6 +76,7 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   void accept(Frame frame);
   void place_in_time(Frame& frame);
   void track(const Frame& frame);
+  void note_damage(Time time);
   void watch_noise(const Frame& frame);
   void end_silence(Time time, std::string text);
   void on_gap(const Frame& gap);
@@ -108,6 +109,7 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   bool silent_ = false;
   NoiseWatch noise_;
   std::optional<Count> frames_before_junk_;  // the latest
+  std::optional<Count> frames_before_damage_;
   Count frames_seen_ = 0;
   Count steps_back_ = 0;
 };

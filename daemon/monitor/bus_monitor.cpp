@@ -300,7 +300,8 @@ void BusMonitor::run_models(const std::shared_ptr<const Snapshot>& snapshot, boo
 }
 
 void BusMonitor::raise(const measure::Event& event, Timing timing) {
-  if (recorder_ && timing != Timing::kNone && event.kind.severity == measure::Severity::kFault)
+  if (recorder_ && timing != Timing::kNone &&
+      (event.kind.severity == measure::Severity::kFault || event.kind.worth_keeping))
     recorder_->trigger(event.time);
   // A topic of their own, so that a storm of them hides nothing else about the bus.
   log_event(name_ + " event", event);

@@ -30,6 +30,7 @@ class FrameSelector {
     for (const auto station : filter.stations()) filter_.stations.push_back(Address{station});
     filter_.kinds.assign(filter.kinds().begin(), filter.kinds().end());
     filter_.damaged = filter.damaged();
+    filter_.retries = filter.retries();
     filter_.check();
   }
 

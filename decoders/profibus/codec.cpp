@@ -11,6 +11,7 @@
 #include "decoders/profibus/dp_words.h"
 #include "decoders/profibus/framer.h"
 #include "decoders/profibus/pa_profile.h"
+#include "decoders/profibus/retries.h"
 
 namespace fieldtap::profibus {
 namespace {
@@ -222,6 +223,7 @@ void describe_inputs(const Telegram& reply, const SlaveSoFar& slave, Description
 class TelegramDescriber final : public Describer {
  public:
   void describe(const Frame& frame, Description& out) override {
+    if (const int retry = retries_.count(frame); retry > 0) out.add("retry", retry);
     const auto asked = std::exchange(asked_, std::nullopt);
     if (frame.kind == FrameKind::kDamaged) {
       if (const auto header = parse_damaged_header(frame.bytes)) set_addresses(*header, out);
@@ -314,6 +316,7 @@ class TelegramDescriber final : public Describer {
     }
   }
 
+  RetryCounter retries_;
   std::optional<Asked> asked_;
   PpiStations ppi_;
   std::array<SlaveSoFar, 128> slaves_;

@@ -39,7 +39,7 @@ class Watch final : public Command {
   }
 
   ExitStatus run() override {
-    frames_ = frames_ || filter_.damaged || !filter_.stations.empty() || !filter_.kinds.empty();
+    frames_ = frames_ || filter_ != report::FrameFilter{};
     if (frames_ && report_) throw UserError("--report cannot go with --frames or a filter");
     api::Client client(client_);
     while (true) {
@@ -104,6 +104,7 @@ class Watch final : public Command {
     for (const Address station : filter_.stations) filter.add_stations(report::to_proto(station));
     for (const auto& kind : filter_.kinds) filter.add_kinds(printable(kind));
     filter.set_damaged(filter_.damaged);
+    filter.set_retries(filter_.retries);
     client.frames(request, [this](const v1::StreamFramesResponse& response) {
       heard();
       if (response.missed() > 0)

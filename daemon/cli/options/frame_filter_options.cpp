@@ -24,6 +24,8 @@ void declare_frame_filter(Arguments& arguments, report::FrameFilter& filter) {
   arguments.option("--kind", "KIND,...", for_each_listed(add_kind),
                    "Only these kinds or services, such as token, request or set_prm");
   arguments.flag("--damaged", filter.damaged, "Only damaged frames, junk and gaps");
+  arguments.flag("--retries", filter.retries,
+                 "Only repeated requests and tokens; with --damaged, both");
 }
 
 }  // namespace fieldtap::cli::inline options

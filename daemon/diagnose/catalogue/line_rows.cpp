@@ -19,10 +19,23 @@ std::vector<Entry> line_rows() {
        "look "
        "for a broken wire or a station that jams the bus."},
       {v1::FINDING_KIND_LINE_NOISE, kFault, kWarning,
-       "Frames arrive damaged, or bytes belong to no frame.",
-       "A frame is damaged, or there is more junk than the ends of the capture explain. It is a "
-       "fault when a quarter of the frames or of the bytes cannot be read.",
+       "Frames arrive damaged, or bytes belong to no frame, whoever is sending.",
+       "The damage singles out no sender and follows no clock. It is a fault when it makes a slave "
+       "drop out or miss a deadline, or when a quarter of the traffic cannot be read. It is a note "
+       "for a single damaged frame among a thousand, and while there is no burst and less than one "
+       "an hour or one in a million.",
        "Check termination, shielding and connectors, the sniffer's own among them."},
+      {v1::FINDING_KIND_PERIODIC_INTERFERENCE, kFault, kWarning, "Damage comes on a clock.",
+       "At least four stretches of damage lie at intervals that chance would not give, and that "
+       "are not the bus's own cycle. Its severity is that of LINE_NOISE.",
+       "Look for a drive, heater or contactor that switches at that rate, and check the cable's "
+       "shield and its distance from power lines there."},
+      {v1::FINDING_KIND_DAMAGE_BY_SENDER, kFault, kWarning,
+       "Damage falls on the frames of some stations or ports.",
+       "They are hit several times as often as their share of the traffic explains. It is a fault "
+       "when that makes one drop out or miss a deadline.",
+       "If that is at an end of the cable, check the terminator there and its supply. Otherwise "
+       "check the connector, the stub and the transmitter."},
       {v1::FINDING_KIND_STRAY_BYTES, kNote, kNote, "A few bytes belong to no frame.",
        "There are no more stretches of junk than the capture has ends and gaps, and none is longer "
        "than a frame.",

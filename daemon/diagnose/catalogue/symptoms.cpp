@@ -31,10 +31,9 @@ bool is_dropout(v1::FindingKind kind) {
   return std::ranges::count(kKinds, kind) > 0;
 }
 
-bool lies_within(const v1::Seen& inner, const v1::Seen& outer, Duration slack) {
-  if (!inner.has_first() || !outer.has_first()) return true;
-  return from_proto(inner.first()) + slack >= from_proto(outer.first()) &&
-         from_proto(inner.last()) - slack <= from_proto(outer.last());
+bool lies_within(const google::protobuf::Timestamp& time, const v1::Seen& span, Duration slack) {
+  return from_proto(time) + slack >= from_proto(span.first()) &&
+         from_proto(time) - slack <= from_proto(span.last());
 }
 
 struct Node : Judged {
@@ -49,9 +48,22 @@ struct Node : Judged {
   }
 };
 
-// Takes the subjects that `cause` answers for out of `open`. Returns whether it answers for any.
-bool explain(const Node& cause, Node& symptom, std::set<Subject>& open) {
-  bool explained = false;
+// What is still unexplained of a symptom. One cause may answer for its beginning, and a later one
+// for its end.
+struct Open {
+  std::set<Subject> at_first;
+  std::set<Subject> at_last;
+  Count count;
+
+  bool settled() const { return at_first.empty() && at_last.empty() && count == 0; }
+};
+
+// Takes what `cause` answers for out of `open`. Returns whether that is anything.
+bool explain(const Node& cause, Node& symptom, Open& open) {
+  const v1::Seen& seen = symptom.found.life.seen;
+  const v1::Seen& span = cause.found.life.seen;
+  const bool timed = seen.has_first() && span.has_first();
+  Count most = 0;
   for (const Explains& explains : cause.found.explains) {
     if (std::ranges::count(explains.kinds, symptom.found.kind) == 0) continue;
     std::set<Subject> scope = cause.subjects;
@@ -61,25 +73,34 @@ bool explain(const Node& cause, Node& symptom, std::set<Subject>& open) {
     };
     if (!explains.whole_bus && std::ranges::none_of(symptom.subjects, covered)) continue;
     symptom.follows = true;
-    if (symptom.found.life.count > explains.at_most ||
-        !lies_within(symptom.found.life.seen, cause.found.life.seen, explains.slack))
-      continue;
-    std::erase_if(open, covered);
-    explained = true;
+    const bool first = !timed || lies_within(seen.first(), span, explains.slack);
+    const bool last = !timed || lies_within(seen.last(), span, explains.slack);
+    if (explains.at_most < symptom.found.life.count && first && last) continue;
+    if (first) std::erase_if(open.at_first, covered);
+    if (last) std::erase_if(open.at_last, covered);
+    if (first || last) most = std::max(most, explains.at_most);
   }
-  return explained;
+  open.count -= std::min(open.count, most);
+  return most > 0;
 }
 
 void find_causes(std::vector<Node>& nodes, Node& symptom) {
-  std::set<Subject> open = symptom.subjects;
+  std::set<Subject> subjects = symptom.subjects;
+  // Stands for the whole bus, which only a cause for the whole bus covers.
+  if (subjects.empty()) subjects.emplace(false, std::numeric_limits<std::uint32_t>::max());
+  const Open all{subjects, subjects, symptom.found.life.count};
+  Open open = all;
   std::vector<Node*> causes;
   for (Node& cause : nodes) {
-    if (cause.stems_from(symptom) || !explain(cause, symptom, open)) continue;
-    causes.push_back(&cause);
-    if (!open.empty()) continue;
-    symptom.causes = std::move(causes);
-    return;
+    if (cause.stems_from(symptom)) continue;
+    // A cause that is enough by itself takes all the blame.
+    if (Open alone = all; explain(cause, symptom, alone) && alone.settled()) {
+      symptom.causes = {&cause};
+      return;
+    }
+    if (!open.settled() && explain(cause, symptom, open)) causes.push_back(&cause);
   }
+  if (open.settled()) symptom.causes = std::move(causes);
 }
 
 void charge_harm(Node& cause, const Node& symptom) {

@@ -40,7 +40,10 @@ void MessageCycles::on_request(const Telegram& request, Time time, bool follows)
 
   StationStats& asked = collector_.stats(request.da);
   ++asked.requests;
-  if (retry) (replied_[number(request.da)] ? asked.ignored_replies : asked.retries).add(time);
+  if (retry) [[unlikely]] {
+    replied_[number(request.da)] ? asked.ignored_replies.add(time)
+                                 : collector_.retried(request.da, time);
+  }
   replied_[number(request.da)] = false;
 }
 

@@ -36,8 +36,23 @@ void TokenRing::on_token(const Pass& pass) {
     collector_.ring_disturbed();
     return;
   }
-  if (offer_) resolve(pass.from, to_itself(pass) ? Next::kOther : Next::kPassToOther, pass.start);
+  if (offer_) {
+    const auto mute = to_itself(pass) ? mute_receiver(pass) : std::nullopt;
+    resolve(pass.from, to_itself(pass) ? Next::kOther : Next::kPassToOther, pass.start);
+    if (mute) holder_ = mute;
+  }
   offer_.emplace(pass, after_noise);
+}
+
+// A token that is not repeated was taken, so a claim after it shows that its receiver lost it.
+std::optional<Address> TokenRing::mute_receiver(const Pass& claim) const {
+  const Pass& pass = offer_->pass;
+  if (pass.to == claim.from) [[likely]]
+    return std::nullopt;
+  const bool taken = !second_ && offer_->tries == 1 && holder_ == pass.from &&
+                     members_[number(pass.to)] &&
+                     (claim.pause == Pause::kTimeout || claim.from != pass.from);
+  return taken ? std::optional(pass.to) : std::nullopt;
 }
 
 void TokenRing::on_request(Address sender, bool fdl_status, Time time) {
@@ -65,7 +80,7 @@ void TokenRing::on_unreadable(std::size_t hidden_bytes) {
 
 void TokenRing::on_gap() {
   settle();
-  holder_.reset();
+  holder_ = suspect_ = std::nullopt;
   // Who came or went in the meantime is found again without an event.
   members_ = {};
   successor_.fill(std::nullopt);
@@ -104,7 +119,7 @@ void TokenRing::resolve(Address sender, Next next, Time time) {
   const Pass& pass = offer_->pass;
   const bool routine = base::kFastPaths && !second_ && offer_->tries == 1 && !offer_->after_noise &&
                        sender == pass.to && holder_ == pass.from &&
-                       successor_[number(pass.from)] == pass.to;
+                       successor_[number(pass.from)] == pass.to && !suspect_;
   if (!routine) [[unlikely]]
     return resolve_unusual(sender, next, time);
   // What take() comes to for a pass to the same successor as before, taken at once.
@@ -152,10 +167,13 @@ bool TokenRing::pair_is_claim(Next next) const {
 void TokenRing::claim(const Offer& first, const Pass& second) {
   const Address master = second.from;
   const Time time = first.pass.start;
-  if (holder_) {
+  if (holder_ && first.after_noise) {
+    collector_.raise(kTokenLost, time, std::nullopt, "The token was lost in damage.");
+  } else if (holder_) {
     collector_.raise(kTokenLost, time, holder_,
                      fmt::format("The token was lost at master {}.", number(*holder_)));
   }
+  if (holder_ != master) suspect_ = holder_;
   enrol(master, time);
   collector_.raise(kTokenClaimed, time, master,
                    fmt::format("Master {} claimed the token.", number(master)));
@@ -180,6 +198,11 @@ void TokenRing::take(const Offer& offer, std::optional<Time> first_frame) {
   if (in_turn || offer.tries > 1 || (!holder_ && !offer.after_noise)) enrol(pass.from, pass.start);
   collector_.token_taken(pass.to, pass.start, pass.end);
   if (in_turn && successor_[number(pass.from)] != pass.to) update_members(pass);
+  const auto suspect = std::exchange(suspect_, std::nullopt);
+  if (suspect && members_[number(*suspect)] && lies_between(*suspect, pass.from, pass.to)) {
+    drop(*suspect, pass.start,
+         fmt::format("Master {} has not been heard since it lost the token.", number(*suspect)));
+  }
   enrol(pass.to, pass.start);
   if (offer.after_noise || offer.tries > 1) {
     collector_.ring_disturbed();

@@ -56,6 +56,7 @@ class TokenRing {
   };
   enum class Next : std::uint8_t { kFdlStatus, kPassToOther, kOther };
 
+  std::optional<Address> mute_receiver(const Pass& claim) const;
   void break_if_unsure();
   void resolve(Address sender, Next next, Time time);
   void resolve_unusual(Address sender, Next next, Time time);
@@ -71,6 +72,7 @@ class TokenRing {
   std::optional<Offer> offer_;
   std::optional<Offer> second_;  // a second token to itself right after offer_: perhaps a claim
   std::optional<Address> holder_;
+  std::optional<Address> suspect_;  // it lost the token, and the claimer has not passed it on yet
   std::array<bool, 128> members_{};
   std::array<bool, 128> dropped_{};
   std::array<std::optional<Address>, 128> successor_;

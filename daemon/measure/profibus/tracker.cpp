@@ -9,6 +9,7 @@
 #include "daemon/measure/profibus/pauses.h"
 #include "daemon/measure/profibus/stamp_check.h"
 #include "daemon/measure/profibus/token_ring.h"
+#include "daemon/measure/profibus/witness.h"
 #include "decoders/profibus/pa.h"
 #include "decoders/profibus/timing.h"
 
@@ -24,6 +25,7 @@ class FdlTracker final : public Tracker {
   explicit FdlTracker(Collector& collector)
       : collector_(collector),
         rate_(collector.stream().bit_rate),
+        witness_(collector),
         ring_(collector),
         dp_(collector),
         cycles_(collector, dp_),
@@ -60,10 +62,13 @@ class FdlTracker final : public Tracker {
   }
 
   void settle() override {
+    witness_.abandon();
     believe_doubtful();
     cycles_.abandon();
     ring_.settle();
   }
+
+  bool places_damage() const override { return true; }
 
   void on_unsure_stamps(bool wild) override {
     ring_.on_unsure_stamps();
@@ -108,12 +113,21 @@ class FdlTracker final : public Tracker {
     } else if (const Telegram telegram = parse(frame.bytes); telegram.is_request()) {
       on_request(telegram, frame.time, idle_before(frame, end, false));
     } else {
-      if (!cycles_.on_reply(telegram, frame.time, idle_before(frame, end, true)))
-        on_unasked_reply(frame);
+      const Idle idle = idle_before(frame, end, true);
+      const bool answers = cycles_.on_reply(telegram, frame.time, idle);
+      if (!answers) on_unasked_reply(frame);
+      witness_.on_reply(telegram, frame.time, idle, answers);
       masters_.on_reply();
-      if (!telegram.is_short_ack()) ++collector_.stats(telegram.sa).frames;
+      if (!telegram.is_short_ack()) count_frame(telegram.sa);
     }
     after_junk_ = false;
+  }
+
+  // The one that idle_before() was last given.
+  void count_frame(Address sender) {
+    StationStats& stats = collector_.stats(sender);
+    ++stats.frames;
+    stats.sent_bytes += previous_size_;
   }
 
   // Empty where the stamps cannot tell.
@@ -127,22 +141,24 @@ class FdlTracker final : public Tracker {
   }
 
   void on_token(const Telegram& token, Time start, Time end, Idle idle) {
+    witness_.on_token(token, start, idle);
     const Pause pause = classify(idle);
     const bool may_be_claim = pause == Pause::kTimeout && token.sa == token.da;
     cycles_.on_token(token.sa, start, !may_be_claim && within_cycle(idle));
     ring_.on_token({token.sa, token.da, start, end, pause});
     masters_.on_token(token, idle);
-    ++collector_.stats(token.sa).frames;
+    count_frame(token.sa);
   }
 
   void on_request(const Telegram& request, Time time, Idle idle) {
+    witness_.on_request(request, time, idle);
     learn_slot_time(idle);
     // A pending token comes first: it is older than this request, and no cycle is open beside it.
     ring_.on_request(request.sa, request.fc.request() == Request::kFdlStatus, time);
     cycles_.on_request(request, time, within_cycle(idle));
     masters_.on_request(request, time, idle);
     sight(request, Role::kMaster, time);
-    ++collector_.stats(request.sa).frames;
+    count_frame(request.sa);
   }
 
   [[gnu::cold, gnu::noinline]] void on_unasked_reply(const Frame& frame) {
@@ -156,6 +172,7 @@ class FdlTracker final : public Tracker {
   }
 
   void on_unreadable(const Frame& frame) {
+    witness_.on_unreadable(frame, {frame.time - previous_end_, previous_size_ > 0 && exact()});
     doubtful_.reset();
     const std::size_t size = frame.bytes.size();
     masters_.on_unreadable();
@@ -225,6 +242,7 @@ class FdlTracker final : public Tracker {
   Collector& collector_;
   std::optional<BitRate> rate_;
   std::optional<StampCheck> stamps_;
+  Witness witness_;
   TokenRing ring_;
   DpSlaves dp_;
   MessageCycles cycles_;

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "daemon/measure/statistics/metric.h"
 #include "decoders/protocol.h"
@@ -19,6 +20,7 @@ enum class Severity : std::uint8_t { kInfo = 1, kWarning = 2, kFault = 3 };
 struct EventKind {
   std::string_view name;  // as in fieldtap.v1.EventKind, without the prefix
   Severity severity;
+  bool worth_keeping = false;  // its traffic is kept, as that of every fault is
 
   bool operator==(const EventKind&) const = default;
 };
@@ -32,6 +34,10 @@ inline constexpr EventKind kBusSilent{"BUS_SILENT", Severity::kFault};
 inline constexpr EventKind kBusResumed{"BUS_RESUMED", Severity::kInfo};
 inline constexpr EventKind kOnlyNoise{"ONLY_NOISE", Severity::kFault};
 inline constexpr EventKind kNoiseEnded{"NOISE_ENDED", Severity::kInfo};
+inline constexpr EventKind kDamageBurst{"DAMAGE_BURST", Severity::kWarning, true};
+inline constexpr EventKind kRetryBurst{"RETRY_BURST", Severity::kWarning, true};
+inline constexpr EventKind kDamageCounted{"DAMAGE_COUNTED", Severity::kInfo};
+inline constexpr EventKind kRetriesCounted{"RETRIES_COUNTED", Severity::kInfo};
 
 struct Event {
   std::uint64_t sequence = 0;  // counts from 1 on each bus
@@ -40,6 +46,8 @@ struct Event {
   std::uint64_t frame = 0;  // how many valid frames had been seen, which places it without a time
   std::optional<Address> station;
   std::string text;  // a whole sentence
+  Count count = 0;
+  std::vector<std::pair<Address, Count>> station_counts;
 
   bool operator==(const Event&) const = default;
 };

@@ -52,6 +52,7 @@ struct Measurements {
   std::vector<Address> ring;  // in token order
   bool silent = false;        // nothing is being heard, though the source is listening
   bool only_noise = false;
+  std::optional<RecentDamage> recent_damage;
   // The earliest and the latest, in order. `statistics` counts them all.
   std::vector<Event> events;
   std::vector<Backlog> backlogs;

@@ -6,6 +6,7 @@ Statistics& Statistics::operator+=(const Statistics& other) {
   merge_metrics(bus, other.bus);
   for (const auto& [address, station] : other.stations) merge_metrics(stations[address], station);
   for (const auto& [address, sender] : other.senders) senders[address] += sender;
+  evidence += other.evidence;
   events += other.events;
   own += other.own;
   dual += other.dual;

@@ -4,6 +4,7 @@
 #include "daemon/measure/statistics/distribution.h"
 #include "daemon/measure/statistics/dual_stats.h"
 #include "daemon/measure/statistics/event.h"
+#include "daemon/measure/statistics/evidence.h"
 #include "daemon/measure/statistics/metric.h"
 #include "daemon/measure/statistics/own_stats.h"
 #include "daemon/measure/statistics/queue_statistics.h"
@@ -49,6 +50,7 @@ struct BusStats {
 
 struct StationStats {
   Count frames = 0;
+  Count sent_bytes = 0;
   Count tokens = 0;
   Count token_repeats = 0;
   Count requests = 0;
@@ -91,6 +93,7 @@ struct StationStats {
   static constexpr auto metrics() {
     return std::tuple{
         Metric{"frames", &StationStats::frames},
+        Metric{"sent_bytes", &StationStats::sent_bytes},
         Metric{"tokens", &StationStats::tokens},
         Metric{"token_repeats", &StationStats::token_repeats},
         Metric{"requests", &StationStats::requests},
@@ -132,6 +135,7 @@ struct Statistics {
   BusStats bus;
   AddressMap<StationStats> stations;
   AddressMap<SenderStats> senders;
+  Evidence evidence;
   EventCounts events;
   OwnStats own;
   DualStats dual;

@@ -31,12 +31,20 @@ void Collector::lost(Address station, Time time, std::string text) {
   left_ring(station);
   feed_.add({.kind = Seen::kUpdatesEnded, .station = station});
   if (find(station) != nullptr && !std::exchange(stations_[station].present, false)) return;
+  if (const StationState* const state = find(station))
+    evidence_.on_lost(station, time, state->last_seen);
   raise(kStationLost, time, station, std::move(text));
 }
 
 void Collector::joined(Address station, Time time, std::string text) {
   if (find(station) != nullptr) stations_[station].present = true;
+  evidence_.on_back(station, time);
   raise(kStationJoined, time, station, std::move(text));
+}
+
+[[gnu::cold, gnu::noinline]] void Collector::retried(Address station, Time time) {
+  stats(station).retries.add(time);
+  evidence_.on_retry(time, station);
 }
 
 void Collector::message_sent(Address station, int priority, Time first_sign, Time start, Time end) {
@@ -51,12 +59,13 @@ void Collector::message_sent(Address station, int priority, Time first_sign, Tim
 
 void Collector::raise(const EventKind& kind, Time time, std::optional<Address> station,
                       std::string text) {
-  keep(events_, {.sequence = ++events_raised_,
-                 .kind = kind,
-                 .time = time,
-                 .frame = number_reached_.value_or(frames() + numbers_skipped_),
-                 .station = station,
-                 .text = std::move(text)});
+  raise({.kind = kind, .time = time, .station = station, .text = std::move(text)});
+}
+
+void Collector::raise(Event event) {
+  event.sequence = ++events_raised_;
+  event.frame = number_reached_.value_or(frames() + numbers_skipped_);
+  keep(events_, std::move(event));
   window_.events.add(events_.back());
   if (listener_) listener_(events_.back());
 }
@@ -79,6 +88,7 @@ Measurements Collector::state() const {
           .ttr = ttr_,
           .deadlines = deadlines_,
           .stations = stations_,
+          .recent_damage = evidence_.recent(window_),
           .events = {events_.begin(), events_.end()},
           .backlogs = feed_.timings().backlogs()};
 }

@@ -7,6 +7,7 @@
 
 #include "daemon/measure/queues/exchange.h"
 #include "daemon/measure/statistics/measurements.h"
+#include "daemon/measure/tracking/evidence_watch.h"
 #include "daemon/measure/tracking/timings_feed.h"
 
 namespace fieldtap::measure::inline tracking {
@@ -20,6 +21,9 @@ class Collector {
   explicit Collector(const StreamInfo& stream, std::optional<Duration> ttr = std::nullopt,
                      EventListener listener = {}, bool own_thread = false,
                      Deadlines deadlines = {});
+
+  Collector(const Collector&) = delete;
+  Collector& operator=(const Collector&) = delete;
 
   const StreamInfo& stream() const { return stream_; }
   const Deadlines& deadlines() const { return deadlines_; }
@@ -52,6 +56,14 @@ class Collector {
   // Both report the event. A second loss without a return between is ignored.
   void lost(Address station, Time time, std::string text);
   void joined(Address station, Time time, std::string text);
+
+  // Evidence for the causes of faults.
+  Signs& signs(Address station) { return window_.evidence.stations[station]; }
+  // A stretch of damage began, when it was the turn of `sender`.
+  void damaged(Time time, std::optional<Address> sender) { evidence_.on_damage(time, sender); }
+  void retried(Address station, Time time);
+  // Reports the bursts of the minutes that have ended by then.
+  void count_bursts(Time now) { evidence_.reach(now); }
 
   // The station took the token that started at `start` and ended at `end`.
   void token_taken(Address station, Time start, Time end) {
@@ -116,6 +128,8 @@ class Collector {
   void message_sent(Address station, int priority, Time first_sign, Time start, Time end);
 
   void raise(const EventKind& kind, Time time, std::optional<Address> station, std::string text);
+  // It is given its sequence and its frame here.
+  void raise(Event event);
 
   // The listener missed something, so no interval may reach across this point.
   void gap() { feed_.add({.kind = Seen::kGap}); }
@@ -142,6 +156,7 @@ class Collector {
   Statistics window_;
   Statistics closed_;
   AddressMap<StationState> stations_;
+  EvidenceWatch evidence_{*this, closed_};
 
   // Reading the timings first brings them up to date, which changes no result.
   mutable TimingsFeed feed_;

@@ -25,6 +25,8 @@ class Tracker {
   }
   // The input ended, or the bus has been silent for long: settle what was waiting for a next frame.
   virtual void settle() = 0;
+  // Whether it tells the collector of damage itself, since it knows the senders.
+  virtual bool places_damage() const { return false; }
   // The stamps of the frames around this point are not to be trusted, though none is missing.
   // Unless they are `wild`, they still serve to count a message.
   virtual void on_unsure_stamps(bool /*wild*/) {}

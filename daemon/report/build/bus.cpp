@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "daemon/report/build/comparisons.h"
+#include "daemon/report/build/evidence.h"
 #include "daemon/report/build/redundancy.h"
 #include "daemon/report/build/reflect.h"
 #include "daemon/report/build/reliability.h"
@@ -162,6 +163,12 @@ v1::Event to_proto(const measure::Event& event, Timing timing) {
   result.set_frame(event.frame);
   if (event.station) result.set_station(to_proto(*event.station));
   result.set_text(printable(event.text, std::string::npos));
+  result.set_count(event.count);
+  for (const auto& [station, count] : event.station_counts) {
+    v1::StationCount& entry = *result.add_station_counts();
+    entry.set_station(to_proto(station));
+    entry.set_count(count);
+  }
   return result;
 }
 
@@ -193,6 +200,7 @@ v1::Bus build_bus_report(const measure::Measurements& measurements,
   fill_header(measurements, bus);
   exporter.write_all(measurements.statistics.bus, bus);
   fill_stations(measurements, exporter, bus);
+  fill_evidence(measurements, exporter, bus);
   const Timing timing = measurements.stream.timing;
   for (const measure::Event& event : measurements.events)
     *bus.add_events() = to_proto(event, timing);

@@ -149,7 +149,10 @@ bool FrameView::matches(const FrameFilter& filter) const {
   const auto of_kind = [this](const std::string& kind) {
     return same_word(kind, description_.kind) || same_word(kind, description_.service);
   };
-  return (!filter.damaged || frame_.kind != FrameKind::kValid) &&
+  const bool trouble =
+      (filter.damaged && frame_.kind != FrameKind::kValid) ||
+      (filter.retries && std::ranges::count(description_.fields, "retry", &Field::name) > 0);
+  return (trouble || (!filter.damaged && !filter.retries)) &&
          (filter.stations.empty() || std::ranges::any_of(filter.stations, involved)) &&
          (filter.kinds.empty() || std::ranges::any_of(filter.kinds, of_kind));
 }

@@ -17,6 +17,7 @@ struct FrameFilter {
   std::vector<Address> stations;   // as source or destination
   std::vector<std::string> kinds;  // a frame's kind or its service, in any letter case
   bool damaged = false;            // damaged frames, junk and gaps only
+  bool retries = false;            // repeated requests and tokens only; with `damaged`, both
 
   // Throws UserError for a kind that no bus has, and lists those that there are.
   void check() const;

@@ -6,9 +6,13 @@ std::vector<Case> station_cases() {
   const std::string slave = "stations {address: 5 present: true role: ROLE_SLAVE ";
   const std::string dp = "profibus {} " + slave;
   const std::string at5 = "station: 5";
+  const std::string masters =
+      "profibus {} timing: TIMING_EXACT stations {address: 1 present: true role: ROLE_MASTER "
+      "tokens: 90} stations {address: 2 present: true role: ROLE_MASTER tokens: 90} ";
   return {
       {events("TOKEN_LOST", "98-98", at5), "TOKEN_LOST fault [5] [] 98-98 x1 holds"},
-      {"stations {address: 5 retries: 9} " + events("STATION_LOST", "40-40", at5),
+      {"stations {address: 5 retries: 9 retries_seen @40-99} " +
+           events("STATION_LOST", "40-40", at5),
        "STATION_LOST fault [5] [] 40-100 x1 holds"},
       {slave + "retries: 9 retries_seen @40-49} " + events("STATION_LOST", "40-40", at5) +
            events("STATION_JOINED", "50-50", at5),
@@ -23,6 +27,21 @@ std::vector<Case> station_cases() {
       {"token_bus {} " + events("RING_COLLAPSED", "7-7", "station: 1") +
            events("STATION_LOST", "7-7", at5),
        "SEGMENT_LOST fault [5] [] 7-100 x1 holds"},
+      {slave + "} event_counts {kind: EVENT_KIND_STATION_LOST station: 5 count: 4 seen @10-30} " +
+           events("STATION_JOINED", "31-31", at5) +
+           "evidence {stations {address: 5 brief_absences: 4}}",
+       "INTERMITTENT_STATION fault [5] [] 10-31 x4 over"},
+      {dp + "} evidence {stations {address: 5 double_replies: 4 double_replies_seen @3-4}}",
+       "DUPLICATE_ADDRESS fault [5] [] 3-4 x4 over"},
+      {dp + "} evidence {stations {address: 5 late_replies: 4 late_replies_seen @3-4}}",
+       "SLOT_TIME_TOO_SHORT warning [5] [] 3-4 x4 over"},
+      {masters + "evidence {stations {address: 1 silent_holds: 4 silent_holds_seen @3-4}}",
+       "TOKEN_HELD warning [1] [] 3-4 x4 over"},
+      {masters + "evidence {stations {address: 1 missed_tokens: 4 missed_tokens_seen @3-4}}",
+       "BUS_PARAMETERS_DIFFER warning [1] [] 3-4 x4 over"},
+      {dp + "dp {master: 2}} stations {address: 0 role: ROLE_MASTER} " +
+           events("STATION_LOST", "40-40", "station: 0"),
+       "STATION_LOST info [0] [] 40-100 x1 holds"},
       {departs("ttr"), "BUS_PARAMETERS_DIFFER fault [3] [] 20-30 x2 over"},
   };
 }

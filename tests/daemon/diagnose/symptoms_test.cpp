@@ -38,6 +38,14 @@ TEST(Symptoms, AreExplainedOnlyForTheCulpritsAndWithinTheCausesTime) {
             "LINE_NOISE[5] RETRIES[5]");
 }
 
+TEST(Symptoms, MayHaveAnOldCauseAndANewOne) {
+  const Explains retries{{FINDING_KIND_RETRIES}};
+  EXPECT_EQ(left_of({during(FINDING_KIND_LINE_NOISE, 10, 20, {5}, {retries}),
+                     during(FINDING_KIND_STATION_LOST, 80, 90, {5}, {retries}),
+                     during(FINDING_KIND_RETRIES, 10, 90, {5})}),
+            "LINE_NOISE[5] STATION_LOST[5]");
+}
+
 TEST(Symptoms, AreNotExplainedByACauseThatIsTooRare) {
   const Explains few{.kinds = {FINDING_KIND_RETRIES}, .whole_bus = true, .at_most = 4};
   EXPECT_EQ(left_of({during(FINDING_KIND_LINE_NOISE, 0, 9, {}, {few}),

@@ -41,7 +41,7 @@ TEST_F(Noise, AfterGoodFramesIsDatedFromItsStartAndEndsWithThem) {
   measure();
   EXPECT_FALSE(result.only_noise);
   ASSERT_THAT(events(), ElementsAre("ONLY_NOISE", "NOISE_ENDED"));
-  EXPECT_NEAR(to_seconds(result.events[1].time.time_since_epoch()), 21.1, 0.15);
+  EXPECT_NEAR(to_seconds(result.events[2].time.time_since_epoch()), 21.1, 0.15);
 }
 
 TEST_F(Noise, ThatIsTooSparseForSilenceIsStillOnlyNoise) {

@@ -32,10 +32,11 @@ class ProfibusTest : public testing::Test {
     return addresses;
   }
 
-  // "STATION_LOST 4".
+  // "STATION_LOST 4". Bursts have tests of their own.
   std::vector<std::string> events() const {
     std::vector<std::string> names;
     for (const Event& event : result.events) {
+      if (event.kind.worth_keeping || event.count > 0) continue;
       names.emplace_back(event.kind.name);
       if (event.station) names.back() += " " + std::to_string(number(*event.station));
     }

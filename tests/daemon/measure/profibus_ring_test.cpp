@@ -111,6 +111,14 @@ TEST_F(ProfibusRing, ABitErrorInATokenInventsNoStation) {
   EXPECT_EQ(stats(4).rotation.max(), 420us);
 }
 
+TEST_F(ProfibusRing, AMasterThatTakesTheTokenAndFallsSilentLostItAndIsLost) {
+  circle(3, {1, 4});
+  bus.token(1, 4).wait(8 * test::ProfibusScript::kSlotBits).token(1, 1).token(1, 1).poll(1, 4);
+  for (int i = 0; i < 3; ++i) bus.token(1, 1).exchange(1, 7);
+  measure();
+  EXPECT_THAT(events(), ElementsAre("TOKEN_LOST 4", "TOKEN_CLAIMED 1", "STATION_LOST 4"));
+}
+
 TEST_F(ProfibusRing, AGapIsNeitherARotationNorALoss) {
   circle(3, {1, 4, 6});
   bus.wait(5'000'000).gap();

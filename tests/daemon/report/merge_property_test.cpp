@@ -54,6 +54,8 @@ const std::vector<Excuse> kNotExercised{
       "DpSlave.failed_start_ups", "DpSlave.watchdog_pause_us", "DpSlave.exit_pause_us",
       "DpSlave.lockouts", "DpSlave.lockouts_seen", "DpSlave.locked_out_master",
       "DpSlave.wrong_lengths", "DpSlave.wrong_lengths_seen", "DpSlave.last_wrong_length"}},
+    {"this traffic shows few causes twice; their evidence merges as `retries` does",
+     {"Signs", "DamageClock", "Evidence.clocks", "Evidence.recent"}},
     {"it counts only past a limit of thousands",
      {"H1Bus.unlisted_compels", "TokenBus.unlisted_frames", "TokenBus.unlisted_frames_seen"}},
     {"`simulate` sends no contention, and no message of several packets",
