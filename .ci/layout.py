@@ -20,7 +20,7 @@ daemon/capture  io stream text exports pcap logic live sampler .
 daemon/measure  statistics queues stamps tracking BUS dual .
 daemon/simulate generator BUS .
 daemon/compare  verdicts fit checks BUS .
-daemon/diagnose catalogue BUS .
+daemon/diagnose catalogue chance BUS .
 daemon/report   build render BUS .
 daemon/monitor  config recording history .
 daemon/fleet    .

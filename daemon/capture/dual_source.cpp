@@ -9,6 +9,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/capture/logic/receiver.h"
 #include "decoders/base/error.h"
 
 namespace fieldtap::capture {
@@ -38,10 +39,12 @@ class SideBuffer {
       listen(frame.time);
       push(frame);
       reached_ = frame.time;
+      heard_until.reset();
     }
   }
 
   void heartbeat(Time now) {
+    heard_until = now;
     listen(now - kHeartbeatSlack);
     reached_ = std::max(reached_.value_or(Time::min()), now - kHeartbeatSlack);
   }
@@ -67,7 +70,8 @@ class SideBuffer {
   std::optional<Time> reached() const { return reached_; }
 
   std::optional<StreamInfo> info;
-  bool open = true;  // more may come
+  std::optional<Time> heard_until;  // past its last frame
+  bool open = true;                 // more may come
 
  private:
   void listen(Time time) {
@@ -229,9 +233,14 @@ class TwoRecordings final : public Source {
                  ? 1
                  : 0;
     });
-    if (!behind) return false;
-    Interleaver::Inlet inlet(frames_, *behind, 1);
-    if (!sources_[*behind]->pump(inlet)) {
+    if (!behind) {
+      const auto end = frames_.with_buffers([](const auto& buffers) {
+        return std::max(buffers[0].heard_until, buffers[1].heard_until);
+      });
+      if (end) sink.on_heartbeat(0, *end);
+      return false;
+    }
+    if (!pump_side(*behind)) {
       frames_.with_buffers([&](auto& buffers) { buffers[*behind].open = false; });
     }
     return true;
@@ -240,7 +249,19 @@ class TwoRecordings final : public Source {
   std::optional<double> progress() const override { return sources_[0]->progress(); }
 
  private:
+  bool pump_side(std::size_t side) {
+    Interleaver::Inlet inlet(frames_, side, 1);
+    try {
+      return sources_[side]->pump(inlet);
+    } catch (const logic::NoBusFound& nothing) {
+      if (std::exchange(one_is_dead_, true)) throw;
+      inlet.on_warning(fmt::format("side {}: {}", side == 0 ? 'A' : 'B', nothing.what()));
+      return false;
+    }
+  }
+
   std::array<std::unique_ptr<Source>, 2> sources_;
+  bool one_is_dead_ = false;
   Interleaver frames_;
 };
 

@@ -6,6 +6,7 @@
 
 #include "daemon/compare/fit/queue_summary.h"
 #include "daemon/models/simulation/simulation.h"
+#include "decoders/mvb/telegram.h"
 
 namespace fieldtap::compare {
 namespace {
@@ -20,7 +21,7 @@ constexpr Count kMessagesOfAWarning = 50;
 std::string key_text(Protocol protocol, Quantity quantity, std::optional<Address> station,
                      std::optional<Address> port) {
   const std::string what = title(quantity);
-  if (port) return fmt::format("{} of port 0x{:03X}", what, number(*port));
+  if (port) return fmt::format("{} of port {}", what, fieldtap::mvb::port_name(number(*port)));
   return station ? fmt::format("{} at station {}", what, address_text(protocol, *station)) : what;
 }
 

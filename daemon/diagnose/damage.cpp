@@ -7,8 +7,8 @@
 #include <fmt/format.h>
 
 #include "daemon/diagnose/catalogue/consequences.h"
+#include "daemon/diagnose/chance/shares.h"
 #include "daemon/diagnose/rules.h"
-#include "daemon/diagnose/shares.h"
 
 namespace fieldtap::diagnose {
 namespace {

@@ -54,7 +54,8 @@ void diagnose(v1::Bus& bus, const Present& present) {
   find_in_daemon(findings, present.notices);
   find_in_signal(findings);
   find_in_dual_bus(findings);
-  find_in_stations(findings);
+  // An MVB device shows through its ports, so that bus has its own rules for a loss.
+  if (!bus.has_mvb()) find_in_stations(findings);
   find_in_own_figures(findings);
   find_in_retries(findings);
   find_in_deadlines(findings);

@@ -48,6 +48,18 @@ void find_side_damage(Findings& findings, const v1::Side& side, const std::strin
   }
 }
 
+void find_skew(Findings& findings, const v1::Side& side, const std::string& name) {
+  constexpr Count kFramesOfASkew = 8;
+  if (side.late_copies() < kFramesOfASkew) return;
+  const v1::Redundancy& dual = findings.bus().redundancy();
+  findings.add(
+      {FINDING_KIND_LINE_SKEW, findings.moments(side.late_copies(), side.late_copies_seen()),
+       fmt::format(
+           "{} is up to {} behind the other line: {} of {} came later than receivers allow.", name,
+           us_text(dual.skew().max_us()), side.late_copies(),
+           counted(dual.paired_frames(), "frame"))});
+}
+
 void find_in_side(Findings& findings, const v1::Side& side, bool first) {
   const v1::Bus& bus = findings.bus();
   const std::string name = side_name(bus.redundancy(), first);
@@ -65,6 +77,7 @@ void find_in_side(Findings& findings, const v1::Side& side, bool first) {
                 unheard ? name + " is not being listened to."
                         : fmt::format("{} went unheard {}.", name, times_text(side.gaps())),
                 !unheard});
+  find_skew(findings, side, name);
   if (side.state() == v1::SIDE_STATE_SILENT && bus.frames() > 0) {
     findings.add({FINDING_KIND_LINE_SILENT, findings.throughout(),
                   name + " is silent, so nothing shows that it works."});

@@ -17,8 +17,6 @@ using namespace std::chrono_literals;
 constexpr std::size_t kFramesToInferRate = 2000;
 // So many show a host's stamps, and hold back the events of other captures for no time to speak of.
 constexpr std::size_t kFramesToSuspectAHost = 16;
-// Longer than any token time-out at the default slot times (2.7 s at 9.6 kbit/s and address 125).
-constexpr Duration kSilence = 3s;
 // Stamps worked back from USB reads can overlap by a batch.
 constexpr Duration kBatchOverlap = 100ms;
 // Silences may add up to this, which keeps every sum of times far within 64 bits. A leap past it is
@@ -99,18 +97,21 @@ void Analysis::start() {
   collector_ = std::make_unique<Collector>(tracked, ttr, options_.on_event, options_.second_thread,
                                            options_.deadlines);
   tracker_ = type_.make(*collector_);
-  if (options_.dual.kind && stream_.timing != Timing::kNone) {
-    const auto make =
-        options_.dual.kind == DualKind::kMirrored ? make_mirrored_bus : make_standby_bus;
-    const auto track_side = [this](Collector::EventListener on_event) -> DualBus::SideTracker {
-      auto side = std::make_shared<Analysis>(
-          stream_, AnalysisOptions{.on_event = std::move(on_event), .restamp = false});
-      return [side](const Frame& frame) { side->add({&frame, 1}); };
-    };
-    dual_ = make({options_.dual, *collector_, *this, track_side});
-  }
+  if (options_.dual.kind && stream_.timing != Timing::kNone) start_dual(options_.dual);
   const FrameBatch held = std::move(held_);
   add(held.frames());
+}
+
+void Analysis::start_dual(const DualOptions& options) {
+  const bool mirrored = options.kind == DualKind::kMirrored;
+  const auto track_side = [this](Collector::EventListener on_event) -> DualBus::SideTracker {
+    auto side = std::make_shared<Analysis>(
+        stream_, AnalysisOptions{.on_event = std::move(on_event), .restamp = false});
+    return [side](const Frame& frame) { side->add({&frame, 1}); };
+  };
+  const auto make = mirrored ? make_mirrored_bus : make_standby_bus;
+  dual_ = make({options, *collector_, *this, track_side, type_.two_lines});
+  if (mirrored) tracker_->hear_both_lines();
 }
 
 void Analysis::add(std::span<const Frame> frames) {
@@ -141,18 +142,20 @@ void Analysis::on_restamped(std::span<const Frame> frames) {
 std::size_t Analysis::track_plain(std::span<const Frame> frames) {
   const bool steady =
       !after_gap_ && !silent_ && noise_.at_rest() && last_frame_ == now_ && last_routed_ == now_;
-  if (!steady || dual_ || !base::kFastPaths) return 0;
+  if (!steady || dual_ || !copies_.held().empty() || !base::kFastPaths) return 0;
   Time now = now_;
   std::size_t bytes = 0;
-  const auto rest = std::ranges::find_if(frames, [&, end = window_end_](const Frame& frame) {
-    if (frame.kind != FrameKind::kValid || frame.time < now || frame.time > now + kSilence ||
-        frame.time >= end) {
-      return true;
-    }
-    now = frame.time;
-    bytes += frame.bytes.size();
-    return false;
-  });
+  const auto rest =
+      std::ranges::find_if(frames, [&, end = window_end_, pause = type_.shortest_silence,
+                                    line = copies_.line()](const Frame& frame) {
+        if (frame.kind != FrameKind::kValid || frame.time < now || frame.time > now + pause ||
+            frame.time >= end || frame.line != line) {
+          return true;
+        }
+        now = frame.time;
+        bytes += frame.bytes.size();
+        return false;
+      });
   const std::span plain(frames.begin(), rest);
   BusStats& bus = collector_->bus();
   bus.listened += now - now_;
@@ -164,7 +167,27 @@ std::size_t Analysis::track_plain(std::span<const Frame> frames) {
 }
 
 void Analysis::route(const Frame& frame) {
-  if (frame.time - kSilence > last_routed_) [[unlikely]]
+  if (!type_.two_lines || dual_ || stream_.timing != Timing::kExact || !copies_.wants(frame))
+    return forward(frame);
+  if (copies_.add(frame)) end_copy_search();
+}
+
+void Analysis::end_copy_search() {
+  if (copies_.held().empty()) return;
+  const bool mirrored = copies_.holds_copies(*type_.two_lines);
+  const FrameBatch held = copies_.take();
+  auto frames = held.frames();
+  if (mirrored) {
+    start_dual({.kind = DualKind::kMirrored});
+    // A line that comes to life may begin with a copy of what has been measured already.
+    if (!after_gap_ && frames.front().time - last_frame_ < 2 * type_.two_lines->allowed_skew)
+      frames = frames.subspan(1);
+  }
+  for (const Frame& frame : frames) forward(frame);
+}
+
+void Analysis::forward(const Frame& frame) {
+  if (frame.time - kLongestPause > last_routed_) [[unlikely]]
     check_leap(frame);
   last_routed_ = frame.time;
   dual_ ? dual_->add(frame) : accept(frame);
@@ -201,10 +224,23 @@ void Analysis::place_in_time(Frame& frame) {
       on_gap(gap_at(frame.time, GapCause::kClockStep));
     }
   }
+  if (is_short_silence(frame.time - last_frame_)) fall_silent();
   advance(frame.time);
   last_frame_ = frame.time;
   after_gap_ = false;
   if (frame.kind == FrameKind::kValid) end_silence(frame.time, "There is traffic again.");
+}
+
+bool Analysis::is_short_silence(Duration pause) const {
+  return pause > type_.shortest_silence && !after_gap_ && tracker_->is_silence(pause);
+}
+
+void Analysis::fall_silent() {
+  if (std::exchange(silent_, true)) return;
+  tracker_->settle();
+  if (std::exchange(noise_, {}).only_noise())
+    collector_->raise(kNoiseEnded, last_frame_, std::nullopt, "The noise has stopped.");
+  collector_->raise(kBusSilent, last_frame_, std::nullopt, "The bus fell silent.");
 }
 
 void Analysis::end_silence(Time time, std::string text) {
@@ -284,14 +320,18 @@ void Analysis::learn_rate(std::optional<BitRate> rate) {
 void Analysis::heartbeat(Time now) {
   if (stream_.timing == Timing::kNone) return;
   if (!tracker_) {
-    const bool lull = !held_.empty() && now - held_.frames().back().time >= kSilence;
+    const bool lull = !held_.empty() && now - held_.frames().back().time >= kLongestPause;
     if (!lull && (wants_rate() || host_stamps())) return;
     start();
   }
   if (restamper_) restamper_->wait(now);
+  if (const auto held = copies_.held(); !held.empty()) {
+    if (now - held.back().time <= kBatchOverlap) return;
+    end_copy_search();
+  }
   if (!pending().empty()) return;
   if (last_routed_ == Time::max()) last_routed_ = now;
-  if (const Duration leap = now - last_routed_; leap > kSilence) {
+  if (const Duration leap = now - last_routed_; leap > kLongestPause) {
     if (leap > kLongestSilence - leapt_) return;
     leapt_ += leap;
     last_routed_ = now;
@@ -301,7 +341,7 @@ void Analysis::heartbeat(Time now) {
   // in a silence, so that a recording without the heartbeats gives the same windows.
   if (!first_) {
     advance(now);
-  } else if (now - last_frame_ > kSilence + kBatchOverlap) {
+  } else if (now - last_frame_ > kLongestPause + kBatchOverlap) {
     advance(now - kBatchOverlap);
   }
 }
@@ -318,13 +358,8 @@ void Analysis::advance(Time now) {
     open_window(now);
   }
   if (now <= now_) return;
-  if (now - last_frame_ > kSilence && !silent_) [[unlikely]] {
-    silent_ = true;
-    tracker_->settle();
-    if (std::exchange(noise_, {}).only_noise())
-      collector_->raise(kNoiseEnded, last_frame_, std::nullopt, "The noise has stopped.");
-    collector_->raise(kBusSilent, last_frame_, std::nullopt, "The bus fell silent.");
-  }
+  if (now - last_frame_ > kLongestPause) [[unlikely]]
+    fall_silent();
   if (now >= window_end_) [[unlikely]] {
     // One window takes all of a long silence, so that a wild stamp costs no time.
     const Time boundary = now - now.time_since_epoch() % options_.window;
@@ -347,13 +382,19 @@ void Analysis::close_window() {
 }
 
 void Analysis::pause() {
+  end_copy_search();
   if (restamper_) restamper_->flush();
 }
 
-void Analysis::finish() {
+void Analysis::finish(std::optional<Time> end) {
   if (!tracker_) start();
-  if (dual_) dual_->flush();
   pause();
+  if (dual_) dual_->flush();
+  if (end && !after_gap_ && *end - last_frame_ <= kLongestSilence - leapt_) {
+    // A file may well have some idle samples added at its end.
+    if (is_short_silence((*end - last_frame_) / 3)) fall_silent();
+    if (silent_ || *end - last_frame_ > kLongestPause) advance(*end);
+  }
   tracker_->settle();
   collector_->count_bursts(Time::max());
   close_window();

@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 
+#include "daemon/measure/dual/copy_search.h"
 #include "daemon/measure/dual/dual_bus.h"
 #include "daemon/measure/noise_watch.h"
 #include "daemon/measure/stamps/restamper.h"
@@ -44,8 +45,8 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   void heartbeat(Time now);
   // A gap will come before any further frame, so none need be held back.
   void pause();
-  // The input ended.
-  void finish();
+  // The input ended. Logic samples have an `end` of their own, up to which nothing more was heard.
+  void finish(std::optional<Time> end = std::nullopt);
 
   // Those that wait for their stamps, and are in no snapshot yet.
   std::span<const Frame> pending() const {
@@ -62,6 +63,7 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   std::optional<HostStamps> host_stamps() const;
   bool has_held_enough() const;
   void start();
+  void start_dual(const DualOptions& options);
   void on_restamped(std::span<const Frame> frames) override;
   void on_unsure(bool wild) override { tracker_->on_unsure_stamps(wild); }
   void describe_stamps(Measurements& result, std::optional<Time> since) const;
@@ -69,6 +71,8 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   std::optional<BitRate> infer_rate() const;
   std::size_t track_plain(std::span<const Frame> frames);
   void route(const Frame& frame);
+  void end_copy_search();
+  void forward(const Frame& frame);
   void check_leap(const Frame& frame);
   void on_merged(const Frame& frame) override { accept(frame); }
   void on_listened(Time now) override { advance(now); }
@@ -78,6 +82,8 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   void track(const Frame& frame);
   void note_damage(Time time);
   void watch_noise(const Frame& frame);
+  bool is_short_silence(Duration pause) const;
+  void fall_silent();
   void end_silence(Time time, std::string text);
   void on_gap(const Frame& gap);
   void advance(Time now);
@@ -95,6 +101,7 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   std::unique_ptr<Collector> collector_;
   std::unique_ptr<Tracker> tracker_;
   std::unique_ptr<DualBus> dual_;
+  CopySearch copies_;
   std::unique_ptr<Restamper> restamper_;
   FrameBatch opening_;  // the first frames, to hold a stated rate against
 

@@ -67,6 +67,7 @@ void SampleFile::write_until(Time time) {
 
 void SampleFile::on_frames(capture::StreamId /*stream*/, std::span<const Frame> frames) {
   for (const Frame& frame : frames) {
+    if (frame.line == Line::kB) continue;
     write_until(frame.time - tail_);
     writer_.add(frame, samples_);
     frames_end_ =

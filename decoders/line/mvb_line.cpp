@@ -13,6 +13,7 @@ using namespace std::chrono_literals;
 using mvb::FrameType;
 
 constexpr double kSafeSamplesPerHalfBit = 2;
+constexpr int kEdgesOfNoSpike = 5;
 
 class MvbDecoder final : public LineDecoder {
  public:
@@ -50,8 +51,10 @@ class MvbDecoder final : public LineDecoder {
     Tick first;
     Tick last;
     Tick until;
-    Tick limit;  // endless noise is reported in pieces
-    bool cut;    // by an end of the capture
+    Tick limit;          // endless noise is reported in pieces
+    bool cut;            // by an end of the capture
+    Tick reply_end = 0;  // of the reply in whose place it began
+    int edges = 1;
 
     bool reaches(Tick edge) const { return edge <= std::min(until, limit); }
   };
@@ -125,10 +128,15 @@ class MvbDecoder final : public LineDecoder {
     if (garble_ && garble_->reaches(*edge)) {
       garble_->last = *edge;
       garble_->until = std::max(garble_->until, *edge + quiet_);
+      // Colliding replies cancel each other for stretches, and are still one garble.
+      if (++garble_->edges == kEdgesOfNoSpike)
+        garble_->until = std::max(garble_->until, garble_->reply_end);
     } else {
       close_garble(out);
       const bool cut = *edge - start_ < quiet_;
       garble_ = Garble{{}, *edge, *edge, *edge + quiet_, *edge + ticks(1ms), cut};
+      if (asked_ && *edge - asked_at_ < ticks(mvb::kMasterFrameTime + mvb::kReplyTimeout))
+        garble_->reply_end = *edge + ticks(mvb::wire_time(mvb::reply_size(asked_->f_code)));
     }
     return edge + 1;
   }

@@ -35,6 +35,8 @@ void describe_request(Request request, Description& out) {
     const auto poll = GeneralEvent::from(request);
     out.add("round", poll.new_round ? "new" : "same");
     out.add("priority", priority_name(poll.priority == 0));
+    if (const auto other = static_cast<std::uint16_t>(request.address & GeneralEvent::kOtherBits))
+      out.add("other_bits", Hex{other, 3});
   } else if (request.f_code == FCode::kGroupEvent) {
     const auto group = EventGroup::from(request);
     out.add("group_bits", group.bits);
@@ -70,7 +72,10 @@ void describe_packet(const Packet& packet, Description& out) {
       out.add("next", packet.sequence());
       break;
     case PacketType::kDisconnectRequest:
-      if (!packet.data.empty()) out.add("reason", packet.data[0]);
+      if (const auto reason = packet.reason()) {
+        out.add("reason", *reason);
+        out.add("meaning", reason_text(*reason));
+      }
       break;
     default:
       break;
@@ -80,9 +85,15 @@ void describe_packet(const Packet& packet, Description& out) {
 class TelegramDescriber final : public Describer {
  public:
   void describe(const Frame& frame, Description& out) override {
+    if (frame.kind == FrameKind::kGap) {
+      asked_.reset();
+      return messages_.clear();
+    }
     auto asked = std::exchange(asked_, std::nullopt);
+    // Where both lines are heard, the reply comes twice.
+    if (!asked && frame.line != answered_on_) asked = std::exchange(answered_, std::nullopt);
+    const bool is_copy = asked && answered_on_ != Line::kUnknown;
     if (frame.time - asked_at_ > kMasterFrameTime + kMaxReplyTimeout) asked.reset();
-    if (frame.kind == FrameKind::kGap) return messages_.clear();
 
     const FrameView view(frame.bytes);
     const bool is_master = view.type() == FrameType::kMaster;
@@ -93,6 +104,8 @@ class TelegramDescriber final : public Describer {
     } else if (is_master) {
       asked_ = view.request();
       asked_at_ = frame.time;
+      answered_.reset();
+      answered_on_ = Line::kUnknown;
       describe_request(view.request(), out);
     } else if (view.type() == FrameType::kTrailer) {
       out.kind = "trailer";
@@ -104,7 +117,11 @@ class TelegramDescriber final : public Describer {
     } else {
       out.kind = "slave";
       data_ = view.data();
-      if (asked) describe_reply(*asked, view.word(), out);
+      if (asked) describe_reply(*asked, view.word(), is_copy, out);
+      if (asked && !is_copy) {
+        answered_ = asked;
+        answered_on_ = frame.line;
+      }
       out.add("data", data_.bytes());
     }
     slave_end_.reset();
@@ -118,7 +135,7 @@ class TelegramDescriber final : public Describer {
     if (is_event_poll(asked.f_code)) out.kind = "collision";
   }
 
-  void describe_reply(Request asked, std::uint16_t word, Description& out) {
+  void describe_reply(Request asked, std::uint16_t word, bool is_copy, Description& out) {
     out.service = service_name(asked.f_code);
     if (addresses_device(asked.f_code)) out.source = Address{asked.address};
     if (is_process_data(asked.f_code)) out.add("port", Hex{asked.address, 3});
@@ -136,14 +153,15 @@ class TelegramDescriber final : public Describer {
       out.add("accepted", MastershipReply{word}.accepted());
       out.add("key", Hex{MastershipReply{word}.configuration_key(), 4});
     } else if (asked.f_code == FCode::kMessageData) {
-      describe_message(out);
+      describe_message(is_copy, out);
     }
   }
 
-  void describe_message(Description& out) {
+  void describe_message(bool is_copy, Description& out) {
     const auto packet = parse_packet(data_.bytes());
     if (!packet) return;
     describe_packet(*packet, out);
+    if (is_copy) return;
     const auto outcome = messages_.add(*packet);
     if (outcome.repeated) out.add("repeated", 1);
     if (outcome.completed == nullptr) return;
@@ -153,6 +171,8 @@ class TelegramDescriber final : public Describer {
 
   std::optional<Request> asked_;
   Time asked_at_;
+  std::optional<Request> answered_;
+  Line answered_on_ = Line::kUnknown;
   std::optional<Time> slave_end_;
   Data data_;  // a Description borrows it
   Reassembler messages_;

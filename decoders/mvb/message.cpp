@@ -32,12 +32,55 @@ Address device_at(Bytes data, std::size_t offset) {
   return Address{std::uint64_t{load_big_endian<std::uint16_t>(data, offset)} & kMaxAddress};
 }
 
+void append_header(ByteVector& out, Endpoint from, Endpoint to, std::uint8_t control,
+                   std::size_t body) {
+  append_big_endian(out, static_cast<std::uint16_t>(0x1000 | number(to.device)));
+  append_big_endian(out, static_cast<std::uint16_t>(0x8000 | number(from.device)));
+  out.insert(out.end(), {static_cast<std::uint8_t>(kCountedHeader + body), to.node, to.function,
+                         from.node, from.function, control});
+}
+
 }  // namespace
 
 std::string_view name(PacketType type) {
   constexpr std::array<std::string_view, 12> kNames{"unknown", "CR", "CC", "DR", "DC", "DT",
                                                     "AK",      "NK", "BC", "BD", "BR", "BS"};
   return kNames.at(static_cast<std::size_t>(type));
+}
+
+std::string_view reason_text(std::uint8_t reason) {
+  static constexpr auto kReasons =
+      std::to_array<std::string_view>({"no error",
+                                       "failure",
+                                       "the bus cannot send",
+                                       "too many connections",
+                                       "connect time-out",
+                                       "send time-out",
+                                       "reply time-out",
+                                       "alive time-out",
+                                       "out of local memory",
+                                       "out of remote memory",
+                                       "cancelled by the partner",
+                                       "already done",
+                                       "bad address format",
+                                       "no such reply expected",
+                                       "too many calls",
+                                       "reply too long",
+                                       "duplicate conversation",
+                                       "own address unknown",
+                                       "no replier ready",
+                                       "too many repliers",
+                                       "call too long",
+                                       "unknown destination",
+                                       "train inauguration",
+                                       "try later",
+                                       "destination not registered",
+                                       "destination not registered in the gateway",
+                                       "origin not registered in the gateway",
+                                       "repeat time-out"});
+  constexpr std::uint8_t kLastOfTheStandard = 31;
+  if (reason < kReasons.size()) return kReasons[reason];
+  return reason <= kLastOfTheStandard ? "reserved" : "the application's own";
 }
 
 std::optional<Packet> parse_packet(Bytes data) {
@@ -72,15 +115,18 @@ void append_single_packet_message(ByteVector& out, Endpoint from, Endpoint to, b
   const std::size_t end = out.size() + kMaxDataBytes;
   const std::size_t size =
       std::min(message.size(), kMaxDataBytes - kBodyOffset - kConnectParameters);
-  append_big_endian(out, static_cast<std::uint16_t>(0x1000 | number(to.device)));
-  append_big_endian(out, static_cast<std::uint16_t>(0x8000 | number(from.device)));
-  out.insert(out.end(), {static_cast<std::uint8_t>(kCountedHeader + kConnectParameters + size),
-                         to.node, to.function, from.node, from.function,
-                         static_cast<std::uint8_t>(is_call ? 0x80 : 0x00)});
+  append_header(out, from, to, is_call ? 0x80 : 0x00, kConnectParameters + size);
   append_big_endian(out, reference);
   append_big_endian(out, static_cast<std::uint32_t>(size));
   out.insert(out.end(), {0x10, 0x00});
   out.insert(out.end(), message.begin(), message.begin() + static_cast<std::ptrdiff_t>(size));
+  out.resize(end);
+}
+
+void append_refusal(ByteVector& out, Endpoint from, Endpoint to, std::uint8_t reason) {
+  const std::size_t end = out.size() + kMaxDataBytes;
+  append_header(out, from, to, 0x42, 1);
+  out.push_back(reason);
   out.resize(end);
 }
 

@@ -28,6 +28,9 @@ enum class PacketType : std::uint8_t {
 // The standard's two letters: "CR", "DT".
 std::string_view name(PacketType type);
 
+// Why a conversation was broken off, in a few words.
+std::string_view reason_text(std::uint8_t reason);
+
 // One end of a conversation.
 struct Endpoint {
   Address device{};
@@ -53,6 +56,11 @@ struct Packet {
   // DT: its own number. AK and NK: the next one expected.
   int sequence() const { return control & 0x07; }
   bool last() const { return (control & 0x08) != 0; }
+  // DR only. Zero is no error.
+  std::optional<std::uint8_t> reason() const {
+    if (type != PacketType::kDisconnectRequest || data.empty()) return std::nullopt;
+    return data[0];
+  }
 };
 
 // Takes the 32 data bytes of a slave frame. Empty where they hold no packet.
@@ -61,6 +69,9 @@ std::optional<Packet> parse_packet(Bytes data);
 // Appends the 32 data bytes of a connect request that holds a whole message of up to 14 bytes.
 void append_single_packet_message(ByteVector& out, Endpoint from, Endpoint to, bool is_call,
                                   std::uint16_t reference, Bytes message);
+
+// The same for the disconnect request with which a replier turns a call down.
+void append_refusal(ByteVector& out, Endpoint from, Endpoint to, std::uint8_t reason);
 
 struct Message {
   Endpoint from;

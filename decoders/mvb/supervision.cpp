@@ -12,7 +12,7 @@ std::string DeviceStatus::names() const {
   // The next four bits mean what the kind of device makes of them.
   if (has(kAdministrator)) {
     flags.insert(flags.end(),
-                 {{0x0800, "AX1"}, {0x0400, "AX0"}, {0x0200, "ACT"}, {kIsMaster, "MAS"}});
+                 {{0x0800, "AX1"}, {0x0400, "AX0"}, {kConfigured, "ACT"}, {kIsMaster, "MAS"}});
   } else if (has(kGateway)) {
     flags.insert(flags.end(), {{0x0800, "STD"}, {0x0400, "DYD"}});
   }

@@ -14,6 +14,8 @@ struct DeviceStatus {
   static constexpr std::uint16_t kAdministrator = 0x4000;
   static constexpr std::uint16_t kGateway = 0x2000;
   static constexpr std::uint16_t kMessages = 0x1000;
+  static constexpr std::uint16_t kKeyBits = 0x0C00;
+  static constexpr std::uint16_t kConfigured = 0x0200;
   static constexpr std::uint16_t kIsMaster = 0x0100;
   static constexpr std::uint16_t kTrustsLineA = 0x0080;
   static constexpr std::uint16_t kOtherLineDisturbed = 0x0040;
@@ -21,6 +23,7 @@ struct DeviceStatus {
   static constexpr std::uint16_t kDeviceFault = 0x0010;
   static constexpr std::uint16_t kForced = 0x0004;
   static constexpr std::uint16_t kNotReady = 0x0002;
+  static constexpr std::uint16_t kFaults = kDeviceFault | kSystemFault | kNotReady | kForced;
 
   std::uint16_t bits = 0;
 
@@ -42,6 +45,9 @@ struct MastershipReply {
 struct GeneralEvent {
   bool new_round = true;
   int priority = 0;  // 0 is high, 1 is low
+
+  // The bits that say neither. 0x200 may tell the devices not to answer yet; that is unverified.
+  static constexpr std::uint16_t kOtherBits = 0xE0F;
 
   static constexpr GeneralEvent from(Request request) {
     return {(request.address & 0x100) != 0, (request.address & 0x0F0) == 0 ? 0 : 1};

@@ -4,6 +4,8 @@
 #include <bit>
 #include <cmath>
 
+#include <fmt/format.h>
+
 namespace fieldtap::mvb {
 namespace {
 
@@ -33,6 +35,8 @@ void append_frame(ByteVector& out, FrameType type, Bytes data, Captured captured
 }
 
 }  // namespace
+
+std::string port_name(std::uint64_t address) { return fmt::format("0x{:03X}", address); }
 
 Data FrameView::data() const {
   Data data{.size = std::min(data_size(), kMaxDataBytes)};

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 
 #include "decoders/frame.h"
 
@@ -32,6 +33,9 @@ inline constexpr std::uint16_t kMaxAddress = 0x0FFF;
 inline constexpr Duration kReplyTimeout = kBitRate.time_of(64);
 // The longest that it can be set to.
 inline constexpr Duration kMaxReplyTimeout = std::chrono::microseconds{255};
+
+// "0x01E".
+std::string port_name(std::uint64_t address);
 
 enum class FrameType : std::uint8_t { kBurst = 0, kMaster = 1, kSlave = 2, kTrailer = 3 };
 

@@ -12,6 +12,21 @@ local SERVICES = {
 }
 local NAMES_DEVICE = { [8] = true, [12] = true, [14] = true, [15] = true }
 local IS_EVENT_POLL = { [9] = true, [13] = true, [14] = true }
+local REASONS = {
+  [0] = "no error", "failure", "the bus cannot send", "too many connections", "connect time-out",
+  "send time-out", "reply time-out", "alive time-out", "out of local memory", "out of remote memory",
+  "cancelled by the partner", "already done", "bad address format", "no such reply expected",
+  "too many calls", "reply too long", "duplicate conversation", "own address unknown", "no replier ready",
+  "too many repliers", "call too long", "unknown destination", "train inauguration", "try later",
+  "destination not registered", "destination not registered in the gateway",
+  "origin not registered in the gateway", "repeat time-out",
+}
+-- A mask and a value of the message transport control, and the packet that they stand for.
+local PACKETS = {
+  { 0x70, 0x10, "DT" }, { 0x70, 0x60, "AK" }, { 0x70, 0x70, "NK" }, { 0x7F, 0x00, "CR" }, { 0x7F, 0x41, "CC" },
+  { 0x3F, 0x02, "DR" }, { 0x3F, 0x03, "DC" }, { 0xFC, 0x88, "BC" }, { 0xFF, 0x8C, "BD" }, { 0xFF, 0xCD, "BR" },
+  { 0xBF, 0x8E, "BS" },
+}
 -- A master frame and the longest reply time-out, in seconds.
 local LONGEST_TELEGRAM = 277e-6
 
@@ -35,6 +50,14 @@ local f = {
   origin_node = ProtoField.uint8("mvb.origin_node", "Origin node", base.DEC),
   origin_function = ProtoField.uint8("mvb.origin_function", "Origin function", base.DEC),
   mtc = ProtoField.uint8("mvb.mtc", "Message transport control", base.HEX),
+  packet = ProtoField.string("mvb.packet", "Packet"),
+  reason = ProtoField.uint8("mvb.reason", "Disconnect reason", base.DEC, REASONS),
+  round = ProtoField.string("mvb.round", "Event round"),
+  priority = ProtoField.string("mvb.priority", "Event priority"),
+  other_bits = ProtoField.uint16("mvb.other_bits", "Other bits", base.HEX),
+  accepted = ProtoField.bool("mvb.accepted", "Mastership accepted", 16, nil, 0x8000),
+  key = ProtoField.uint16("mvb.key", "Configuration key", base.HEX, nil, 0x7FFF),
+  expected_bits = ProtoField.uint16("mvb.expected_bits", "Size that the master asked for", base.DEC),
 }
 local STATUS_BITS = {
   "sp", "ba", "gw", "md", "ax1", "ax0", "act", "mas", "lat", "rld", "ssd", "sdd", "erd", "frc", "dnr", "ser",
@@ -46,7 +69,11 @@ mvb.fields = f
 
 local damaged = ProtoExpert.new("mvb.damaged", "Damaged frame or collision", expert.group.MALFORMED,
   expert.severity.WARN)
-mvb.experts = { damaged }
+local wrong_size = ProtoExpert.new("mvb.wrong_size", "The reply has another size than was asked for",
+  expert.group.PROTOCOL, expert.severity.WARN)
+local refused = ProtoExpert.new("mvb.refused", "A call or mastership is refused", expert.group.RESPONSE_CODE,
+  expert.severity.WARN)
+mvb.experts = { damaged, wrong_size, refused }
 
 local interface_id = Field.new("frame.interface_id")
 local packet_flags = Field.new("frame.packet_flags")
@@ -94,22 +121,48 @@ local function dissect_master(word, frame, tree)
   else
     tree:add(f.parameter, word)
   end
+  if frame.f_code ~= 9 then return end
+  tree:add(f.round, word, bit.band(frame.address, 0x100) ~= 0 and "new" or "same")
+  tree:add(f.priority, word, bit.band(frame.address, 0x0F0) == 0 and "high" or "low")
+  local other_bits = bit.band(frame.address, 0xE0F)
+  if other_bits ~= 0 then tree:add(f.other_bits, word, other_bits) end
+end
+
+local function dissect_packet(data, frame, tree)
+  if data(0, 1):bitfield(0, 4) ~= 15 then frame.destination = data(0, 2):bitfield(4, 12) end
+  for i, field in ipairs({ f.final_node, f.final_function, f.origin_node, f.origin_function, f.mtc }) do
+    tree:add(field, data(4 + i, 1))
+  end
+  local control = data(9, 1):uint()
+  for _, packet in ipairs(PACKETS) do
+    if not frame.packet and bit.band(control, packet[1]) == packet[2] then frame.packet = packet[3] end
+  end
+  tree:add(f.packet, data(9, 1), frame.packet or "unknown")
+  if frame.packet ~= "DR" or data(4, 1):uint() == 5 then return end
+  local reason = data(10, 1):uint()
+  tree:add(f.reason, data(10, 1))
+  frame.packet = "DR, " .. (REASONS[reason] or "reason " .. reason)
+  if reason ~= 0 and control < 0x80 then tree:add_proto_expert_info(refused) end
 end
 
 local function dissect_reply(data, asked, frame, tree)
   tree:add(f.request_in, asked.number):set_generated()
   frame.service, frame.port, frame.source = asked.service, asked.port, asked.destination
-  if IS_EVENT_POLL[asked.f_code] and data:len() == 2 then
+  if asked.port and data:len() ~= bit.lshift(2, asked.f_code) then
+    tree:add(f.expected_bits, bit.lshift(16, asked.f_code)):set_generated()
+    tree:add_proto_expert_info(wrong_size)
+  elseif asked.f_code == 8 and data:len() == 2 then
+    tree:add(f.accepted, data())
+    tree:add(f.key, data())
+    if data():bitfield(0, 1) == 0 then tree:add_proto_expert_info(refused) end
+  elseif IS_EVENT_POLL[asked.f_code] and data:len() == 2 then
     tree:add(f.identifier, data())
     if NAMES_DEVICE[data():bitfield(0, 4)] then frame.source = data():bitfield(4, 12) end
   elseif asked.f_code == 15 and data:len() == 2 then
     local status = tree:add(f.status, data())
     for _, name in ipairs(STATUS_BITS) do status:add(f[name], data()) end
   elseif asked.f_code == 12 and data:len() == 32 and data(4, 1):uint() >= 5 then
-    if data(0, 1):bitfield(0, 4) ~= 15 then frame.destination = data(0, 2):bitfield(4, 12) end
-    for i, field in ipairs({ f.final_node, f.final_function, f.origin_node, f.origin_function, f.mtc }) do
-      tree:add(field, data(4 + i, 1))
-    end
+    dissect_packet(data, frame, tree)
   end
 end
 
@@ -121,7 +174,8 @@ local function show(frame, pinfo, tree)
   if frame.source then pinfo.cols.src = tostring(frame.source) end
   if frame.destination then pinfo.cols.dst = tostring(frame.destination) end
   pinfo.cols.info = frame.kind .. (frame.service and " " .. frame.service or "") ..
-    (frame.port and string.format(", port 0x%03X", frame.port) or "")
+    (frame.port and string.format(", port 0x%03X", frame.port) or "") ..
+    (frame.packet and ", " .. frame.packet or "")
 end
 
 function mvb.dissector(tvb, pinfo, root)

@@ -16,11 +16,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
+import causes_mvb
 import causes_profibus
 from causes_trial import is_right, wrong_causes
 
 # Each has CAUSES, ALONE, GROUPS, HAS_ADAPTER and make_trial().
-BUSES = {"profibus": causes_profibus}
+BUSES = {"profibus": causes_profibus, "mvb": causes_mvb}
 MODES = ["one", "two", "adapter"]
 HEALTHY = "healthy"
 HEALTHY_SHARE = 5  # it gets so many times the runs of a cause

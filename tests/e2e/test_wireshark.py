@@ -16,6 +16,7 @@ PROFIBUS = (
     " input_bytes output_bytes error_code_1 record order_id publisher over pdu s7_function"
 )
 MVB = "kind service source destination f_code port data identifier origin_node final_function"
+MVB += " packet round"
 
 
 @pytest.fixture

@@ -29,6 +29,8 @@ bool ChangeSource::pump(FrameSink& sink) {
   receiver_->advance(now_ + (ends_on_change && timed_ ? kRestNs : 1), sink);
   try {
     receiver_->finish(sink);
+  } catch (const NoBusFound& error) {
+    throw NoBusFound(explain(error.what()));
   } catch (const UserError& error) {
     throw UserError(explain(error.what()));
   }

@@ -102,13 +102,14 @@ void Receiver::finish(FrameSink& sink) {
     // The user has named the bus, so what is there is shown as its damage.
     const auto stated = stated_reading(options_);
     const std::size_t channel = busiest_channel();
-    if (!stated || signal_.channels[channel].edges.empty()) throw UserError(nothing_found());
+    if (!stated || signal_.channels[channel].edges.empty()) throw NoBusFound(nothing_found());
     sink.on_warning(fmt::format(
         "{}: channel {} has no valid {} frame; check the sample rate, the bus and the wiring",
         signal_.name, label(signal_.channels[channel]), title(*options_.bus)));
     begin(channel, *stated, now_, sink);
   }
   decode(true, sink);
+  if (last_frame_) sink.on_heartbeat(0, signal_.clock.time_of(static_cast<double>(now_)));
 }
 
 std::optional<line::Tick> Receiver::trial_due(std::size_t channel) const {

@@ -7,8 +7,15 @@
 #include <vector>
 
 #include "daemon/capture/logic/trial.h"
+#include "decoders/base/error.h"
 
 namespace fieldtap::capture::logic {
+
+// The samples could be read, and hold no frame. As one side of a dual bus, that line is dead.
+class NoBusFound : public UserError {
+ public:
+  using UserError::UserError;
+};
 
 struct Channel {
   std::string name;

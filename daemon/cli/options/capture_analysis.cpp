@@ -20,7 +20,7 @@ std::vector<measure::Measurements> CaptureAnalysis::measure(const std::vector<st
   range_.finish(*this);
   std::vector<measure::Measurements> results;
   for (Bus& bus : buses_) {
-    analysis_of(bus).finish();
+    analysis_of(bus).finish(bus.heard_until);
     results.push_back(bus.analysis->snapshot());
     for (measure::Event& event : results.back().events) event.frame += bus.frames_before;
     if (const std::string& doubt = results.back().rate_doubt; !doubt.empty())
@@ -43,6 +43,7 @@ void CaptureAnalysis::on_stream(capture::StreamId stream, const StreamInfo& info
 void CaptureAnalysis::on_frames(capture::StreamId stream, std::span<const Frame> frames) {
   Bus& bus = buses_.at(stream);
   measure::Analysis& analysis = analysis_of(bus);
+  bus.heard_until.reset();
   if (!is_dual() && !bus.seems_dual && !traits(bus.stream.protocol).two_lines &&
       std::ranges::find(frames, Line::kB, &Frame::line) != frames.end()) {
     bus.seems_dual = true;
@@ -59,6 +60,11 @@ void CaptureAnalysis::on_frames(capture::StreamId stream, std::span<const Frame>
       ++bus.frames_before;
     }
   }
+}
+
+void CaptureAnalysis::on_heartbeat(capture::StreamId stream, Time now) {
+  Bus& bus = buses_.at(stream);
+  if (!range_.is_set() || (bus.in_range && range_.contains(now, bus.stream))) bus.heard_until = now;
 }
 
 measure::Analysis& CaptureAnalysis::analysis_of(Bus& bus) {

@@ -37,10 +37,12 @@ class CaptureAnalysis final : public FileSink {
     bool seems_dual = false;
     bool in_range = false;  // the range has begun
     Count frames_before = 0;
+    std::optional<Time> heard_until;  // past its last frame
   };
 
   void on_stream(capture::StreamId stream, const StreamInfo& info) override;
   void on_frames(capture::StreamId stream, std::span<const Frame> frames) override;
+  void on_heartbeat(capture::StreamId stream, Time now) override;
   measure::Analysis& analysis_of(Bus& bus);
 
   capture::InputOptions input_;

@@ -23,17 +23,18 @@ Trial period_trial(const Evidence& evidence, Address port, const measure::mvb::P
   const measure::Moments& period = stats.period;
   const auto polls = static_cast<double>(period.count());
   const double planned_us = to_microseconds(planned);
-  Trial trial{.comparison = {.quantity = Quantity::kPortPeriod,
-                             .port = port,
-                             .predicted = planned_us,
-                             .measured = period.mean_us(),
-                             .accepted = around(planned_us, kPeriodTolerance * planned_us)},
-              .precision = planned_us / 10,
-              .subject = fmt::format("port 0x{:03X}'s mean period", number(port)),
-              .if_high =
-                  "It has drifted, so its data is older than its sinks expect. Check the "
-                  "master's poll list, and that the periodic phase is not overfull.",
-              .if_low = "It has drifted. Check the master's poll list."};
+  Trial trial{
+      .comparison = {.quantity = Quantity::kPortPeriod,
+                     .port = port,
+                     .predicted = planned_us,
+                     .measured = period.mean_us(),
+                     .accepted = around(planned_us, kPeriodTolerance * planned_us)},
+      .precision = planned_us / 10,
+      .subject = fmt::format("port {}'s mean period", fieldtap::mvb::port_name(number(port))),
+      .if_high =
+          "It has drifted, so its data is older than its sinks expect. Check the "
+          "master's poll list, and that the periodic phase is not overfull.",
+      .if_low = "It has drifted. Check the master's poll list."};
   if (period.count() < kPollsToCompare) return trial;
   const double error =
       *period.sd_us() / std::sqrt(polls) + (evidence.exact() ? 0 : kBatchErrorUs / polls / 4);

@@ -7,9 +7,23 @@ namespace fieldtap::diagnose::inline catalogue {
 std::vector<Entry> dual_rows() {
   return {
       {v1::FINDING_KIND_LINE_FAILED, kFault, kWarning, "One side of a dual bus has failed.",
-       "It lacks the frames or the stations that the other side has. It is a warning once the side "
-       "works again.",
+       "It lacks the frames or the stations that the other side has, or all MVB devices report it "
+       "as "
+       "disturbed. It is a warning once the side works again.",
        "Check its cable, and that its sniffer was connected and recording."},
+      {v1::FINDING_KIND_LINE_CUT, kFault, kWarning,
+       "One of the two MVB lines is broken in one place.",
+       "It lacks frame after frame of some senders and carries those of the others, or some "
+       "devices "
+       "report it as disturbed and others do not. The finding names those beyond the break. It is "
+       "a "
+       "warning once the devices no longer report it.",
+       "Check that line's cable and connectors there."},
+      {v1::FINDING_KIND_LINE_SKEW, kWarning, kWarning, "One of the two MVB lines is late.",
+       "Eight frames or more come over 8 µs after their copies. That limit is recalled from the "
+       "standard, and is not verified. It is not applied where `--max-skew` is given.",
+       "Look for a repeater or a length of cable that only this line has. If two sniffers were "
+       "used, their clocks may differ instead: swap them to tell."},
       {v1::FINDING_KIND_LINE_UNHEARD, kWarning, kNote,
        "One side of a dual bus is not being listened to.",
        "Its capture has a gap that has not ended. It is a note once the sniffer is back.",

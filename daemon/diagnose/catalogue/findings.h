@@ -2,6 +2,7 @@
 
 // What the rules work with.
 
+#include <algorithm>
 #include <limits>
 #include <optional>
 #include <string>
@@ -76,6 +77,12 @@ class Findings {
   void blame(std::uint32_t station, Found found);
   // What the rules have added so far, with what will be explained.
   const std::vector<Found>& found() const { return found_; }
+  // The first of them that passes the test, for a rule that has more to say on it. Null for none.
+  template <typename Test>
+  Found* find(Test test) {
+    const auto found = std::ranges::find_if(found_, test);
+    return found == found_.end() ? nullptr : &*found;
+  }
   // Without what is explained, and with causes before the rest.
   std::vector<v1::Finding> take();
 

@@ -45,6 +45,4 @@ std::string station_name(const v1::Bus& bus, std::uint32_t address) {
   return station == nullptr ? std::to_string(address) : station_name(*station);
 }
 
-std::string port_name(std::uint32_t address) { return fmt::format("0x{:03X}", address); }
-
 }  // namespace fieldtap::diagnose::inline catalogue

@@ -7,12 +7,14 @@
 
 #include "daemon/base/timestamp.h"
 #include "decoders/base/text.h"
+#include "decoders/mvb/telegram.h"
 #include "fieldtap/v1/report.pb.h"
 
 namespace fieldtap::diagnose::inline catalogue {
 
 using base::from_proto;
 using base::us_text;
+using fieldtap::mvb::port_name;
 
 // Makes `seen` take in the other's times too.
 void widen(v1::Seen& seen, const google::protobuf::Timestamp& time);
@@ -27,7 +29,5 @@ const v1::Station* find_station(const v1::Bus& bus, std::uint32_t address);
 // Its number, or its whole 48-bit address.
 std::string station_name(const v1::Station& station);
 std::string station_name(const v1::Bus& bus, std::uint32_t address);
-// "0x01E".
-std::string port_name(std::uint32_t address);
 
 }  // namespace fieldtap::diagnose::inline catalogue

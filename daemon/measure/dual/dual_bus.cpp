@@ -22,7 +22,8 @@ DualBus::DualBus(const Setup& setup, Duration horizon)
       output_(setup.output),
       kind_(*setup.options.kind),
       recovery_limit_(setup.options.recovery_limit.value_or(kDefaultRecoveryLimit)),
-      horizon_(horizon) {}
+      horizon_(horizon),
+      numbered_(setup.collector.frames()) {}
 
 void DualBus::add(const Frame& frame) {
   const bool for_both = frame.kind == FrameKind::kGap && frame.line == Line::kUnknown;
@@ -128,9 +129,9 @@ void DualBus::tick(Time now) {
   if (!is_blind() && last_passed_) output_.on_listened(now);
 }
 
-void DualBus::pass(Frame frame) {
+void DualBus::pass(Frame frame, Line only) {
   frame.time = std::max(frame.time, last_passed_.value_or(frame.time));
-  frame.line = Line::kUnknown;
+  frame.line = only;
   last_passed_ = frame.time;
   was_blind_ = false;
   output_.on_merged(frame);

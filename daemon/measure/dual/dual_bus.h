@@ -40,6 +40,7 @@ class DualBus {
     Collector& collector;
     Output& output;
     std::function<SideTracker(Collector::EventListener)> track_side;
+    std::optional<TwoLines> two_lines;
   };
 
   virtual ~DualBus() = default;
@@ -89,7 +90,8 @@ class DualBus {
   std::size_t in_use() const { return in_use_; }
   DualStats& stats() { return collector_.statistics().dual; }
 
-  void pass(Frame frame);
+  // `only` is its line, where the other one should have carried it too.
+  void pass(Frame frame, Line only = Line::kUnknown);
   void hear(std::size_t index, Time time);
   void fail(std::size_t index, Time since, std::string_view sign);
   void repair(std::size_t index, Time time);

@@ -10,7 +10,11 @@ namespace {
 class MirroredBus final : public DualBus {
  public:
   explicit MirroredBus(const Setup& setup)
-      : DualBus(setup, setup.options.max_skew.value_or(usual_skew(setup.collector.stream()))) {}
+      : DualBus(setup, setup.options.max_skew.value_or(usual_skew(setup))) {
+    // One who allows for a skew knows that the sniffers' clocks differ.
+    if (setup.two_lines && !setup.options.max_skew)
+      allowed_skew_ = setup.two_lines->allowed_skew + setup.collector.stream().resolution;
+  }
 
  private:
   // A line has failed, or works again, after so many frames in a row.
@@ -25,9 +29,11 @@ class MirroredBus final : public DualBus {
   };
 
   // Exact copies overlap, since this is less than any frame with its pause.
-  static Duration usual_skew(const StreamInfo& stream) {
+  static Duration usual_skew(const Setup& setup) {
     using namespace std::chrono_literals;
+    const StreamInfo& stream = setup.collector.stream();
     if (stream.timing != Timing::kExact) return 50ms;
+    if (setup.two_lines) return setup.two_lines->reach + stream.resolution;
     const Duration skew = stream.bit_rate ? stream.bit_rate->time_of(30) : Duration{};
     return std::max<Duration>(skew, 20us) + stream.resolution;
   }
@@ -84,6 +90,8 @@ class MirroredBus final : public DualBus {
     last_single_.reset();
     ++stats().paired_frames;
     stats().skew.add(std::chrono::abs(*lag_));
+    if (std::chrono::abs(*lag_) > allowed_skew_)
+      stats().sides[*lag_ > Duration{} ? kB : kA].late_copies.add(a.time);
     count_heard(kA, a.time);
     count_heard(kB, b.time);
     if (in_use() == kB && side(kA).state == SideState::kWorking) {
@@ -101,6 +109,9 @@ class MirroredBus final : public DualBus {
     const bool mismatch = turns_ == kTurnsOfAMismatch;
     if (mismatch) stats().unpaired_frames.add(frame.time);
     if (!side(other).deaf) count_missed(other, frame.time, mismatch);
+    const Line only = side(other).deaf || mismatch ? Line::kUnknown
+                      : own == kA                  ? Line::kA
+                                                   : Line::kB;
 
     if (own != in_use() && !side(other).last_valid) {
       use(own, frame.time, std::nullopt);
@@ -115,15 +126,15 @@ class MirroredBus final : public DualBus {
       if (!outage_)
         outage_ = side(own).state == SideState::kFailed ? frame.time - last_delivered_ : Duration{};
       last_delivered_ = frame.time;
-      return pass(frame);
+      return pass(frame, only);
     }
-    deliver(frame);
+    deliver(frame, only);
   }
 
-  void deliver(const Frame& frame) {
+  void deliver(const Frame& frame, Line only = Line::kUnknown) {
     outage_.reset();
     last_delivered_ = frame.time;
-    pass(frame);
+    pass(frame, only);
   }
 
   void count_heard(std::size_t index, Time time) {
@@ -147,6 +158,7 @@ class MirroredBus final : public DualBus {
     fail(index, heard.value_or(time), "it lacks the frames that the other line carries");
   }
 
+  Duration allowed_skew_ = Duration::max();
   std::array<Run, 2> runs_;
   std::optional<Duration> lag_;  // of line B behind line A, in the last pair
   std::optional<std::size_t> last_single_;

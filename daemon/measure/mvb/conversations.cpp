@@ -18,6 +18,10 @@ void Conversations::on_packet(const Telegram& telegram) {
   } else if (packet->type == PacketType::kConnectRequest && packet->from_caller()) {
     on_call(*packet, telegram);
   }
+  if (const auto reason = packet->reason(); reason > 0 && !packet->from_caller()) {
+    sender.refused_calls.add(telegram.start);
+    refusals_[telegram.address()] = {packet->to.device, *reason};
+  }
   if (outcome.completed == nullptr) return;
   ++stats.traffic.messages;
   ++sender.messages;
@@ -25,6 +29,8 @@ void Conversations::on_packet(const Telegram& telegram) {
 }
 
 void Conversations::on_call(const Packet& packet, const Telegram& telegram) {
+  if (collector_.find(packet.to.device) != nullptr)
+    ++collector_.own<Stats>().devices[packet.to.device].calls;
   std::erase_if(calls_, [&](const Call& call) {
     return call.caller == packet.from && call.replier == packet.to;
   });
@@ -44,6 +50,13 @@ void Conversations::on_reply(const Message& reply, const Telegram& telegram) {
                                                                           call->start);
   }
   calls_.erase(call);
+}
+
+void Conversations::describe(Detail& detail) const {
+  for (const auto& [device, refusal] : refusals_) {
+    detail.devices[device].refused_caller = refusal.caller;
+    detail.devices[device].refusal_reason = refusal.reason;
+  }
 }
 
 void Conversations::gap() {

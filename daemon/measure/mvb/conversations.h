@@ -1,9 +1,10 @@
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "daemon/measure/mvb/telegram.h"
-#include "daemon/measure/tracking/collector.h"
+#include "daemon/measure/mvb/tracker.h"
 #include "decoders/mvb/message.h"
 
 namespace fieldtap::measure::mvb {
@@ -16,6 +17,7 @@ class Conversations {
   // For an answered message poll.
   void on_packet(const Telegram& telegram);
   void gap();
+  void describe(Detail& detail) const;
 
  private:
   struct Call {
@@ -26,12 +28,18 @@ class Conversations {
     Count unreadable_before;
   };
 
+  struct Refusal {
+    Address caller;
+    std::uint8_t reason;
+  };
+
   void on_call(const Packet& packet, const Telegram& telegram);
   void on_reply(const Message& reply, const Telegram& telegram);
 
   Collector& collector_;
   Reassembler reassembler_;
-  std::vector<Call> calls_;  // those without a reply yet, oldest first
+  std::vector<Call> calls_;              // those without a reply yet, oldest first
+  std::map<Address, Refusal> refusals_;  // the last of each device
 };
 
 }  // namespace fieldtap::measure::mvb

@@ -10,28 +10,31 @@
 namespace fieldtap::measure::mvb {
 namespace {
 
-// Less than the shortest frame, and more than the two lines may differ.
-constexpr Duration kMaxSkew = std::chrono::microseconds{10};
 // A spell of damage is so many frames, none further than this from the one before.
 constexpr int kDamageOfASpell = 5;
 constexpr Duration kCalm = std::chrono::seconds{1};
 
 }  // namespace
 
-bool LineWatch::is_copy(const Frame& frame) {
-  if (frame.line == Line::kUnknown || collector_.stream().timing != Timing::kExact) return false;
-  const FrameType type = FrameView(frame.bytes).type();
-  const auto last = std::exchange(last_valid_, std::nullopt);
-  if (last && last->line != frame.line && std::chrono::abs(frame.time - last->time) < kMaxSkew &&
-      (type == last->type || type == FrameType::kBurst)) {
-    return true;
-  }
-  if (frame.kind == FrameKind::kValid) last_valid_ = {frame.time, frame.line, type};
-  return false;
+bool are_copies(const Frame& earlier, const Frame& later) {
+  const Duration apart = std::chrono::abs(later.time - earlier.time);
+  if (apart > kReachOfACopy) return false;
+  if (std::ranges::equal(earlier.bytes, later.bytes)) return true;
+  // On one wire, no frame starts before the shortest could have ended.
+  return apart < kMasterFrameTime && FrameView(earlier.bytes).captured().own_stamp &&
+         FrameView(later.bytes).captured().own_stamp;
+}
+
+Line LineWatch::on_named(const Frame& frame) {
+  if (both_) return frame.line == Line::kA ? Line::kB : Line::kA;
+  TrafficStats& stats = collector_.own<Stats>().traffic;
+  (frame.line == Line::kA ? stats.line_a_frames : stats.line_b_frames).add(frame.time);
+  return Line::kUnknown;
 }
 
 void LineWatch::on_damage(Time time, Line line) {
   TrafficStats& stats = collector_.own<Stats>().traffic;
+  if (both_) line = Line::kUnknown;
   if (line != Line::kUnknown) ++(line == Line::kA ? stats.line_a_damaged : stats.line_b_damaged);
   if (undersampled_) return;
   const auto last = std::exchange(last_damage_, time);

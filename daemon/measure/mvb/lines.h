@@ -4,9 +4,14 @@
 
 #include "daemon/measure/mvb/stats.h"
 #include "daemon/measure/tracking/collector.h"
-#include "decoders/mvb/telegram.h"
 
 namespace fieldtap::measure::mvb {
+
+// The same frame cannot come twice on one line within this time.
+inline constexpr Duration kReachOfACopy = std::chrono::microseconds{45};
+
+// Whether two frames are one, heard on both lines.
+bool are_copies(const Frame& earlier, const Frame& later);
 
 // Follows the two redundant lines, and damage on them.
 class LineWatch {
@@ -14,21 +19,26 @@ class LineWatch {
   LineWatch(Collector& collector, bool undersampled)
       : collector_(collector), undersampled_(undersampled) {}
 
-  // Whether the frame repeats a valid one from the other line. It must see every frame.
-  bool is_copy(const Frame& frame);
+  // From here on, a frame names its line only where the other one lacks it.
+  void hear_both() { both_ = true; }
+  // For every valid frame. Returns the line that should have carried it too, if any.
+  Line on_valid(const Frame& frame) {
+    if (frame.line != Line::kUnknown) return on_named(frame);
+    ++on_both_;
+    return Line::kUnknown;
+  }
+  // Rises with each frame that both lines carried.
+  Count on_both() const { return on_both_; }
   // For damage that is no collision.
   void on_damage(Time time, Line line);
 
  private:
-  struct Heard {
-    Time time;
-    Line line;
-    FrameType type;
-  };
+  Line on_named(const Frame& frame);
 
   Collector& collector_;
   bool undersampled_;
-  std::optional<Heard> last_valid_;
+  bool both_ = false;
+  Count on_both_ = 0;
   std::optional<Time> last_damage_;
   int damage_in_spell_ = 0;
 };

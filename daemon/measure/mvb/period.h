@@ -21,6 +21,7 @@ class PeriodEstimator {
 
   // Enough intervals have come for the shortest to be a single period.
   bool settled() const { return count_ >= 8; }
+  bool has_repeated() const { return count_ >= 2; }
   std::optional<Duration> period() const;
   // How many periods the interval spans; one that is merely late spans one. It needs a period.
   std::int64_t periods_in(Duration interval) const;

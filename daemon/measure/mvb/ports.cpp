@@ -46,7 +46,7 @@ void PortWatch::time_update(const Telegram& telegram, Port& port, PortStats& sta
   if (!telegram.answered()) return;
   if (data.updated) stats.update_interval.add(telegram.start - *data.updated);
   deadlines_.update(data, telegram.start, stats, port.detail.source,
-                    [address] { return fmt::format("Port 0x{:03X}", number(address)); });
+                    [address] { return "Port " + port_name(number(address)); });
 }
 
 void PortWatch::time_poll(const Telegram& telegram, Port& port, PortStats& stats) {
@@ -86,11 +86,15 @@ void PortWatch::follow_reply(const Telegram& telegram, Port& port, PortStats& st
   if (telegram.answered()) {
     ++stats.replies;
     if (telegram.reply_gap) stats.response.add(*telegram.reply_gap);
-    if (detail.data.size != 0 && detail.data.storage != telegram.data.storage) ++stats.changes;
+    if (detail.data.size == 0) port.life_signs.declare(collector_.deadlines(), telegram.address());
+    const bool changed = detail.data.size != 0 && detail.data.storage != telegram.data.storage;
+    if (changed) ++stats.changes;
+    port.life_signs.on_reply(collector_, telegram, detail.data, changed);
     detail.data = telegram.data;
     port.silences = port.failures = 0;
     if (std::exchange(detail.state, PortState::kFresh) > PortState::kFresh) {
       raise(kPortResumed, telegram.start, telegram.address(), "delivers data again");
+      if (detail.source) collector_.heard(*detail.source, Role::kSlave, telegram.start);
     }
     return;
   }
@@ -100,6 +104,7 @@ void PortWatch::follow_reply(const Telegram& telegram, Port& port, PortStats& st
     stats.unanswered.add(telegram.start);
   } else {
     ++stats.damaged_frames;
+    if (telegram.wrong_size != 0) detail.wrong_size = telegram.wrong_size;
   }
   port.silences = silent ? std::min(port.silences + 1, kFailuresOfAPort) : 0;
   if (silent || !undersampled_) port.failures = std::min(port.failures + 1, kFailuresOfAPort);
@@ -108,6 +113,7 @@ void PortWatch::follow_reply(const Telegram& telegram, Port& port, PortStats& st
     const PortState state = detail.data.size == 0 ? PortState::kNoSource : PortState::kSilent;
     if (std::exchange(detail.state, state) != state && state == PortState::kSilent) {
       raise(kPortSilent, telegram.start, telegram.address(), "is polled and no longer answers");
+      if (detail.source && are_all_silent(*detail.source)) silent_source_ = detail.source;
     }
   } else if (port.failures == kFailuresOfAPort && detail.state <= PortState::kFresh) {
     detail.state = PortState::kStale;
@@ -123,7 +129,7 @@ void PortWatch::look_for_stale(const Telegram& telegram) {
     if (!period || !port.last_poll || port.detail.state != PortState::kFresh) continue;
     const bool doubtful =
         telegram.unreadable_before != port.unreadable_before || !port.estimator.settled();
-    const auto periods = (telegram.start - *port.last_poll) / *period;
+    const auto periods = (telegram.start - std::max(*port.last_poll, resumed_)) / *period;
     if (periods < (doubtful ? kDoubtfulPeriodsUntilStale : kPeriodsUntilStale)) continue;
     // After a pause of the whole bus every port is overdue, until its turn comes.
     if (!std::exchange(port.overdue, true)) continue;
@@ -135,7 +141,7 @@ void PortWatch::look_for_stale(const Telegram& telegram) {
 void PortWatch::raise(const EventKind& kind, Time time, Address address, std::string_view what) {
   if (kind == kPortStale) collector_.own<Stats>().ports[address].stale_spells.add(time);
   collector_.raise(kind, time, source_of(address),
-                   fmt::format("Port 0x{:03X} {}.", number(address), what));
+                   fmt::format("Port {} {}.", port_name(number(address)), what));
 }
 
 void PortWatch::settle() {
@@ -149,6 +155,22 @@ void PortWatch::gap() {
   for (auto& [address, port] : ports_) port.last_poll.reset();
 }
 
+bool PortWatch::are_all_silent(Address source) const {
+  return std::ranges::all_of(ports_, [&](const auto& entry) {
+    const PortDetail& detail = entry.second.detail;
+    return detail.source != source || detail.state == PortState::kSilent;
+  });
+}
+
+std::optional<Duration> PortWatch::shortest_period() const {
+  std::optional<Duration> shortest;
+  for (const auto& [address, port] : ports_) {
+    if (port.estimator.has_repeated())
+      shortest = std::min(shortest.value_or(Duration::max()), *port.estimator.period());
+  }
+  return shortest;
+}
+
 std::optional<Address> PortWatch::source_of(Address port) const {
   const Port* const found = ports_.find(port);
   return found == nullptr ? std::nullopt : found->detail.source;
@@ -158,6 +180,7 @@ void PortWatch::describe(Detail& detail) const {
   for (const auto& [address, port] : ports_) {
     PortDetail& entry = detail.ports[address] = port.detail;
     if (port.last_poll) entry.updated = port.freshness.updated;
+    port.life_signs.describe(entry);
     auto period = port.estimator.period();
     // Batches move the two ends of the whole span, so it takes a long one to give the mean.
     const double span_us = port.batched.mean_us() * static_cast<double>(port.batched.count());

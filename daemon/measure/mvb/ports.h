@@ -2,8 +2,10 @@
 
 #include <optional>
 #include <string_view>
+#include <utility>
 #include <vector>
 
+#include "daemon/measure/mvb/life_signs.h"
 #include "daemon/measure/mvb/period.h"
 #include "daemon/measure/mvb/telegram.h"
 #include "daemon/measure/mvb/tracker.h"
@@ -22,7 +24,13 @@ class PortWatch {
   // Judges the intervals that were waiting for their port's period.
   void settle();
   void gap();
+  // A silence of the whole bus has ended, and no port is overdue for it.
+  void resume(Time time) { resumed_ = time; }
 
+  // The device whose last port has just fallen silent, where trailers have shown which are its.
+  std::optional<Address> take_silent_source() { return std::exchange(silent_source_, {}); }
+  // Of those that have been polled three times.
+  std::optional<Duration> shortest_period() const;
   std::optional<Address> source_of(Address port) const;
   void describe(Detail& detail) const;
 
@@ -42,6 +50,7 @@ class PortWatch {
     int silences = 0;  // in a row
     int failures = 0;  // polls in a row that brought no data
     bool overdue = false;
+    LifeSigns life_signs;
     Moments batched;  // all intervals, where the stamps are good for their mean only
   };
 
@@ -49,6 +58,7 @@ class PortWatch {
   void time_update(const Telegram& telegram, Port& port, PortStats& stats);
   static void judge(Port& port, PortStats& stats);
   void follow_reply(const Telegram& telegram, Port& port, PortStats& stats);
+  bool are_all_silent(Address source) const;
   void raise(const EventKind& kind, Time time, Address address, std::string_view what);
 
   Collector& collector_;
@@ -56,6 +66,8 @@ class PortWatch {
   bool undersampled_;
   AddressMap<Port> ports_;
   Time next_look_ = Time::min();
+  Time resumed_ = Time::min();
+  std::optional<Address> silent_source_;
 };
 
 }  // namespace fieldtap::measure::mvb

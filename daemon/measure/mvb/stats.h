@@ -1,5 +1,8 @@
 #pragma once
 
+#include <map>
+#include <utility>
+
 #include "daemon/measure/statistics/address_map.h"
 #include "daemon/measure/statistics/distribution.h"
 #include "daemon/measure/statistics/metric.h"
@@ -9,6 +12,16 @@
 namespace fieldtap::measure::mvb {
 
 using namespace fieldtap::mvb;
+
+// Whose frame it is, as far as the wire shows: process data does not name its device.
+struct Origin {
+  enum class Kind : std::uint8_t { kMaster, kPort, kDevice };
+
+  Kind kind = Kind::kMaster;
+  Address address{};
+
+  auto operator<=>(const Origin&) const = default;
+};
 
 struct PortStats {
   Count polls = 0;
@@ -47,6 +60,64 @@ struct PortStats {
   bool operator==(const PortStats&) const = default;
 };
 
+struct Faults {
+  Occurrences damaged;
+  Count garbled = 0;
+  Count damaged_again = 0;
+  Count damaged_after_silence = 0;
+  Count wrong_sizes = 0;
+  Count fragments = 0;
+  Count damaged_polls = 0;
+  Occurrences second_replies;
+  Occurrences late_replies;
+  Occurrences overruns;
+  Count overrun_damage = 0;
+  Count silent_polls = 0;
+  Occurrences absences;
+  Occurrences last_replies;
+  Occurrences returns;
+  Occurrences lacking_on_a;
+  Occurrences lacking_on_b;
+  Count lacking_in_a_row = 0;
+  Count lacking_again = 0;
+
+  static constexpr auto metrics() {
+    return std::tuple{
+        Metric{"damaged", &Faults::damaged},
+        Metric{"garbled", &Faults::garbled},
+        Metric{"damaged_again", &Faults::damaged_again},
+        Metric{"damaged_after_silence", &Faults::damaged_after_silence},
+        Metric{"wrong_sizes", &Faults::wrong_sizes},
+        Metric{"fragments", &Faults::fragments},
+        Metric{"damaged_polls", &Faults::damaged_polls},
+        Metric{"second_replies", &Faults::second_replies},
+        Metric{"late_replies", &Faults::late_replies},
+        Metric{"overruns", &Faults::overruns},
+        Metric{"overrun_damage", &Faults::overrun_damage},
+        Metric{"silent_polls", &Faults::silent_polls},
+        Metric{"absences", &Faults::absences},
+        Metric{"last_replies", &Faults::last_replies},
+        Metric{"returns", &Faults::returns},
+        Metric{"lacking_on_a", &Faults::lacking_on_a},
+        Metric{"lacking_on_b", &Faults::lacking_on_b},
+        Metric{"lacking_in_a_row", &Faults::lacking_in_a_row},
+        Metric{"lacking_again", &Faults::lacking_again},
+    };
+  }
+  bool operator==(const Faults&) const = default;
+};
+
+struct LifeSignStats {
+  Occurrences freezes;
+  Occurrences thaws;
+
+  static constexpr auto metrics() {
+    return std::tuple{Metric{"freezes", &LifeSignStats::freezes},
+                      Metric{"thaws", &LifeSignStats::thaws}};
+  }
+  bool operator==(const LifeSignStats&) const = default;
+};
+
 // Exported into the device's Station.
 struct DeviceStats {
   Count announcements = 0;
@@ -61,6 +132,14 @@ struct DeviceStats {
   Distribution low_priority_delay;
   Distribution unannounced;
   Distribution call_to_reply;
+  Occurrences faults_cleared;
+  Occurrences disturbances_cleared;
+  Occurrences double_claims;
+  Count handovers = 0;
+  Occurrences failed_handovers;
+  Count stalled_handovers = 0;
+  Count calls = 0;
+  Occurrences refused_calls;
 
   static constexpr auto metrics() {
     using Self = DeviceStats;
@@ -77,6 +156,14 @@ struct DeviceStats {
         Metric{"mvb.low_priority_delay", &Self::low_priority_delay, Needs::kExactStamps},
         Metric{"mvb.unannounced", &Self::unannounced, Needs::kExactStamps},
         Metric{"mvb.call_to_reply", &Self::call_to_reply, Needs::kAnyStamps},
+        Metric{"mvb.faults_cleared", &Self::faults_cleared},
+        Metric{"mvb.disturbances_cleared", &Self::disturbances_cleared},
+        Metric{"mvb.double_claims", &Self::double_claims},
+        Metric{"mvb.handovers", &Self::handovers},
+        Metric{"mvb.failed_handovers", &Self::failed_handovers},
+        Metric{"mvb.stalled_handovers", &Self::stalled_handovers},
+        Metric{"mvb.calls", &Self::calls},
+        Metric{"mvb.refused_calls", &Self::refused_calls},
     };
   }
   bool operator==(const DeviceStats&) const = default;
@@ -90,12 +177,15 @@ struct TrafficStats {
   Occurrences wrong_lengths;
   Occurrences late_replies;
   Count unchecked_frames = 0;
-  Count redundant_copies = 0;
+  Count spikes = 0;
+  Occurrences line_a_frames;
+  Occurrences line_b_frames;
   Count line_a_damaged = 0;
   Count line_b_damaged = 0;
   Distribution reply_gap;
   Distribution master_gap;
   Distribution trailer_gap;
+  Moments silence;
   Duration scheduled{};
   Duration periodic{};
   Duration sporadic{};
@@ -123,13 +213,16 @@ struct TrafficStats {
         Metric{"mvb.trailers", &Self::trailers},
         Metric{"mvb.wrong_lengths", &Self::wrong_lengths},
         Metric{"mvb.late_replies", &Self::late_replies, Needs::kExactStamps},
+        Metric{"mvb.spikes", &Self::spikes},
         Metric{"mvb.unchecked_frames", &Self::unchecked_frames},
-        Metric{"mvb.redundant_copies", &Self::redundant_copies},
+        Metric{"mvb.line_a_frames", &Self::line_a_frames},
+        Metric{"mvb.line_b_frames", &Self::line_b_frames},
         Metric{"mvb.line_a_damaged", &Self::line_a_damaged},
         Metric{"mvb.line_b_damaged", &Self::line_b_damaged},
         Metric{"mvb.reply_gap", &Self::reply_gap, Needs::kExactStamps},
         Metric{"mvb.master_gap", &Self::master_gap, Needs::kExactStamps},
         Metric{"mvb.trailer_gap", &Self::trailer_gap, Needs::kExactStamps},
+        Metric{"mvb.silence", &Self::silence, Needs::kAnyStamps},
         Metric{"mvb.scheduled_us", &Self::scheduled, Needs::kExactStamps},
         Metric{"mvb.periodic_us", &Self::periodic, Needs::kExactStamps},
         Metric{"mvb.sporadic_us", &Self::sporadic, Needs::kExactStamps},
@@ -156,11 +249,16 @@ struct Stats {
   TrafficStats traffic;
   AddressMap<PortStats> ports;
   AddressMap<DeviceStats> devices;
+  // These have entries only where something went wrong.
+  std::map<Origin, Faults> faults;
+  std::map<std::pair<Address, std::size_t>, LifeSignStats> life_signs;  // by port and index
 
   Stats& operator+=(const Stats& other) {
     merge_metrics(traffic, other.traffic);
     for (const auto& [address, port] : other.ports) merge_metrics(ports[address], port);
     for (const auto& [address, device] : other.devices) merge_metrics(devices[address], device);
+    for (const auto& [origin, own] : other.faults) merge_metrics(faults[origin], own);
+    for (const auto& [sign, own] : other.life_signs) merge_metrics(life_signs[sign], own);
     return *this;
   }
   bool operator==(const Stats&) const = default;

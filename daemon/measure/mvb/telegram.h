@@ -25,9 +25,15 @@ struct Telegram {
   Count unreadable_before = 0;
 
   Reply reply = Reply::kSilence;
-  // The rest are set for a valid reply.
-  Data data;
   Time reply_start;
+  // Of a garbled reply.
+  Damage damage = Damage::kNone;
+  std::uint8_t wrong_size = 0;  // its data bytes, where nothing else is wrong with it
+  std::uint8_t fragments = 0;
+  bool after_silence = false;  // the late reply to an earlier poll may have run into it
+  // The rest are set for a valid reply.
+  Line lacking = Line::kUnknown;  // the one of two lines that did not carry it
+  Data data;
   Time reply_end;
   std::optional<Duration> reply_gap;
   std::optional<Trailer> trailer;

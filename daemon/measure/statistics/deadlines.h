@@ -2,7 +2,10 @@
 
 #include <map>
 #include <optional>
+#include <string>
+#include <vector>
 
+#include "decoders/base/bytes.h"
 #include "decoders/base/time.h"
 #include "decoders/protocol.h"
 
@@ -17,10 +20,20 @@ struct Deadlines {
     bool operator==(const Watchdog&) const = default;
   };
 
+  // A part of a port's data that must keep changing.
+  struct LifeSign {
+    Address port{};
+    std::string name;
+    ByteVector mask;                  // its bits, from the start of the data to its last byte
+    std::optional<Duration> timeout;  // else its own pace is the measure
+    bool operator==(const LifeSign&) const = default;
+  };
+
   std::optional<TimeSpec> common;  // for those that have none of their own
   std::map<Address, Duration> stations;
   std::map<Address, Duration> ports;
   std::map<Address, Watchdog> watchdogs;
+  std::vector<LifeSign> life_signs;
 
   std::optional<Duration> of_station(Address station, std::optional<BitRate> rate) const {
     return own_or_common(stations, station, rate);

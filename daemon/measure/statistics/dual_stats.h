@@ -24,6 +24,7 @@ struct SideStats {
   Occurrences gaps;
   Occurrences failures;
   Occurrences repairs;
+  Occurrences late_copies;
   Duration working{};
   Duration failed{};
 
@@ -36,6 +37,7 @@ struct SideStats {
         Metric{"gaps", &SideStats::gaps},
         Metric{"failures", &SideStats::failures},
         Metric{"repairs", &SideStats::repairs},
+        Metric{"late_copies", &SideStats::late_copies, Needs::kExactStamps},
         Metric{"working_us", &SideStats::working},
         Metric{"failed_us", &SideStats::failed},
     };

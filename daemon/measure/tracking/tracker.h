@@ -9,6 +9,10 @@
 
 namespace fieldtap::measure::inline tracking {
 
+// Longer than any token time-out at the default slot times (2.7 s at 9.6 kbit/s and address 125).
+// After it, any bus is silent.
+inline constexpr Duration kLongestPause = std::chrono::seconds{3};
+
 // Follows one bus's protocol, and tells a Collector what happened.
 class Tracker {
  public:
@@ -27,11 +31,24 @@ class Tracker {
   virtual void settle() = 0;
   // Whether it tells the collector of damage itself, since it knows the senders.
   virtual bool places_damage() const { return false; }
+  // Whether the bus is silent after a pause since its last frame that is shorter than the longest.
+  virtual bool is_silence(Duration /*pause*/) const { return false; }
+  // From here on the frames come from mirrored lines. One names its line only if the other lacks
+  // it.
+  virtual void hear_both_lines() {}
   // The stamps of the frames around this point are not to be trusted, though none is missing.
   // Unless they are `wild`, they still serve to count a message.
   virtual void on_unsure_stamps(bool /*wild*/) {}
   // Adds the ring, the bus's own detail, and what the traffic shows about the stamps.
   virtual void describe(Measurements& measurements) const = 0;
+};
+
+// Of a bus that sends every frame on two lines.
+struct TwoLines {
+  // Whether two frames from different lines are one.
+  bool (*are_copies)(const Frame& earlier, const Frame& later);
+  Duration reach;         // how far apart they may be for that
+  Duration allowed_skew;  // and for the bus's own receivers
 };
 
 // What measuring one kind of bus takes.
@@ -51,6 +68,9 @@ struct TrackerType {
   // Tells from the first frames of a capture that a host stamped them, and how.
   std::optional<HostStamps> (*find_host_stamps)(std::span<const Frame> frames, BitRate rate,
                                                 Duration resolution);
+  // Tracker::is_silence is not asked about less.
+  Duration shortest_silence = kLongestPause;
+  std::optional<TwoLines> two_lines;
 };
 
 // daemon/measure/trackers.cpp lists them.

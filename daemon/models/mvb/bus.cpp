@@ -23,7 +23,7 @@ unsigned lowest_bit_first(unsigned address) {
 
 Duration Telegram::arbitration_cost() const {
   if (kind == Kind::kProcessData) return trailer ? fieldtap::mvb::kTrailerTime : Duration{};
-  if (kind == Kind::kMessage || (kind == Kind::kNewRound && answers == 0)) return {};
+  if (kind >= Kind::kMessage || (kind == Kind::kNewRound && answers == 0)) return {};
   return end - start;
 }
 
@@ -84,6 +84,7 @@ const std::vector<Telegram>& Bus::next_period() {
     poll.due += poll.stride;
     poll_port(poll);
   }
+  supervise();
   Duration ends = scenario_.basic_period * ++period_;
   if (scenario_.sporadic_phase) ends = std::min(ends, now_ + *scenario_.sporadic_phase);
   if (arbitration_ == Arbitration::kEventPolling) {
@@ -94,9 +95,34 @@ const std::vector<Telegram>& Bus::next_period() {
   return telegrams_;
 }
 
+void Bus::supervise() {
+  const auto stride =
+      scenario_.scan_period.value_or(scenario_.basic_period) / scenario_.basic_period;
+  if (scenario_.administrators > 0 && period_ % stride == 0)
+    added_.emplace(added_.begin(), Telegram::Kind::kStatus, scanned_++ % devices_.size());
+  for (const auto& [kind, device] : added_) {
+    finish({.kind = kind,
+            .answers = devices_[device].absent ? 0U : 1U,
+            .device = static_cast<std::uint32_t>(device)},
+           kind == Telegram::Kind::kDirect ? 256 : 16);
+  }
+  added_.clear();
+}
+
 void Bus::finish(Telegram telegram, int reply_bits) {
-  const Duration delay = telegram.answers == 1 ? devices_[telegram.device].delay : Duration{};
+  using enum Telegram::Kind;
+  if (telegram.answers == 0) reply_bits = 0;
+  Duration delay = telegram.answers == 1 ? devices_[telegram.device].delay : Duration{};
   telegram.start = now_;
+  if (responder_ && telegram.answers == 1 &&
+      (telegram.kind == kProcessData || telegram.kind == kStatus || telegram.kind == kHandover)) {
+    const Answer answer = responder_(telegram, reply_bits);
+    delay += answer.delay;
+    reply_bits = answer.bits;
+    if (!answer.comes) telegram.answers = 0;
+    telegram.trailer = telegram.trailer && answer.comes;
+  }
+  telegram.reply_bits = reply_bits;
   telegram.reply_start = now_ + frame_time() + kGap + delay;
   now_ += telegram.answers == 1 ? telegram_time(reply_bits) + delay : kUnansweredTime;
   // A trailer and its two gaps of 2 µs take the place of one gap.

@@ -3,6 +3,8 @@
 #include <array>
 #include <cstdint>
 #include <deque>
+#include <functional>
+#include <utility>
 #include <vector>
 
 #include "daemon/models/queueing/prediction.h"
@@ -27,6 +29,9 @@ struct Telegram {
     kEndRound,  // the one that closes it
     kGroup,     // a group event request; with 12 bits, a single event request
     kMessage,
+    kStatus,
+    kHandover,
+    kDirect,  // a poll for a packet that no queue holds
   };
 
   Kind kind = Kind::kProcessData;
@@ -35,7 +40,8 @@ struct Telegram {
   std::uint32_t answers = 0;  // more than one is a collision
   std::uint32_t device = 0;   // index of the device asked, or of one that answers
   Duration reply_start{};
-  int priority = 0;  // of an event round, a message, or the message that a trailer announces
+  int reply_bits = 0;  // none where the device does not answer at all, and not even too late
+  int priority = 0;    // of an event round, a message, or the message that a trailer announces
   const Port* port = nullptr;
   bool trailer = false;
   int group_bits = 0;  // how many of the lowest address bits must equal `group`
@@ -50,6 +56,14 @@ struct Telegram {
 // and the traffic generator both run on it. The scenario must outlive it.
 class Bus {
  public:
+  // How the one device that should answer a poll does so, as the master sees it.
+  struct Answer {
+    bool comes = true;  // before the master gives up
+    Duration delay{};
+    int bits = 16;  // zero for silence
+  };
+  using Responder = std::function<Answer(const Telegram& poll, int bits)>;
+
   Bus(const Scenario& scenario, std::uint64_t seed, Arbitration arbitration);
 
   // Runs the next basic period. The result holds until the next call.
@@ -61,6 +75,10 @@ class Bus {
   void set_absent(std::size_t device, bool absent);
   void set_reply_delay(std::size_t device, Duration delay) { devices_[device].delay = delay; }
   void stretch_period(std::uint16_t port, double factor);
+  // It is asked about ports, status and handovers.
+  void set_responder(Responder responder) { responder_ = std::move(responder); }
+  // Has the master send this poll after the next period's process data.
+  void add_poll(Telegram::Kind kind, std::size_t device) { added_.emplace_back(kind, device); }
 
   Queues& queues() { return queues_; }
   const Queues& queues() const { return queues_; }
@@ -88,6 +106,7 @@ class Bus {
 
   void schedule_ports();
   void poll_port(const Poll& poll);
+  void supervise();
   void poll_events(Duration ends);
   bool open_round();
   void ask_group(const Group& group, Telegram::Kind kind);
@@ -101,6 +120,9 @@ class Bus {
   std::vector<Device> devices_;
   std::vector<Poll> polls_;
   std::vector<Telegram> telegrams_;
+  Responder responder_;
+  std::vector<std::pair<Telegram::Kind, std::size_t>> added_;
+  std::size_t scanned_ = 0;
   std::int64_t period_ = 0;
   Duration now_{};
 

@@ -43,6 +43,22 @@ enum class FaultKind : std::uint8_t {
   kDiagnosis,
   kModulePulled,
   kRecordRefused,
+
+  kBitErrors,
+  kDuplicateSource,
+  kPortSize,
+  kPortSilent,
+  kLateReply,
+  kFrozenLifeSign,
+  kTwoMasters,
+  kHandoverRefused,
+  kHandoverStalls,
+  kKeyMismatch,
+  kCallsRefused,
+  kDeviceFault,
+  kLineFailed,
+  kLineCut,
+  kLineSkew,
 };
 
 struct FaultType {
@@ -57,7 +73,7 @@ struct FaultType {
 inline constexpr auto kFaultTypes = std::to_array<FaultType>({
     {FaultKind::kStationLost, "station-lost", "station"},
     {FaultKind::kTokenLost, "token-lost", "", "station every"},
-    {FaultKind::kNoise, "noise", "probability", "duration station stations"},
+    {FaultKind::kNoise, "noise", "probability", "duration station stations port"},
     {FaultKind::kSlowSlave, "slow-slave", "station delay"},
     {FaultKind::kLoad, "load", "factor", "duration station"},
     {FaultKind::kOverstay, "overstay", "station delay"},
@@ -90,6 +106,22 @@ inline constexpr auto kFaultTypes = std::to_array<FaultType>({
     {FaultKind::kDiagnosis, "diagnosis", "station", "duration code"},
     {FaultKind::kModulePulled, "module-pulled", "station", "duration code"},
     {FaultKind::kRecordRefused, "record-refused", "station", "duration code"},
+
+    {FaultKind::kBitErrors, "bit-errors", "probability"},
+    {FaultKind::kDuplicateSource, "duplicate-source", "port", "duration probability delay"},
+    {FaultKind::kPortSize, "port-size", "port bytes", "duration probability"},
+    {FaultKind::kPortSilent, "port-silent", "port", "duration probability"},
+    {FaultKind::kLateReply, "late-reply", "delay", "duration port station probability"},
+    {FaultKind::kFrozenLifeSign, "frozen-life-sign", "", "duration port station"},
+    {FaultKind::kTwoMasters, "two-masters", "station", "duration probability"},
+    {FaultKind::kHandoverRefused, "handover-refused", "station", "duration probability code"},
+    {FaultKind::kHandoverStalls, "handover-stalls", "station"},
+    {FaultKind::kKeyMismatch, "key-mismatch", "station"},
+    {FaultKind::kCallsRefused, "calls-refused", "station", "duration other probability code"},
+    {FaultKind::kDeviceFault, "device-fault", "station", "duration code"},
+    {FaultKind::kLineFailed, "line-failed", "line", "duration probability"},
+    {FaultKind::kLineCut, "line-cut", "line stations"},
+    {FaultKind::kLineSkew, "line-skew", "line delay"},
 });
 
 const FaultType& type_of(FaultKind kind);

@@ -303,7 +303,7 @@ void add_stations(const TomlFields& fields, const TomlFields& top, Scenario& sce
 }
 
 Fault read_fault(const TomlFields& fields, BitRate rate) {
-  constexpr std::array<std::string_view, 2> kLines{"A", "B"};
+  constexpr std::array<std::string_view, 2> kLines{"a", "b"};
   fields.allow({"kind", "at", "duration", "every", "length", "station", "stations", "other", "port",
                 "delay", "factor", "probability", "code", "bytes", "line"},
                "a fault");
@@ -336,10 +336,10 @@ Protocol read_protocol(const TomlFields& top) {
   }
   if (!top.find("protocol")) {
     // A misspelling is the likelier cause.
-    top.allow(
-        with_defaults({"version", "protocol", "bit_rate", "ttr", "token_pass", "station", "master",
-                       "fault", "basic_period", "sporadic_phase", "arbitration", "device"}),
-        "a scenario");
+    top.allow(with_defaults({"version", "protocol", "bit_rate", "ttr", "token_pass", "station",
+                             "master", "fault", "basic_period", "sporadic_phase", "arbitration",
+                             "device", "administrators", "scan_period", "master_turn"}),
+              "a scenario");
   }
   top.require("protocol", "\"profibus\"");
   const std::string text = *top.text("protocol");
@@ -351,7 +351,8 @@ Scenario read_top(const TomlFields& top) {
   const BusTraits& bus = traits(scenario.protocol);
   std::vector<std::string_view> keys{"version", "protocol", "bit_rate", "fault"};
   if (!bus.has_token()) {
-    keys.insert(keys.end(), {"basic_period", "sporadic_phase", "arbitration", "device"});
+    keys.insert(keys.end(), {"basic_period", "sporadic_phase", "arbitration", "device",
+                             "administrators", "scan_period", "master_turn"});
   } else {
     keys.insert(keys.end(), {"ttr", "token_pass", "station"});
   }
@@ -374,6 +375,9 @@ Scenario read_top(const TomlFields& top) {
   }
   scenario.basic_period = top.time("basic_period", rate).value_or(scenario.basic_period);
   scenario.sporadic_phase = top.time("sporadic_phase", rate);
+  scenario.administrators = top.whole("administrators", 0, kMaxStations).value_or(0);
+  scenario.scan_period = top.time("scan_period", rate);
+  scenario.master_turn = top.time("master_turn", rate).value_or(scenario.master_turn);
   scenario.arbitration =
       static_cast<Arbitration>(top.choice("arbitration", kArbitrationNames).value_or(0));
   for (const TomlFields& fields : top.tables(plant ? "master" : bus.member)) {

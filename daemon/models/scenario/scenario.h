@@ -73,6 +73,10 @@ struct Scenario {
   Duration basic_period = std::chrono::milliseconds{1};  // MVB, as are the next two
   std::optional<Duration> sporadic_phase;                // all that is left where absent
   Arbitration arbitration = Arbitration::kEventPolling;
+  // MVB: so many of the first devices can be master. With none, no status is polled.
+  std::size_t administrators = 0;
+  std::optional<Duration> scan_period;  // between two status polls; the basic period where absent
+  Duration master_turn = std::chrono::milliseconds{256};
   std::vector<Station> stations;  // in ring order
   std::vector<Fault> faults;
 

@@ -278,6 +278,12 @@ void check_bus(const Scenario& scenario) {
   check.that(scenario.basic_period >= 500us && scenario.basic_period <= 10ms, "basic_period",
              "'basic_period' must be between 0.5ms and 10ms; 1ms is usual");
   check.time("sporadic_phase", scenario.sporadic_phase, scenario.basic_period);
+  check.that(scenario.administrators <= scenario.stations.size(), "administrators",
+             "there are more 'administrators' than devices; lower it, or add devices");
+  check.that(scenario.scan_period.value_or(scenario.basic_period) >= scenario.basic_period,
+             "scan_period", "'scan_period' must be a basic period at least");
+  check.that(scenario.master_turn >= scenario.basic_period, "master_turn",
+             "'master_turn' must be a basic period at least");
 }
 
 }  // namespace

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "daemon/models/scenario/file.h"
+#include "decoders/mvb/telegram.h"
 
 namespace fieldtap::models::inline scenario {
 namespace {
@@ -173,7 +174,7 @@ std::string station_toml(const Scenario& scenario, const Station& station) {
   std::vector<std::string> tables;
   for (const Port& port : station.ports) {
     TomlEntries entries(scenario);
-    entries.add("address", fmt::format("0x{:03X}", port.address));
+    entries.add("address", fieldtap::mvb::port_name(port.address));
     entries.add("bits", port.bits);
     entries.add("period", port.period);
     tables.push_back(entries.as_inline());
@@ -214,6 +215,11 @@ std::string bus_toml(const Scenario& scenario) {
     out.add("basic_period", scenario.basic_period);
     out.add("sporadic_phase", scenario.sporadic_phase);
     out.quote("arbitration", name(scenario.arbitration));
+    if (scenario.administrators > 0) {
+      out.add("administrators", scenario.administrators);
+      out.add("scan_period", scenario.scan_period);
+      out.add("master_turn", scenario.master_turn);
+    }
   } else {
     out.add("ttr", scenario.ttr);
     if (scenario.token_pass != Duration{}) out.add("token_pass", scenario.token_pass);

@@ -157,11 +157,12 @@ class ConfigReader {
     for (const toml::table* entry : tables(table, "port")) {
       NamedAddress address;
       read_table(*entry, named_address_settings(), address, {"variable"});
-      report::Names::Port* const port = at(*entry, [&] { return &add_port(bus, address); });
+      at(*entry, [&] { add_port(bus, address); });
       for (const toml::table* layout : tables(*entry, "variable")) {
         VariableConfig variable;
         read_table(*layout, variable_settings(), variable);
-        at(*layout, [&] { add_variable(*port, variable); });
+        at(*layout,
+           [&] { add_variable(bus, static_cast<std::uint16_t>(*address.address), variable); });
       }
     }
   }

@@ -56,9 +56,27 @@ constexpr auto kVariableSettings = std::to_array<Setting<VariableConfig>>({
     {"scale", SET(c.scale = parse_plain_number<double>(v)), "N"},
     {"offset", SET(c.offset = parse_plain_number<double>(v)), "N"},
     {"unit", SET(c.unit = parse_label(v)), "NAME"},
+    {"count", SET(c.count = parse_plain_number<std::size_t>(v)), "N"},
+    {"check_byte", SET(c.check_byte = parse_plain_number<std::size_t>(v)), "N"},
+    {"check_bit", SET(c.check_bit = parse_plain_number<int>(v)), "N"},
+    {"life_sign", SET(c.life_sign = v == "true"), ""},
+    {"timeout", SET(c.timeout = time_within(v, "1ms", "1h")), "TIME"},
 });
 
 #undef SET
+
+void add_element(report::Names::Port& port, const mvb::Variable& variable) {
+  // Its name becomes a field of a decoded frame, beside the frame's own.
+  constexpr std::array<std::string_view, 4> kTaken{"port", "port_name", "data", "error"};
+  if (variable.name.find_first_of(" =\"") != std::string::npos ||
+      std::ranges::count(kTaken, variable.name) > 0 ||
+      std::ranges::count(port.variables, variable.name, &mvb::Variable::name) > 0) {
+    throw UserError(fmt::format("'{}' is taken, or holds a space, '=' or '\"'; choose another name",
+                                variable.name));
+  }
+  variable.check();
+  port.variables.push_back(variable);
+}
 
 }  // namespace
 
@@ -78,32 +96,36 @@ void add_station(BusConfig& bus, const NamedAddress& station) {
   if (station.watchdog) bus.deadlines.watchdogs[address] = {*station.watchdog};
 }
 
-report::Names::Port& add_port(BusConfig& bus, const NamedAddress& port) {
+void add_port(BusConfig& bus, const NamedAddress& port) {
   if (!port.address || *port.address > mvb::kMaxAddress)
     throw UserError("a port needs an address from 0 to 0xFFF");
   const auto [entry, is_new] =
       names_of(bus).ports.try_emplace(static_cast<std::uint16_t>(*port.address));
   if (!is_new)
-    throw UserError(fmt::format("port 0x{:03X} is there twice; remove one", *port.address));
+    throw UserError("port " + mvb::port_name(*port.address) + " is there twice; remove one");
   if (port.watchdog) throw UserError("a port has no watchdog; give it a deadline");
   if (port.deadline) bus.deadlines.ports[Address{*port.address}] = *port.deadline;
   entry->second.name = port.name;
-  return entry->second;
 }
 
-void add_variable(report::Names::Port& port, const VariableConfig& variable) {
+void add_variable(BusConfig& bus, std::uint16_t port, const VariableConfig& variable) {
   if (variable.name.empty() || !variable.has_type)
     throw UserError("a variable needs a name and a type");
-  // Its name becomes a field of a decoded frame, beside the frame's own.
-  constexpr std::array<std::string_view, 4> kTaken{"port", "port_name", "data", "error"};
-  if (variable.name.find_first_of(" =\"") != std::string::npos ||
-      std::ranges::count(kTaken, variable.name) > 0 ||
-      std::ranges::count(port.variables, variable.name, &mvb::Variable::name) > 0) {
-    throw UserError(fmt::format("'{}' is taken, or holds a space, '=' or '\"'; choose another name",
-                                variable.name));
+  if (variable.timeout && !variable.life_sign)
+    throw UserError("'timeout' is for a life sign; add life_sign = true");
+  report::Names::Port& layout = names_of(bus).ports.at(port);
+  if (!variable.count) {
+    add_element(layout, variable);
+    if (variable.life_sign)
+      bus.deadlines.life_signs.push_back(
+          {Address{port}, variable.name, variable.mask(), variable.timeout});
+    return;
   }
+  if (variable.life_sign) throw UserError("an array cannot be a life sign; remove 'count'");
+  if (*variable.count == 0) throw UserError("an array's 'count' is 1 at least");
   variable.check();
-  port.variables.push_back(variable);
+  for (std::size_t index = 0; index < *variable.count; ++index)
+    add_element(layout, variable.element(index));
 }
 
 void add_gsd(BusConfig& bus, const std::string& path) {

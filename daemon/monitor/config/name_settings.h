@@ -16,6 +16,9 @@ struct NamedAddress {
 // A [[bus.port.variable]]. It must have a type, so the default one is not taken for given.
 struct VariableConfig : mvb::Variable {
   bool has_type = false;
+  std::optional<std::size_t> count;  // of an array
+  bool life_sign = false;
+  std::optional<Duration> timeout;  // of a life sign
 };
 
 std::span<const Setting<NamedAddress>> named_address_settings();
@@ -23,8 +26,8 @@ std::span<const Setting<VariableConfig>> variable_settings();
 
 // Each refuses an entry that is incomplete, impossible or already there. They throw UserError.
 void add_station(BusConfig& bus, const NamedAddress& station);
-report::Names::Port& add_port(BusConfig& bus, const NamedAddress& port);
-void add_variable(report::Names::Port& port, const VariableConfig& variable);
+void add_port(BusConfig& bus, const NamedAddress& port);
+void add_variable(BusConfig& bus, std::uint16_t port, const VariableConfig& variable);
 void add_gsd(BusConfig& bus, const std::string& path);
 
 }  // namespace fieldtap::monitor::inline config

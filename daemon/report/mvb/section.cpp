@@ -6,6 +6,29 @@
 namespace fieldtap::report::mvb {
 namespace {
 
+void fill_port_faults(const PortDetail& known, const Stats& stats, const Exporter& exporter,
+                      v1::Port& port) {
+  const Address address{port.address()};
+  if (const auto own = stats.faults.find({Origin::Kind::kPort, address}); own != stats.faults.end())
+    exporter.write_all(own->second, *port.mutable_faults());
+  if (known.wrong_size != 0)
+    port.set_wrong_size_bits(static_cast<std::uint32_t>(8 * known.wrong_size));
+  for (std::uint32_t index = 0; index < known.life_signs.size(); ++index) {
+    v1::LifeSign& sign = *port.add_life_signs();
+    sign.set_index(index);
+    sign.set_name(known.life_signs[index].name);
+    sign.set_frozen(known.life_signs[index].frozen);
+    if (const auto own = stats.life_signs.find({address, index}); own != stats.life_signs.end())
+      exporter.write_all(own->second, sign);
+  }
+  if (!known.stopped_counter) return;
+  v1::StoppedCounter& counter = *port.mutable_stopped_counter();
+  counter.set_byte(static_cast<std::uint32_t>(known.stopped_counter->byte));
+  counter.set_replies(known.stopped_counter->replies);
+  if (exporter.supports(measure::Needs::kAnyStamps))
+    *counter.mutable_seen() = to_proto(known.stopped_counter->replies);
+}
+
 void fill_ports(const measure::Measurements& measurements, const Detail& detail, const Stats& stats,
                 const Exporter& exporter, v1::Bus& bus) {
   for (const auto& [address, known] : detail.ports) {
@@ -17,6 +40,7 @@ void fill_ports(const measure::Measurements& measurements, const Detail& detail,
     port.set_data(to_hex(known.data.bytes()));
     if (known.nominal_period) port.set_nominal_period_us(to_microseconds(*known.nominal_period));
     if (const auto* own = stats.ports.find(address)) exporter.write_all(*own, port);
+    fill_port_faults(known, stats, exporter, port);
     // A poll list often has spare ports, for which the common deadline is not meant.
     if (known.data.size == 0 && !measurements.deadlines.ports.contains(address)) continue;
     if (const auto limit = measurements.deadlines.of_port(address, measurements.stream.bit_rate))
@@ -24,20 +48,41 @@ void fill_ports(const measure::Measurements& measurements, const Detail& detail,
   }
 }
 
+void fill_device(const DeviceDetail& known, v1::MvbDevice& device) {
+  if (known.status) {
+    device.set_status(known.status->bits);
+    device.set_status_flags(known.status->names());
+  }
+  if (known.last_fault_flags != 0)
+    device.set_last_fault_flags(DeviceStatus{known.last_fault_flags}.names());
+  if (known.disturbed_line != Line::kUnknown)
+    device.set_disturbed_line(known.disturbed_line == Line::kA ? "A" : "B");
+  if (known.replaced_master) device.set_replaced_master(to_proto(*known.replaced_master));
+  if (known.rival) device.set_rival(to_proto(*known.rival));
+  if (known.configuration_key) device.set_configuration_key(*known.configuration_key);
+  if (!known.refused_caller) return;
+  device.set_refused_caller(to_proto(*known.refused_caller));
+  device.set_refusal_reason(known.refusal_reason);
+}
+
 void fill_devices(const Detail& detail, const Stats& stats, const Exporter& exporter,
                   v1::Bus& bus) {
   for (v1::Station& station : *bus.mutable_stations()) {
     const Address address{station.address()};
     if (const auto* own = stats.devices.find(address)) exporter.write_all(*own, station);
-    const auto known = detail.devices.find(address);
-    if (known == detail.devices.end()) continue;
-    const auto& [status, fault_flags, replaced] = known->second;
-    v1::MvbDevice& device = *station.mutable_mvb();
-    device.set_status(status.bits);
-    device.set_status_flags(status.names());
-    if (fault_flags != 0) device.set_last_fault_flags(DeviceStatus{fault_flags}.names());
-    if (replaced) device.set_replaced_master(to_proto(*replaced));
+    if (const auto own = stats.faults.find({Origin::Kind::kDevice, address});
+        own != stats.faults.end())
+      exporter.write_all(own->second, *station.mutable_mvb()->mutable_faults());
+    if (const auto known = detail.devices.find(address); known != detail.devices.end())
+      fill_device(known->second, *station.mutable_mvb());
   }
+}
+
+// The mirrored bus has merged the copies before the tracker saw them.
+void fill_lines(const measure::DualStats& dual, v1::MvbBus& own) {
+  own.set_redundant_copies(dual.paired_frames);
+  own.set_line_a_damaged(own.line_a_damaged() + dual.sides[0].damaged_frames);
+  own.set_line_b_damaged(own.line_b_damaged() + dual.sides[1].damaged_frames);
 }
 
 void explain_absent_figures(const measure::Measurements& measurements, const Detail& detail,
@@ -92,6 +137,9 @@ void fill(const measure::Measurements& measurements, const Exporter& exporter, v
   const Stats& stats = measurements.statistics.own.as<Stats>();
   v1::MvbBus& own = *bus.mutable_mvb();
   exporter.write_all(stats.traffic, bus);
+  if (const auto master = stats.faults.find({}); master != stats.faults.end())
+    exporter.write_all(master->second, *own.mutable_master_faults());
+  fill_lines(measurements.statistics.dual, own);
   if (detail->master) own.set_master(to_proto(*detail->master));
   if (detail->basic_period) own.set_basic_period_us(to_microseconds(*detail->basic_period));
   fill_ports(measurements, *detail, stats, exporter, bus);

@@ -34,6 +34,10 @@ std::string overview_text(const v1::MvbBus& own) {
     if (gap.has_max_us()) add(label, range_text(gap) + " µs (min / mean / max)");
   };
   add("Frames", fmt::format("{} master, {} slave", own.master_frames(), own.slave_frames()));
+  if (own.line_a_frames() + own.line_b_frames() > 0) {
+    add("Lines", fmt::format("{} from line A and {} from line B, and none from both",
+                             counted(own.line_a_frames(), "frame"), own.line_b_frames()));
+  }
   if (own.has_master()) add("Master", fmt::format("device {}", own.master()));
   if (own.has_basic_period_us()) add("Basic period", us_text(own.basic_period_us()));
   if (own.has_periodic_share()) {
@@ -81,7 +85,7 @@ Table port_table(const v1::Bus& bus) {
 
 std::string section_tables(const v1::Bus& bus) {
   Table devices({"device", "<state", "<status", "trailers", "packets", "repeated", "messages",
-                 "unanswered", "damaged"});
+                 "calls refused", "unanswered", "damaged"});
   Table delays({"device", "all", "high priority", "low priority", "call to reply"});
   for (const v1::Station& station : bus.stations()) {
     const v1::MvbDevice& own = station.mvb();
@@ -91,7 +95,8 @@ std::string section_tables(const v1::Bus& bus) {
     devices.add_row({address, station.present() ? role : absent_text(bus), own.status_flags(),
                      count_text(station.announcements()), count_text(own.packets()),
                      count_text(own.repeated_packets()), count_text(own.messages()),
-                     count_text(station.unanswered()), count_text(station.damaged_frames())});
+                     count_text(own.refused_calls()), count_text(station.unanswered()),
+                     count_text(station.damaged_frames())});
     if (!station.has_message_delay() && !own.has_call_to_reply()) continue;
     delays.add_row({address, range_text(station.message_delay()),
                     range_text(own.high_priority_delay()), range_text(own.low_priority_delay()),

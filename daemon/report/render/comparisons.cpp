@@ -9,6 +9,7 @@
 #include "daemon/compare/verdicts/comparison.h"
 #include "daemon/report/build/export.h"
 #include "daemon/report/render/text.h"
+#include "decoders/mvb/telegram.h"
 
 namespace fieldtap::report::inline render {
 namespace {
@@ -57,7 +58,7 @@ std::string against_text(const v1::Comparison& comparison) {
 }
 
 std::string place_text(const v1::Bus& bus, const v1::Comparison& comparison) {
-  if (comparison.has_port()) return fmt::format("port 0x{:03X}", comparison.port());
+  if (comparison.has_port()) return "port " + fieldtap::mvb::port_name(comparison.port());
   std::string text = comparison.has_station() ? station_name(bus, comparison.station()) : "all";
   return comparison.has_priority() ? fmt::format("{}, priority {}", text, comparison.priority())
                                    : text;

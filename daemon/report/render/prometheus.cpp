@@ -14,6 +14,7 @@
 #include "daemon/report/build/reflect.h"
 #include "daemon/report/render/prometheus_names.h"
 #include "decoders/base/text.h"
+#include "decoders/mvb/telegram.h"
 
 namespace fieldtap::report::inline render::prometheus {
 namespace {
@@ -214,7 +215,7 @@ void add_mvb(Exposition& out, const v1::Bus& bus, const Labels& labels) {
              &v1::Port::state);
   for (int i = 0; i < std::min(bus.ports_size(), kMostPortsExported); ++i) {
     const v1::Port& port = bus.ports(i);
-    const Labels own = labels.with("port", fmt::format("0x{:03X}", port.address()));
+    const Labels own = labels.with("port", fieldtap::mvb::port_name(port.address()));
     out.add("port_info", "Always 1. The labels describe the port.", own.with("name", port.name()),
             1);
     out.add_all(kPortMetrics, port, own);

@@ -7,6 +7,7 @@
 
 #include "daemon/report/render/table.h"
 #include "decoders/base/text.h"
+#include "decoders/mvb/telegram.h"
 
 namespace fieldtap::report::inline render {
 namespace {
@@ -61,9 +62,9 @@ void VariableLog::add(const Frame& frame, bool wanted, std::string& out) {
     const auto [last, is_first] = last_.try_emplace(&variable);
     if (!is_first && last->second == value) continue;
     last->second = value;
-    out += fmt::format("{},{},{},0x{:03X},{},{},{}\n", time_cell(frame.time), valid_frames_,
-                       safe_cell(stream_.name), port->first, safe_cell(variable.name),
-                       safe_cell(value), safe_cell(variable.unit));
+    out += fmt::format("{},{},{},{},{},{},{}\n", time_cell(frame.time), valid_frames_,
+                       safe_cell(stream_.name), fieldtap::mvb::port_name(port->first),
+                       safe_cell(variable.name), safe_cell(value), safe_cell(variable.unit));
   }
 }
 

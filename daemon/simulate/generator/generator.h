@@ -25,6 +25,11 @@ class Wire {
   // Sends bytes that may be anything. Should they make a whole frame though `marked` by the
   // receiver, it is damaged all the same.
   void send_received(Duration start, Bytes bytes, bool marked);
+  // For a frame as a sniffer gives it. Its time counts from zero.
+  void send(Frame frame) {
+    frame.time += options_.start.time_since_epoch();
+    batch_.add(frame);
+  }
   // Records the truth about a message whose first frame starts at `sent`.
   void record(const models::Message& message, Address to, Duration sent) const;
   // One line for the user on how the scenario was fitted to the wire.

@@ -12,6 +12,7 @@ std::vector<Case> dual_cases() {
       {side + "state: SIDE_STATE_SILENT}}", "LINE_SILENT warning [] [] 0-100 x1 holds"},
       {side + "missed_frames: 2 missed_frames_seen @7-8}}",
        "LINE_DAMAGE warning [] [] 7-8 x2 over"},
+      {side + "late_copies: 9 late_copies_seen @7-8}}", "LINE_SKEW warning [] [] 7-8 x9 over"},
       {"redundancy {late_switchovers: 1 late_switchovers_seen @7-7}",
        "SLOW_SWITCHOVER fault [] [] 7-7 x1 over"},
       {"redundancy {unpaired_frames: 2 unpaired_frames_seen @7-8}",

@@ -26,7 +26,19 @@ std::vector<Case> mvb_cases() {
       {device + "status: 0x4100 takeovers: 1 takeovers_seen @7-7 replaced_master: 1}} stations "
                 "{address: 1 present: true mvb {status: 0x4100 takeovers: 1 takeovers_seen @99-99 "
                 "replaced_master: 5}}",
-       "TWO_MASTERS warning [1,5] [] 7-99 x2 holds"},
+       "TWO_MASTERS warning [1,5] [] 7-100 x2 holds"},
+      {port + "state: PORT_STATE_STALE stale_spells_seen @70-70 faults {damaged: 9 damaged_seen "
+              "@70-99 garbled: 9 "
+              "damaged_again: 8}}",
+       "DUPLICATE_SOURCE fault [] [17] 70-100 x9 holds"},
+      {port + "life_signs {frozen: true freezes: 1 freezes_seen @70-70}}",
+       "LIFE_SIGN_FROZEN fault [] [17] 70-100 x1 holds"},
+      {port + "faults {lacking_on_a: 9 lacking_on_a_seen @70-99 lacking_again: 8}}",
+       "LINE_CUT fault [] [17] 70-99 x9 holds"},
+      {device + "failed_handovers: 2 failed_handovers_seen @7-8}}",
+       "HANDOVER_FAILED warning [5] [] 7-8 x2 over"},
+      {device + "calls: 9 refused_calls: 2 refused_calls_seen @7-8}}",
+       "CALLS_REFUSED warning [5] [] 7-8 x2 over"},
       {"mvb {} events {kind: EVENT_KIND_MASTER_CHANGED severity: SEVERITY_WARNING time {seconds: "
        "7}}",
        "MASTER_TAKEOVER warning [] [] 7-7 x1 over"},

@@ -1,4 +1,4 @@
-#include "daemon/diagnose/shares.h"
+#include "daemon/diagnose/chance/shares.h"
 
 #include <gmock/gmock.h>
 

@@ -163,7 +163,7 @@ TEST_F(MvbTracker, CountsAFrameOnBothLinesOnce) {
   analysis.finish();
   result = analysis.snapshot();
   EXPECT_EQ(result.statistics.bus.frames, 4U);
-  EXPECT_EQ(traffic().redundant_copies, 4U);
+  EXPECT_EQ(result.statistics.dual.paired_frames, 4U);
   EXPECT_EQ(port(1).polls, 1U);
 }
 

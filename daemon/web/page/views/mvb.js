@@ -20,7 +20,11 @@ const MOST_IN_THE_GRID = 240;
 const MOST_WITH_CAPTIONS = 48;
 
 /** @param {v1.Port} port @returns {Look} */
-function portState({ state }) {
+function portState({ state, life_signs, wrong_size_bits, faults }) {
+  if (state === "PORT_STATE_FRESH" && life_signs.some((sign) => sign.frozen))
+    return look("fault", "Life sign frozen");
+  if (state === "PORT_STATE_STALE" && wrong_size_bits && faults?.wrong_sizes === faults?.damaged)
+    return look("fault", `Sends ${wrong_size_bits} bits`);
   if (state === "PORT_STATE_FRESH") return look("good", "Fresh");
   if (state === "PORT_STATE_NO_SOURCE") return look("unknown", "No source", "?", "unknown.missing");
   if (state === "PORT_STATE_SILENT") return look("fault", "Silent");
@@ -90,6 +94,7 @@ function portColumns() {
     countColumn("Polls", (port) => port.polls),
     errorColumn("Unanswered", (port) => port.unanswered),
     errorColumn("Damaged", (port) => port.damaged_frames),
+    errorColumn("Late", (port) => port.faults?.late_replies),
     errorColumn("Missed polls", (port) => port.missed_polls),
     { ...timeColumn("nominal", (port) => port.nominal_period_us), group: "Period" },
     ...summaryColumns("Period", (/** @type {v1.Port} */ port) => port.period, [

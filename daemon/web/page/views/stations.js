@@ -67,6 +67,38 @@ export function stationLabel(bus, address) {
   return `${bus.mvb ? "Device" : "Station"} ${addressText(bus, address)}${name && `, ${name}`}`;
 }
 
+/** @type {Record<string, Look>} */
+const DEVICE_LOOKS = {
+  FINDING_KIND_STATION_LOST: look("fault", "Lost"),
+  FINDING_KIND_SEGMENT_LOST: look("fault", "Lost"),
+  FINDING_KIND_INTERMITTENT_STATION: look("warning", "Drops out"),
+  FINDING_KIND_DUPLICATE_ADDRESS: look("fault", "Address twice"),
+  FINDING_KIND_DEVICE_FAULT: look("warning", "Reports a fault"),
+  FINDING_KIND_HANDOVER_FAILED: look("warning", "Cannot take over"),
+};
+
+/**
+ * An MVB device shows only when it is polled by its address, so its ports may tell of its loss first.
+ * @param {v1.Bus} bus @param {v1.Station} device @returns {Look}
+ */
+function deviceState(bus, device) {
+  if (bus.silent) return look("unknown", "Not heard");
+  const finding = bus.findings.find(
+    ({ kind, active, stations }) =>
+      active && kind in DEVICE_LOOKS && stations.includes(device.address),
+  );
+  if (finding) return DEVICE_LOOKS[finding.kind];
+  if (bus.mvb?.master === device.address) return look("good", "Master", "M", "master");
+  // Until it is heard again, nothing says that the silent ports are not its.
+  const silence = bus.findings.find(
+    ({ kind, active }) => active && kind === "FINDING_KIND_PORT_SILENT",
+  );
+  const heardSince = Date.parse(device.last_seen ?? "") > Date.parse(silence?.first_seen ?? "");
+  return silence && !heardSince
+    ? look("unknown", "Not heard since ports fell silent", "?")
+    : look("good", "Present", "•");
+}
+
 /** @param {v1.Bus} bus @param {number} address @returns {Look} */
 export function stationState(bus, address) {
   const station = stationAt(bus, address);
@@ -74,8 +106,9 @@ export function stationState(bus, address) {
   if (!station.present)
     return bus.only_noise ? look("unknown", "Not heard") : look("fault", "Lost");
   if (bus.profibus?.masters_in_clear?.includes(address)) return look("fault", "In Clear", "C");
+  if (bus.mvb) return deviceState(bus, station);
   if (station.role === "ROLE_MASTER") {
-    const peers = !bus.profibus && !bus.mvb;
+    const peers = !bus.profibus;
     return look("good", peers ? "Token holder" : "Master", peers ? "T" : "M", "master");
   }
   const dp = DP_LOOKS[station.dp?.state ?? ""];

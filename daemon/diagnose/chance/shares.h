@@ -5,7 +5,7 @@
 
 #include "decoders/base/bytes.h"
 
-namespace fieldtap::diagnose {
+namespace fieldtap::diagnose::inline chance {
 
 // What one station sent, and how much of the damage fell on it.
 struct Sender {
@@ -20,4 +20,4 @@ struct Sender {
 // Noise may strike by the byte or by the frame, so the larger of the two shares counts.
 std::vector<Sender> single_out(std::vector<Sender> senders);
 
-}  // namespace fieldtap::diagnose
+}  // namespace fieldtap::diagnose::inline chance

@@ -1,10 +1,10 @@
-#include "daemon/diagnose/shares.h"
+#include "daemon/diagnose/chance/shares.h"
 
 #include <algorithm>
 #include <cmath>
 #include <span>
 
-namespace fieldtap::diagnose {
+namespace fieldtap::diagnose::inline chance {
 namespace {
 
 // Natural logarithms of the odds against chance, after allowing for the choice among stations.
@@ -100,4 +100,4 @@ std::vector<Sender> single_out(std::vector<Sender> senders) {
   return culprits;
 }
 
-}  // namespace fieldtap::diagnose
+}  // namespace fieldtap::diagnose::inline chance

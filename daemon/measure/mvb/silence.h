@@ -1,0 +1,47 @@
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "daemon/measure/mvb/stats.h"
+
+namespace fieldtap::measure::mvb {
+
+// Learns how long the bus pauses by itself. A master on a train polls in every basic period, but a
+// test bench's need not, and a gateway passes on only some of the traffic.
+class SilenceLimit {
+ public:
+  // A basic period lasts 2.5 ms at most.
+  static constexpr Duration kLeast = std::chrono::milliseconds{4};
+
+  // Returns the pause before the frame.
+  Duration on_frame(Time time) {
+    if (!last_) [[unlikely]]
+      first_ = time;
+    return time - std::exchange(last_, time).value_or(time);
+  }
+  void on_other_poll() { ++other_polls_; }
+  // For a pause that was no silence.
+  void learn(Duration pause) { longest_ = std::max(longest_, pause); }
+  void gap() {
+    last_.reset();
+    other_polls_ = 0;
+  }
+
+  bool is_usual(Duration pause) const { return pause <= std::max(kLeast, 3 * longest_); }
+  // Whether the master fills its idle time with polls for events and status.
+  bool never_rests() const {
+    const Duration span = last_ ? *last_ - first_ : Duration{};
+    return span >= 8 * kLeast && longest_ < kLeast &&
+           other_polls_ >= static_cast<Count>(span / kLeast);
+  }
+
+ private:
+  Time first_;
+  std::optional<Time> last_;
+  Duration longest_{};
+  Count other_polls_ = 0;
+};
+
+}  // namespace fieldtap::measure::mvb
