@@ -16,7 +16,7 @@ ORDER = """
 decoders        base . BUS line sniffer
 daemon/base     .
 daemon/models   scenario queueing BUS simulation formulas . tuning
-daemon/capture  io stream text exports pcap logic live sampler .
+daemon/capture  io stream text exports pcap logic scope live sampler .
 daemon/measure  statistics queues stamps tracking BUS dual .
 daemon/simulate generator BUS .
 daemon/compare  verdicts fit checks BUS .

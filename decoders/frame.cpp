@@ -41,7 +41,12 @@ FrameBatch& FrameBatch::operator=(FrameBatch&& other) noexcept {
   blocks_used_ = std::exchange(other.blocks_used_, 0);
   room_ = std::exchange(other.room_, {});
   reads_ = std::exchange(other.reads_, {});
+  shapes_ = std::exchange(other.shapes_, {});
   return *this;
+}
+
+void FrameBatch::set_shape(std::size_t index, const Shape& shape) {
+  frames_[index].shape = &shapes_.emplace_front(shape);
 }
 
 void FrameBatch::add_checked(const Frame& packet, Damage (*check)(Bytes)) {
@@ -65,6 +70,7 @@ void FrameBatch::clear() {
   blocks_used_ = 0;
   room_ = {};
   reads_.clear();
+  shapes_.clear();
 }
 
 }  // namespace fieldtap

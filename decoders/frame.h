@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <forward_list>
 #include <optional>
 #include <span>
 #include <string>
@@ -11,6 +12,7 @@
 #include "decoders/base/bytes.h"
 #include "decoders/base/time.h"
 #include "decoders/protocol.h"
+#include "decoders/shape.h"
 
 namespace fieldtap {
 
@@ -73,7 +75,8 @@ struct Frame {
   // What a gap is known to have swallowed.
   std::uint32_t lost_frames = 0;
   std::uint32_t lost_bytes = 0;
-  std::span<const Read> reads;  // borrowed; those that ended in it, where the source knows
+  std::span<const Read> reads;   // borrowed; those that ended in it, where the source knows
+  const Shape* shape = nullptr;  // borrowed; some of the frames from samples have one
 };
 
 constexpr Frame gap_at(Time time, GapCause cause, std::uint32_t lost_frames = 0) {
@@ -128,7 +131,10 @@ class FrameBatch {
     room_ = room_.subspan(size);
     if (!frame.reads.empty()) [[unlikely]]
       frames_.back().reads = reads_.keep(frame.reads);
+    if (frame.shape != nullptr) [[unlikely]]
+      set_shape(frames_.size() - 1, *frame.shape);
   }
+  void set_shape(std::size_t index, const Shape& shape);
   // Adds a packet that holds one frame, as damaged where its check says so. An empty one is none.
   void add_checked(const Frame& packet, Damage (*check)(Bytes));
   void clear();
@@ -145,6 +151,7 @@ class FrameBatch {
   std::size_t blocks_used_ = 0;
   std::span<std::uint8_t> room_;  // what is left of the last of them
   ReadStore reads_;
+  std::forward_list<Shape> shapes_;
 };
 
 }  // namespace fieldtap

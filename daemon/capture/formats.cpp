@@ -7,6 +7,8 @@
 #include "daemon/capture/exports/export_source.h"
 #include "daemon/capture/formats.h"
 #include "daemon/capture/pcap/container.h"
+#include "daemon/capture/scope/csv.h"
+#include "daemon/capture/sigrok_file.h"
 #include "daemon/capture/stream/raw_source.h"
 #include "daemon/capture/text/hex_source.h"
 #include "decoders/base/error.h"
@@ -81,11 +83,12 @@ std::span<const Format> all_formats() {
       Format{[](Bytes head, Options) { return starts_pcapng(head) || is_pcapng_stub(head); },
              open_pcapng},
       Format{[](Bytes head, Options) { return starts_pcap(head); }, open_pcap},
-      logic::sigrok_format(),
+      sigrok_format(),
       Format{[](Bytes head, Options) { return foreign_type(head) != nullptr; },
              refuse_foreign_type},
       export_format(),
       logic::vcd_format(),
+      scope::csv_format(),
       logic::csv_format(),
       logic::raw_format(),
       Format{[](Bytes head, Options) { return is_hex_text(head); }, open_hex_text},

@@ -53,6 +53,7 @@ void diagnose(v1::Bus& bus, const Present& present) {
   // Among causes of one severity, and where two explain each other, the earlier one leads.
   find_in_daemon(findings, present.notices);
   find_in_signal(findings);
+  find_in_signal_quality(findings);
   find_in_dual_bus(findings);
   // An MVB device shows through its ports, so that bus has its own rules for a loss.
   if (!bus.has_mvb()) find_in_stations(findings);

@@ -149,7 +149,7 @@ std::size_t Analysis::track_plain(std::span<const Frame> frames) {
       std::ranges::find_if(frames, [&, end = window_end_, pause = type_.shortest_silence,
                                     line = copies_.line()](const Frame& frame) {
         if (frame.kind != FrameKind::kValid || frame.time < now || frame.time > now + pause ||
-            frame.time >= end || frame.line != line) {
+            frame.time >= end || frame.line != line || frame.shape != nullptr) {
           return true;
         }
         now = frame.time;
@@ -259,6 +259,10 @@ void Analysis::watch_noise(const Frame& frame) {
 
 void Analysis::track(const Frame& frame) {
   watch_noise(frame);
+  if (frame.shape != nullptr) {
+    collector_->statistics().signals[frame.shape->sender].add(*frame.shape);
+    signals_[frame.shape->sender].add(frame.time, *frame.shape);
+  }
   BusStats& bus = collector_->bus();
   if (frame.kind == FrameKind::kValid) {
     ++bus.frames;
@@ -468,6 +472,7 @@ Measurements Analysis::snapshot() const {
   Measurements result = state(std::nullopt);
   result.statistics = collector_->totals();
   result.rotations = collector_->rotations();
+  result.signals = signals_;
   return result;
 }
 

@@ -115,6 +115,7 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   bool after_gap_ = true;  // no frame has come since the start or the last gap
   bool silent_ = false;
   NoiseWatch noise_;
+  std::map<Transmitter, SignalState> signals_;
   std::optional<Count> frames_before_junk_;  // the latest
   std::optional<Count> frames_before_damage_;
   Count frames_seen_ = 0;

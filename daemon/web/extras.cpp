@@ -56,6 +56,7 @@ void Excerpt::add(const Frame& frame, const StreamInfo& stream) {
   slot.bytes.assign(frame.bytes.begin(), frame.bytes.end());
   slot.frame = frame;
   slot.frame.reads = {};
+  slot.frame.shape = nullptr;
 }
 
 void Excerpt::release(std::size_t index) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "decoders/frame.h"
+#include "decoders/line/senders.h"
 
 namespace fieldtap::line {
 
@@ -63,6 +64,11 @@ struct LineCode {
   std::unique_ptr<LineDecoder> (*make_decoder)(const LineSetup& setup);
   // Appends the frame's cells, the first of which begins at the frame's time.
   void (*encode)(const Frame& frame, Cells& out);
+
+  // Null where the quality of the signal is not measured.
+  std::unique_ptr<SenderFinder> (*make_senders)() = nullptr;
+  int cells_per_character = 0;  // set for a UART, whose receiver starts afresh with each
+  int end_cells = 0;            // the last ones of a frame, whose edges differ by the medium
 
   double cell_rate(BitRate rate) const { return 1.0 * rate.per_second() * cells_per_bit; }
   double min_sample_rate(BitRate rate) const { return min_samples_per_cell * cell_rate(rate); }

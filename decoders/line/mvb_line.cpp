@@ -233,7 +233,9 @@ const LineCode& mvb_line_code() {
       .make_decoder = [](const LineSetup& setup) -> std::unique_ptr<LineDecoder> {
         return std::make_unique<MvbDecoder>(setup);
       },
-      .encode = encode_half_bits};
+      .encode = encode_half_bits,
+      .make_senders = make_mvb_senders,
+      .end_cells = 2};
   return code;
 }
 

@@ -88,8 +88,9 @@ bool MvbReader::matches(const Tick* sync, const Offsets& offsets) const {
 
 void MvbReader::read_frame(const Tick* edge, MvbReading& out) const {
   read_from_sync(edge, out);
-  if (out.damage == Damage::kNone || half_bits(edge[0], edge[1]) > 2) return;
-  // On a line that idles low, the start bit begins with an edge of its own.
+  if (out.damage == Damage::kNone || half_bits(edge[0], edge[1]) > 3.5) return;
+  // On a line that idles low, the start bit begins with an edge of its own, which a driver that
+  // switches on early brings forward.
   MvbReading second;
   read_from_sync(edge + 1, second);
   if (second.damage == Damage::kNone || out.type == FrameType::kBurst) out = second;

@@ -146,7 +146,9 @@ const LineCode& profibus_line_code() {
       .make_decoder = [](const LineSetup& setup) -> std::unique_ptr<LineDecoder> {
         return std::make_unique<UartDecoder>(setup);
       },
-      .encode = encode_characters};
+      .encode = encode_characters,
+      .make_senders = make_profibus_senders,
+      .cells_per_character = kCharacterBits};
   return code;
 }
 

@@ -192,6 +192,14 @@ def test_a_sample_number_past_thirty_years_is_skipped():
     assert (bus["frames"], bus["gaps"]) == ("2", "0") and f"'{10**17},0'" in warning
 
 
+def test_volts_without_a_bus_are_searched_in_bounded_memory(tmp_path):
+    with zipfile.ZipFile(tmp_path / "flat.sr", "w", zipfile.ZIP_DEFLATED) as session:
+        session.writestr("metadata", "[device 1]\nsamplerate=25 MHz\nanalog1=A\n")
+        for part in range(1, 71):
+            session.writestr(f"analog-1-1-{part}", bytes(4 * MIB))
+    assert "the level does not change" in refusal("analyze", tmp_path / "flat.sr")
+
+
 def test_every_mvb_port_and_device_at_once():
     def frame(kind, word):
         data = word.to_bytes(2, "big")

@@ -190,7 +190,10 @@ BAD_TEXTS = {
         csv("Time [ns];RX", lambda t, level: f"{t and 1e6 + t * 1e9:,.0f};{level}"),
         "has thousands separators",
     ),
-    "volts": (csv("TIME,CH1", lambda t, level: f"{t:.9f},{3.3 * level:g}"), "'3.3' is no level"),
+    "volts": (
+        csv("TIME,CH1", lambda t, level: f"{t:.9f},{3.3 * level:g}"),
+        "do not rise in even steps",
+    ),
     "no unit": (csv("Time,RX", microseconds), "The times were read as seconds"),
     "cut header": (lambda wire: wire.vcd(RATE)[:60].encode(), "cut short in its header"),
 }

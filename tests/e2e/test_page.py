@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 from conftest import ROOT, analyze, run, stations
 from live_buses import CAPTURES, buses  # noqa: F401
+from senders import Bus, Transmitter, on_a_cable
+from test_signal import ageing_bus
 
 HERE = Path(__file__).parent / "page"
 PLANT = CAPTURES / "profibus-plant.pcapng"
@@ -264,3 +266,33 @@ def test_analyze_prints_each_table_as_csv():
     assert [row["frames"] for row in table("buses")] == [bus["frames"]]
     assert len(table("queues")) == sum(len(station["queues"]) for station in bus["stations"])
     assert "give one of" in run("analyze", PLANT, "--csv", "nothing", status=2).stderr
+
+
+def test_the_bars_lead_to_a_senders_worst_frame(page, tmp_path):
+    bus = Bus({4: Transmitter(volts=1.5)}).profibus(1)
+    rows = (f"{i * 4e-8:.8f},{volts:.2f}\n" for i, volts in enumerate(on_a_cable(bus, 25e6)))
+    (tmp_path / "scope.csv").write_text("TIME,CH1\n" + "".join(rows))
+    run("analyze", tmp_path / "scope.csv", "--html", tmp_path / "report.html")
+    page.open((tmp_path / "report.html").as_uri())
+    page.find("Signal", "button", r"^Station 4: 1.9\sV, marginal$")
+    page.keep("signal", paper=True)
+    page.press("Signal", "button", r"^Station 3: 5.\d\sV$")
+    page.see("Worst frame", "Station 3")
+    (plot,) = page.plotted("Worst frame")
+    assert max(point["y"] for point in plot["Station 3"]) == pytest.approx(3.3, abs=0.4)
+    assert page.table("Signal figures")[0]["State"] == "Marginal"
+    assert page.overflowAt(390) == 0
+    page.keep("signal-narrow")
+
+
+def test_a_senders_signal_over_time(page, serve, tmp_path):
+    (tmp_path / "bus.vcd").write_text(ageing_bus(4).vcd(1e6))
+    run("convert", tmp_path / "bus.vcd", tmp_path / "bus.pcapng")
+    daemon = serve("--replay", tmp_path / "bus.pcapng", "--speed", "max").wait_until_finished()
+    page.open(daemon.url + "/")
+    (plot,) = page.plotted("Signal over time")
+    margins = [point["y"] for point in plot["Timing margin: Station 4"]]
+    assert margins == pytest.approx([100, 80, 60, 40], abs=5)
+    page.keep("signal-over-time")
+    page.choose("Span of the signal", "Last 90 days")
+    page.see("Signal over time", "every third day")

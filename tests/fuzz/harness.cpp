@@ -16,7 +16,7 @@ std::span<const Target> all_targets() {
     const auto buses = bus_targets();
     std::vector<Target> all(buses.begin(), buses.end());
     all.insert(all.end(), {captures_target(), hex_target(), decoded_target(), samples_target(),
-                           exports_target(), streams_target(), settings_target()});
+                           exports_target(), volts_target(), streams_target(), settings_target()});
     return all;
   }();
   return targets;

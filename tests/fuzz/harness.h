@@ -33,6 +33,7 @@ Target hex_target();
 Target decoded_target();
 Target samples_target();
 Target exports_target();
+Target volts_target();
 Target streams_target();
 Target settings_target();
 std::array<Target, 4> bus_targets();

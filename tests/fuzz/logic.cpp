@@ -1,6 +1,8 @@
-// The targets for the files of logic analyzers, and through them for the line decoders.
+// The targets for the files of logic analyzers and oscilloscopes, and through them for the line
+// decoders.
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include <boost/crc.hpp>
@@ -32,11 +34,11 @@ ByteVector samples_of(Bytes pulses) {
 }
 
 // A zip archive that stores its members.
-ByteVector session_of(Bytes metadata, Bytes samples) {
-  const std::array<std::pair<std::string_view, Bytes>, 3> members{
+ByteVector session_of(Bytes metadata, Bytes samples, const std::string& base = "logic-1") {
+  const std::array<std::pair<std::string, Bytes>, 3> members{
       {{"metadata", metadata},
-       {"logic-1-1", samples.first(samples.size() / 2)},
-       {"logic-1-2", samples.subspan(samples.size() / 2)}}};
+       {base + "-1", samples.first(samples.size() / 2)},
+       {base + "-2", samples.subspan(samples.size() / 2)}}};
   const auto put = [](ByteVector& out, std::initializer_list<std::size_t> words) {
     for (const std::size_t word : words)
       append_little_endian(out, static_cast<std::uint32_t>(word));
@@ -133,8 +135,59 @@ Seeds export_seeds() {
   return seeds;
 }
 
+// After a way to pack them and a heading, pairs of bytes: a pulse's length, and its tenths of a
+// volt.
+void run_volts(Bytes bytes) {
+  constexpr std::size_t kMostSamples = 6000;
+  Input input(bytes);
+  const FileHeader header(input);
+  const Packing packing = input.one_of(kPackings);
+  if (packing == Packing::kAsItIs) return read_file(header, input.rest());
+  const Bytes heading = input.counted();
+  std::vector<float> volts;
+  for (Bytes rest = input.rest(); rest.size() >= 2; rest = rest.subspan(2)) {
+    const float level = static_cast<float>(static_cast<std::int8_t>(rest[1])) / 10;
+    volts.resize(std::min(volts.size() + rest[0], kMostSamples), level);
+  }
+  ByteVector content;
+  for (std::size_t i = 0; i < volts.size(); ++i) {
+    if (packing == Packing::kSession) {
+      append_little_endian(content, std::bit_cast<std::uint32_t>(volts[i]));
+    } else {
+      append(content,
+             bytes_of(fmt::format("{:.5e},{:.1f},{:.1f}\n", static_cast<double>(i) / kSeedRate,
+                                  volts[i], -volts[i])));
+    }
+  }
+  read_file(header, packing == Packing::kSession ? session_of(heading, content, "analog-1-1")
+                                                 : joined(joined({}, heading), content));
+}
+
+Seeds volt_seeds() {
+  Seeds seeds;
+  for (const ByteVector& pulses : sample_waveforms(2)) {
+    for (const std::string_view heading :
+         {"x-axis,1,2\nsecond,Volt,Volt\n", "[device 1]\nsamplerate=6 MHz\nanalog1=A\n"}) {
+      ByteVector seed{static_cast<std::uint8_t>(heading.starts_with('[') ? 2 : 1)};
+      append_counted(seed, bytes_of(heading));
+      bool high = false;
+      for (const std::uint8_t length : Input(pulses).take(120))
+        append(seed, ByteVector{length, static_cast<std::uint8_t>((high = !high) ? 25 : -25)});
+      seeds.push_back(file_seed(seed));
+    }
+  }
+  for (const std::string_view text :
+       {"X,CH1,Start,Increment,\nSequence,Volt,-1e-4,4e-08\n0,2.5,\n1,-2.5,\n2,2.5,\n3,2.5,\n",
+        "CH1(V),t0 = -1s, tInc = 4e-08s,\n2.5\n-2.5\n2.5\n2.5\n",
+        "Zeit;A\n(us);(mV)\n\n0,1;∞\n0,2;-9,5\n0,3;9,5\n0,4;9,5\n",
+        "Sample Interval,4e-08,,0.0,1.5,\nSource,CH1,,0.1,2.5,\n,,,0.2,1.5,\n,,,0.3,1.5,\n"})
+    seeds.push_back(file_seed(joined({0}, bytes_of(text))));
+  return seeds;
+}
+
 }  // namespace
 
+Target volts_target() { return {"volts", run_volts, volt_seeds}; }
 Target samples_target() { return {"samples", run_samples, sample_seeds}; }
 Target exports_target() { return {"exports", run_file, export_seeds}; }
 

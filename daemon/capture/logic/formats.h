@@ -5,7 +5,6 @@
 // The files of logic analyzers. docs/logic-samples.md describes them.
 namespace fieldtap::capture::logic {
 
-Format sigrok_format();
 Format vcd_format();
 Format csv_format();
 // Takes anything for which the user gave a sample rate.

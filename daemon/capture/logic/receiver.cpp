@@ -33,6 +33,12 @@ line::Edges edges_before(const Channel& channel, line::Tick end) {
 
 }  // namespace
 
+void check_sample_rate(std::string_view input, double rate) {
+  if (rate >= 1 && rate <= 1e12) return;
+  throw UserError(
+      fmt::format("{}: {:g} Hz is no sample rate; give one with --sample-rate", input, rate));
+}
+
 Receiver::Receiver(Signal signal, InputOptions options)
     : signal_(std::move(signal)), options_(std::move(options)), probes_(signal_.channels.size()) {
   if (signal_.channels.empty()) {
@@ -43,10 +49,7 @@ Receiver::Receiver(Signal signal, InputOptions options)
                                 kMaxChannels));
   }
   const double rate = signal_.clock.sample_rate;
-  if (std::isnan(rate) || rate < 1 || rate > 1e12) {
-    throw UserError(fmt::format("{}: {:g} Hz is no sample rate; give one with --sample-rate",
-                                signal_.name, rate));
-  }
+  check_sample_rate(signal_.name, rate);
   if (options_.channel) select_channel(*options_.channel);
   const auto stated = stated_reading(options_);
   if (stated && rate < 0.99 * stated->code->min_sample_rate(stated->rate)) {
@@ -80,6 +83,10 @@ void Receiver::advance(line::Tick now, FrameSink& sink) {
   if (reading_) decode(false, sink);
 }
 
+void Receiver::decide(FrameSink& sink) {
+  if (!reading_ && choose(now_, sink)) decode(false, sink);
+}
+
 void Receiver::restart(line::Tick tick, FrameSink& sink) {
   if (!reading_) choose(now_, sink);
   if (reading_) {
@@ -88,8 +95,7 @@ void Receiver::restart(line::Tick tick, FrameSink& sink) {
         gap_at(signal_.clock.time_of(static_cast<double>(tick)), GapCause::kClockStep);
     sink.on_frames(0, {&gap, 1});
     last_frame_.reset();
-    decoder_ = reading_->code->make_decoder({signal_.clock, reading_->rate, tick,
-                                             signal_.channels[chosen_].high != reading_->inverted});
+    start_decoder(tick, signal_.channels[chosen_].high);
   }
   for (Channel& channel : signal_.channels) channel.edges.clear();
   for (Probe& probe : probes_) probe = {tick, tick - 1, probe.dropped_edges};
@@ -195,8 +201,7 @@ void Receiver::begin(std::size_t channel, const Reading& reading, line::Tick end
   reading_ = reading;
   const Channel& wire = signal_.channels[channel];
   const Probe& probe = probes_[channel];
-  decoder_ = reading.code->make_decoder(
-      {signal_.clock, reading.rate, probe.start, level_before_edges(wire) != reading.inverted});
+  start_decoder(probe.start, level_before_edges(wire));
   for (Channel& other : signal_.channels) {
     other.wanted = &other == &wire;
     if (!other.wanted) other.edges = std::vector<line::Tick>();
@@ -214,11 +219,18 @@ void Receiver::begin(std::size_t channel, const Reading& reading, line::Tick end
                      .sample_rate = rate});
 }
 
+void Receiver::start_decoder(line::Tick tick, bool high) {
+  const line::LineCode& code = *reading_->code;
+  decoder_ = code.make_decoder({signal_.clock, reading_->rate, tick, high != reading_->inverted});
+  meter_ = line::ShapeMeter::make(code, signal_.clock, reading_->rate, signal_.shapes);
+}
+
 void Receiver::decode(bool last, FrameSink& sink) {
   auto& edges = signal_.channels[chosen_].edges;
   decoder_->feed(edges, now_, batch_);
-  edges.clear();
   if (last) decoder_->finish(batch_);
+  if (meter_) meter_->measure(edges, batch_);
+  edges.clear();
   if (!batch_.empty()) {
     last_frame_ = batch_.frames().back().time;
     sink.on_frames(0, batch_.frames());

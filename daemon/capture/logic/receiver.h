@@ -8,6 +8,7 @@
 
 #include "daemon/capture/logic/trial.h"
 #include "decoders/base/error.h"
+#include "decoders/line/shape_meter.h"
 
 namespace fieldtap::capture::logic {
 
@@ -33,7 +34,11 @@ struct Signal {
   // The first channel is used if it carries a bus at all, rather than the best one.
   bool first_channel_preferred = false;
   std::vector<Channel> channels;
+  line::ShapeMeter::Options shapes;
 };
+
+// Throws UserError for one that no sampler has.
+void check_sample_rate(std::string_view input, double rate);
 
 // The part that all logic sources share. It finds the channel, the bus, the rate and the polarity
 // from the first edges, and then decodes that channel. A source adds edges to channels(), and calls
@@ -51,6 +56,8 @@ class Receiver {
   std::span<Channel> channels() { return signal_.channels; }
   // All edges before `now` have been added, and no others.
   void advance(line::Tick now, FrameSink& sink);
+  // Ends the search now, if the edges so far show a bus.
+  void decide(FrameSink& sink);
   // The signal broke off at the last `now`, and goes on at `tick`.
   void restart(line::Tick tick, FrameSink& sink);
   // Throws UserError if no bus was found.
@@ -75,6 +82,7 @@ class Receiver {
   std::optional<Reading> try_channel(std::size_t channel, line::Tick end) const;
   bool choose(line::Tick end, FrameSink& sink);
   void begin(std::size_t channel, const Reading& reading, line::Tick end, FrameSink& sink);
+  void start_decoder(line::Tick tick, bool high);
   void decode(bool last, FrameSink& sink);
   std::size_t busiest_channel() const;
 
@@ -86,6 +94,7 @@ class Receiver {
   std::size_t chosen_ = 0;
   std::optional<Reading> reading_;
   std::unique_ptr<line::LineDecoder> decoder_;
+  std::unique_ptr<line::ShapeMeter> meter_;
   FrameBatch batch_;
   std::optional<Time> last_frame_;
 };

@@ -7,6 +7,7 @@
 #include "daemon/base/fast_paths.h"
 #include "daemon/capture/pcap/container.h"
 #include "daemon/capture/pcap/pcapng.h"
+#include "daemon/capture/pcap/shape_note.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
 #include "decoders/codec.h"
@@ -273,6 +274,8 @@ class PcapngSource : public ContainerSource {
     visit_options(options, [&](std::uint16_t code, Bytes value) {
       if (code == pcapng::kComment && interface.note) {
         if (pcapng::parse_reads_note(text_of(value), packet, reads_)) packet.reads = reads_;
+        if (auto shape = pcapng::parse_shape_note(text_of(value)))
+          packet.shape = &(shape_ = *shape);
         pcapng::apply_frame_note(text_of(value), packet);
       }
       if (code == pcapng::kEpbDropcount && value.size() == 8) drops = load<std::uint64_t>(value, 0);
@@ -368,6 +371,7 @@ class PcapngSource : public ContainerSource {
 
   std::vector<Interface> interfaces_;
   std::vector<Read> reads_;  // of the packet in hand
+  Shape shape_;              // likewise
   bool started_ = false;
 };
 

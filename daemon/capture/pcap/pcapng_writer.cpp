@@ -5,6 +5,7 @@
 #include <boost/endian/conversion.hpp>
 
 #include "daemon/capture/pcap/pcapng.h"
+#include "daemon/capture/pcap/shape_note.h"
 #include "decoders/base/error.h"
 #include "decoders/base/text.h"
 
@@ -21,7 +22,7 @@ void store_word(std::uint8_t* at, std::uint64_t value) {
 
 bool has_note(const Frame& frame) {
   return frame.kind != FrameKind::kValid || frame.line != Line::kUnknown || frame.lost_frames > 0 ||
-         frame.lost_bytes > 0 || !frame.reads.empty();
+         frame.lost_bytes > 0 || !frame.reads.empty() || frame.shape != nullptr;
 }
 
 // The fields and data of a packet block.
@@ -161,6 +162,11 @@ void PcapngEncoder::write_packet(const Stream& stream, const Frame& frame) {
   note_.clear();
   pcapng::append_reads_note(note_, frame);
   if (!note_.empty()) block.text_option(pcapng::kComment, note_);
+  if (frame.shape != nullptr) {
+    note_.clear();
+    pcapng::append_shape_note(note_, *frame.shape);
+    block.text_option(pcapng::kComment, note_);
+  }
   if (const std::uint32_t flags = pcapng::error_flags(frame.damage); flags != 0) {
     block.number_option(pcapng::kEpbFlags, flags);
   }

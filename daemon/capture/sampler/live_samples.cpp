@@ -71,6 +71,7 @@ class LiveSamples::Wire final : private FrameSink {
   void begin() {
     logic::Signal signal = logic::byte_signal(owner_.name_, owner_.rate_);
     signal.clock.origin = owner_.sampled();
+    signal.shapes.traces = false;
     samples_.emplace(std::move(signal), 1, options_);
     edges_marked_ = 0;
   }

@@ -36,6 +36,20 @@ std::vector<Entry> line_rows() {
        "when that makes one drop out or miss a deadline.",
        "If that is at an end of the cable, check the terminator there and its supply. Otherwise "
        "check the connector, the stub and the transmitter."},
+      {v1::FINDING_KIND_SIGNAL_MARGINAL, kWarning, kWarning,
+       "The frames of some senders still decode, but with little margin.",
+       "Their clock, distortion, jitter, glitches, amplitude, rise time or ringing stands out from "
+       "that of the others, and is past its [limit](signal.md). This needs a logic analyzer "
+       "or an oscilloscope.",
+       "Check the connector and the stub there, then the device's supply. If they are sound, or if "
+       "its clock is off, replace the device."},
+      {v1::FINDING_KIND_TERMINATION, kWarning, kNote,
+       "The volts suggest that a terminator is missing, unpowered or one too many.",
+       "Most senders ring, or on PROFIBUS their amplitude or the idle level is past its "
+       "[limit](signal.md). It is a note for an amplitude that is low but still accepted. "
+       "This needs an oscilloscope.",
+       "Check that exactly two terminators are on, at the ends of the segment, and that both have "
+       "power."},
       {v1::FINDING_KIND_STRAY_BYTES, kNote, kNote, "A few bytes belong to no frame.",
        "There are no more stretches of junk than the capture has ends and gaps, and none is longer "
        "than a frame.",

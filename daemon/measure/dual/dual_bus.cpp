@@ -65,6 +65,10 @@ void DualBus::hold(const Frame& frame, std::size_t index) {
   held.frame = frame;
   held.frame.bytes = held.bytes;
   held.frame.reads = {};
+  if (frame.shape != nullptr) {
+    held.shape = std::make_shared<Shape>(*frame.shape);
+    held.frame.shape = held.shape.get();
+  }
   held.side = index;
   held.spent = false;
   ++sides_[index].held;

@@ -58,6 +58,7 @@ class DualBus {
   struct Held {
     Frame frame;
     ByteVector bytes;
+    std::shared_ptr<const Shape> shape;
     std::size_t side = kA;
     bool spent = false;  // it went with its copy
   };

@@ -82,6 +82,7 @@ void Restamper::add(const Frame& frame) {
   log_.add(frame, kind_of(key));
   Frame bare = frame;
   bare.reads = {};
+  bare.shape = nullptr;
   held_.add(bare);
   const bool outrun = !frame.reads.empty() && frame.time - kMostAhead > frame.reads.back().arrival;
   outrun ? release(held_.size(), true) : release_if_due();

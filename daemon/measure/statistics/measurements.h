@@ -57,6 +57,7 @@ struct Measurements {
   std::vector<Event> events;
   std::vector<Backlog> backlogs;
   Timeline rotations;  // of all token holders since the start; empty for a window
+  std::map<Transmitter, SignalState> signals;  // likewise
   std::optional<DualState> dual;
   // State that only this kind of bus has. Its tracker's header names the type.
   std::any detail;

@@ -10,6 +10,7 @@ Statistics& Statistics::operator+=(const Statistics& other) {
   events += other.events;
   own += other.own;
   dual += other.dual;
+  for (const auto& [sender, sums] : other.signals) signals[sender] += sums;
   return *this;
 }
 

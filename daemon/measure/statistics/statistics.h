@@ -8,6 +8,7 @@
 #include "daemon/measure/statistics/metric.h"
 #include "daemon/measure/statistics/own_stats.h"
 #include "daemon/measure/statistics/queue_statistics.h"
+#include "daemon/measure/statistics/signal_stats.h"
 
 namespace fieldtap::measure::inline statistics {
 
@@ -139,6 +140,7 @@ struct Statistics {
   EventCounts events;
   OwnStats own;
   DualStats dual;
+  SignalStats signals;
 
   Statistics& operator+=(const Statistics& other);
   bool operator==(const Statistics&) const = default;

@@ -1,6 +1,7 @@
 #include "daemon/monitor/recording/backlog.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "decoders/codec.h"
 
@@ -9,16 +10,20 @@ namespace fieldtap::monitor::inline recording {
 std::size_t ChunkBuilder::add(std::span<const Frame> frames) {
   std::size_t taken = 0;
   for (; taken < frames.size() && !full(); ++taken) {
-    const Frame& frame = frames_.emplace_back(frames[taken]);
+    Frame& frame = frames_.emplace_back(frames[taken]);
     bytes_.insert(bytes_.end(), frame.bytes.begin(), frame.bytes.end());
     for (const Read& read : frame.reads) reads_.push_back(read);
+    if (frame.shape != nullptr) [[unlikely]] {
+      frame.shape = &shapes_.emplace_front(*frame.shape);
+      shapes_.front().trace.reset();
+    }
   }
   return taken;
 }
 
 ChunkPointer ChunkBuilder::seal(const StreamInfo& stream) {
-  auto chunk = std::make_shared<Chunk>(
-      Chunk{chunks_++, stream, frames_, bytes_, valid_, counted_, 0, reads_});
+  auto chunk = std::make_shared<Chunk>(Chunk{chunks_++, stream, frames_, bytes_, valid_, counted_,
+                                             0, reads_, std::exchange(shapes_, {})});
   const Codec& codec = codec_for(stream.protocol);
   Bytes rest = chunk->bytes;
   std::span<const Read> reads = chunk->reads;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <forward_list>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -31,10 +32,11 @@ struct Chunk {
   Count counted_before = 0;
   Count counted = 0;
   std::vector<Read> reads;  // likewise borrowed
+  std::forward_list<Shape> shapes;
 
   std::size_t memory() const {
     return sizeof(Chunk) + frames.size() * sizeof(Frame) + bytes.size() +
-           reads.size() * sizeof(Read);
+           reads.size() * sizeof(Read) + std::ranges::distance(shapes) * sizeof(Shape);
   }
 };
 
@@ -58,6 +60,7 @@ class ChunkBuilder {
   std::vector<Frame> frames_;
   ByteVector bytes_;
   std::vector<Read> reads_;
+  std::forward_list<Shape> shapes_;
   Count chunks_ = 0;
   Count valid_ = 0;
   Count counted_ = 0;

@@ -8,6 +8,7 @@
 #include "daemon/report/build/reflect.h"
 #include "daemon/report/build/reliability.h"
 #include "daemon/report/build/section.h"
+#include "daemon/report/build/signal.h"
 #include "decoders/base/text.h"
 #include "decoders/codec.h"
 #include "decoders/line/line_code.h"
@@ -189,6 +190,7 @@ void conclude(v1::Bus& bus, const diagnose::Present& present) {
     bus.set_load(std::min(1.0, bus.busy_us() / bus.listened_us()));
   if (bus.has_redundancy()) estimate_reliability(*bus.mutable_redundancy());
   if (const auto derive = section_for(bus.protocol()).derive) derive(bus);
+  derive_signal(bus);
   diagnose::diagnose(bus, present);
 }
 
@@ -208,6 +210,7 @@ v1::Bus build_bus_report(const measure::Measurements& measurements,
   if (options.histograms) fill_timeline(measurements.rotations, exporter, bus);
   fill_assessment(measurements, assessment, options.histograms, bus);
   if (const auto fill = section_for(bus.protocol()).fill) fill(measurements, exporter, bus);
+  fill_signal(measurements, options.histograms, bus);
   fill_redundancy(measurements, exporter, bus);
   explain_absences(measurements, exporter, bus);
   return bus;

@@ -23,7 +23,8 @@ using CsvRow = std::vector<std::string>;
 // Lists and whole simulations do not fit in a row, and the findings have the counters' times.
 bool fits_a_row(const FieldDescriptor& field) {
   const Descriptor* type = field.message_type();
-  return !field.is_repeated() && type != v1::Histogram::descriptor() &&
+  const bool signal_detail = type != nullptr && field.containing_type() == v1::Signal::descriptor();
+  return !field.is_repeated() && !signal_detail && type != v1::Histogram::descriptor() &&
          type != v1::Fit::descriptor() && type != v1::Seen::descriptor();
 }
 

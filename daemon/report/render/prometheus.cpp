@@ -74,10 +74,13 @@ class Exposition {
     family(name, name.ends_with("_total") ? "counter" : "gauge", help).add(labels, value);
   }
 
-  void add_all(std::span<const FieldMetric> metrics, const Message& message, const Labels& labels) {
+  void add_all(std::span<const FieldMetric> metrics, const Message& message, const Labels& labels,
+               std::string_view prefix = "") {
     for (const auto& [field, name, help] : metrics) {
       const std::optional<double> value = number_at(message, field);
-      if (value) add(name, help, labels, field.ends_with("_us") ? *value / 1e6 : *value);
+      const bool millionths = field.ends_with("_us") || field.ends_with("_ppm");
+      const double scale = millionths ? 1e6 : field.ends_with("_ns") ? 1e9 : 1;
+      if (value) add(std::string(prefix).append(name), help, labels, *value / scale);
     }
   }
 
@@ -167,6 +170,17 @@ void add_timings(Exposition& out, const v1::Station& station, const Labels& labe
   }
 }
 
+void add_signal(Exposition& out, const v1::Signal& signal, const Labels& labels,
+                const std::string& prefix) {
+  if (signal.frames() == 0) return;
+  out.add_all(kSignalMetrics, signal.has_recent() ? signal.recent() : signal, labels, prefix);
+  out.add(prefix + "signal_frames_total", "The sender's frames whose signal was measured.", labels,
+          static_cast<double>(signal.frames()));
+  out.add(prefix + "signal_glitches_total",
+          "Pulses that do not belong, in the frames that were looked at.", labels,
+          static_cast<double>(signal.glitches() + signal.damaging_glitches()));
+}
+
 void add_station(Exposition& out, const v1::Station& station, const Labels& bus) {
   const std::string& long_address = station.long_address();
   const Labels labels =
@@ -179,6 +193,7 @@ void add_station(Exposition& out, const v1::Station& station, const Labels& bus)
   out.add_all(kStationMetrics, station, labels);
   if (station.role() == v1::ROLE_MASTER) out.add_all(kTokenHolderMetrics, station, labels);
   add_timings(out, station, labels);
+  add_signal(out, station.signal(), labels, "station_");
   if (station.has_dp()) {
     const bool exchanging = station.present() && station.dp().state() == v1::DP_STATE_DATA_EXCHANGE;
     out.add("station_data_exchange", "1 while a DP slave exchanges data.", labels, exchanging);
@@ -219,6 +234,7 @@ void add_mvb(Exposition& out, const v1::Bus& bus, const Labels& labels) {
     out.add("port_info", "Always 1. The labels describe the port.", own.with("name", port.name()),
             1);
     out.add_all(kPortMetrics, port, own);
+    add_signal(out, port.signal(), own, "port_");
   }
 }
 

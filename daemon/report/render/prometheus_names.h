@@ -7,8 +7,8 @@
 
 namespace fieldtap::report::inline render::prometheus {
 
-// A name that ends in "_total" is a counter, and any other a gauge. Microseconds become seconds.
-// An absent field gives no sample.
+// A name that ends in "_total" is a counter, and any other a gauge. Times become seconds, and ppm a
+// ratio. An absent field gives no sample.
 struct FieldMetric {
   std::string_view field;  // with dots for nested messages
   std::string_view name;   // after "fieldtap_"
@@ -80,6 +80,18 @@ inline constexpr auto kPortMetrics = std::to_array<FieldMetric>({
     {"missed_polls", "port_missed_polls_total", "Polls that were due and that the master did not send."},
     {"deadline.misses", "port_deadline_misses_total", "Updates of an MVB port that came after its deadline."},
     {"nominal_period_us", "port_nominal_period_seconds", "The period that the master is set to."},
+});
+
+// Of a sender's latest measured frames. Each is fieldtap_station_NAME and fieldtap_port_NAME.
+inline constexpr auto kSignalMetrics = std::to_array<FieldMetric>({
+    {"margin", "signal_margin_ratio", "The share of a receiver's tolerance that the sender's signal leaves."},
+    {"clock_error_ppm", "signal_clock_error_ratio", "How much faster the sender's clock runs than that of most."},
+    {"distortion_ns", "signal_distortion_seconds", "How much longer the sender's high pulses are than they should be."},
+    {"jitter_ns", "signal_jitter_seconds", "The standard deviation of the sender's edges from their places."},
+    {"amplitude_v", "signal_amplitude_volts", "From the sender's low level to its high one."},
+    {"rise_time_ns", "signal_rise_time_seconds", "From 10 % to 90 % of the sender's edges."},
+    {"ringing", "signal_ringing_ratio", "How far the sender's pulses stray from their level, of the amplitude."},
+    {"idle_v", "signal_idle_volts", "The level before the sender's frames."},
 });
 
 inline constexpr auto kSideMetrics = std::to_array<FieldMetric>({

@@ -173,6 +173,7 @@ std::string to_text(const v1::Bus& bus, Tables tables) {
   if (!brief || bus.ring_size() > 1) text += ring_text(bus);
   const auto own_tables = section_for(bus.protocol()).tables;
   text += own_tables != nullptr ? own_tables(shown) : titled("Stations", token_table(shown));
+  text += signal_text(bus, !brief);
   text += names_text(shown) + variables_text(bus) + assessment_text(shown) + events_text(shown) +
           absences_text(shown);
   return brief ? text + "\nOnly what stands out is shown; --all gives every table.\n" : text;

@@ -31,6 +31,8 @@ std::string hours_text(double hours);
 // Parts of a bus's text. Each is empty where the bus has nothing for it.
 
 std::string redundancy_text(const v1::Bus& bus);
+// Without `all`, a long table keeps the senders that stand out and those with the least margin.
+std::string signal_text(const v1::Bus& bus, bool all);
 std::string names_text(const v1::Bus& bus);
 std::string variables_text(const v1::Bus& bus);
 // The tables of queues and of comparisons.

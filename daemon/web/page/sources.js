@@ -7,6 +7,7 @@ const QUICK_MS = 10_000;
 const SLOW_MS = 60_000;
 const FRAMES_SHOWN = 200;
 const CAPTURE_MARGIN_S = 5;
+const HOUR_S = 3600;
 
 export class ApiError extends Error {
   /** @param {number} status zero where no answer came @param {string} text */
@@ -67,6 +68,18 @@ export const daemonSource = {
   async periods(bus, stepMinutes) {
     const query = { bus: bus.name, step_minutes: stepMinutes };
     return (await call("periods", query, { timeoutMs: SLOW_MS })).periods;
+  },
+  async spotChecks(bus, days, everyDays) {
+    const last = Math.floor(seconds(bus.end ?? timestamp(Date.now() / 1000)) / HOUR_S) * HOUR_S;
+    const hours = [];
+    for (let ago = days; ago >= 0; ago -= everyDays) {
+      const from = last - ago * 24 * HOUR_S;
+      if (from < 0) continue;
+      const span = { start: timestamp(from), end: timestamp(from + HOUR_S) };
+      const query = { bus: bus.name, ...span, step_minutes: 60 };
+      hours.push(...(await call("periods", query, { timeoutMs: SLOW_MS })).periods);
+    }
+    return hours;
   },
   async predict(bus, ttr) {
     return (await call("predict", { bus: bus.name, ttr }, { timeoutMs: SLOW_MS })).forecast;

@@ -105,6 +105,8 @@ interface Source {
   capture?(bus: v1.Bus, time: Timestamp): Promise<Blob>;
   history?(bus: v1.Bus): Promise<v1.Event[]>;
   periods?(bus: v1.Bus, stepMinutes: number): Promise<v1.Bus[]>;
+  /** One hour in each `everyDays` of the last `days`, for a span too long to merge. */
+  spotChecks?(bus: v1.Bus, days: number, everyDays: number): Promise<v1.Bus[]>;
   predict?(bus: v1.Bus, ttr: string): Promise<v1.Forecast>;
 }
 

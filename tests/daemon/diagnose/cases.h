@@ -65,6 +65,7 @@ struct Case {
 
 // Each is in the file of its name.
 std::vector<Case> line_cases();
+std::vector<Case> signal_cases();
 std::vector<Case> station_cases();
 std::vector<Case> dp_cases();
 std::vector<Case> deadline_cases();

@@ -12,8 +12,8 @@ using testing::IsEmpty;
 
 std::vector<Case> cases() {
   std::vector<Case> all;
-  for (const auto topic : {line_cases, station_cases, dp_cases, deadline_cases, model_cases,
-                           mvb_cases, dual_cases, other_cases})
+  for (const auto topic : {line_cases, signal_cases, station_cases, dp_cases, deadline_cases,
+                           model_cases, mvb_cases, dual_cases, other_cases})
     std::ranges::copy(topic(), std::back_inserter(all));
   return all;
 }

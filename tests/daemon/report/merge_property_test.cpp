@@ -34,6 +34,8 @@ const std::vector<Excuse> kNotExercised{
     {"it describes another kind of input",
      {"Bus.bit_rate_inferred", "Bus.sample_rate", "Bus.undersampled", "Station.long_address",
       "Bus.stamps_rebuilt", "Bus.stamp_error_us"}},
+    {"it needs samples; tests/e2e/test_signal.py merges the minutes of some",
+     {"Bus.signal", "Station.signal", "Port.signal", "BusSignal", "Signal", "SignalSums"}},
     {"it is state that this traffic does not keep up",
      {"Bus.silent", "Bus.only_noise", "DpSlave.last_fault", "Queue.backlog_us", "Side.missing",
       "DpSlave.dpv1", "DpSlave.fault", "DpSlave.user_parameters", "DpSlave.watchdog_us",

@@ -12,6 +12,7 @@ import { liveListCard, ringCard } from "./live-list.js";
 import { mvbCards } from "./mvb.js";
 import { redundancyCard } from "./redundancy.js";
 import { histogramCard, pooledRotation, timelineCard } from "./rotation.js";
+import { signalCards } from "./signal.js";
 import { addressText, stationCards, stationDialog } from "./stations.js";
 import { whatIfCard } from "./what-if.js";
 
@@ -112,6 +113,7 @@ export function busView(scope, bus, notices) {
     findingsCard(scope, bus, (address) => addressText(bus, address)),
     headlines(bus),
     redundancyCard(scope, bus),
+    signalCards(scope, bus),
     bus.protocol === "PROTOCOL_MVB" ? mvbCards(scope, bus) : tokenCards(scope, bus),
     eventsCard(scope, bus),
     delaysCard(scope, bus),

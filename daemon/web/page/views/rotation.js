@@ -59,7 +59,7 @@ function trace(slots, part) {
 }
 
 /** @param {number} min @param {number} max in seconds @returns {Axis} */
-function timeAxis(min, max) {
+export function timeAxis(min, max) {
   const wanted = (max - min) / 7;
   const clockStep =
     CLOCK_STEPS_S.find((step) => step >= wanted) ?? 86400 * roundStep(wanted / 86400);

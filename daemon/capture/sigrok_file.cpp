@@ -1,23 +1,26 @@
+#include "daemon/capture/sigrok_file.h"
+
 #include <algorithm>
+#include <bit>
 #include <map>
 #include <utility>
 
 #include <fmt/format.h>
 #include <zip.h>
 
-#include "daemon/capture/logic/formats.h"
 #include "daemon/capture/logic/samples.h"
 #include "daemon/capture/logic/words.h"
+#include "daemon/capture/scope/volt_receiver.h"
 #include "decoders/base/parse.h"
 #include "decoders/base/text.h"
 
-namespace fieldtap::capture::logic {
+namespace fieldtap::capture {
 namespace {
 
 // A zip archive is read from its end, so one that comes through a pipe or gzip is held in memory.
 constexpr std::size_t kMaxHeldArchive = std::size_t{256} << 20;
 constexpr std::size_t kMaxMetadata = std::size_t{1} << 20;
-constexpr std::size_t kMaxUnitSize = Receiver::kMaxChannels / 8;
+constexpr std::size_t kMaxUnitSize = logic::Receiver::kMaxChannels / 8;
 // Deflate reaches 1,032 on an idle line. Only members that overlap can give more.
 constexpr std::uint64_t kMaxExpansion = 1100;
 constexpr std::size_t kUnpackSize = std::size_t{128} << 10;
@@ -50,9 +53,7 @@ class SigrokSource final : public Source {
       if (!open_archive()) return true;
       read_metadata();
     }
-    if (read_samples(sink)) return true;
-    samples_->finish(sink);
-    return false;
+    return samples_ ? pump_logic(sink) : pump_analog(sink);
   }
 
   std::optional<double> progress() const override {
@@ -61,6 +62,14 @@ class SigrokSource final : public Source {
   }
 
  private:
+  // The samples of all logic channels, or of one analog channel: one member, or numbered ones.
+  struct Series {
+    std::map<std::uint64_t, zip_int64_t> members;  // those still to read, by their number
+    std::uint64_t part = 0;
+    Member member{nullptr, zip_fclose};
+    ByteVector bytes;  // read, and not yet used
+  };
+
   [[noreturn]] void refuse(std::string_view cause) const {
     throw UserError(fmt::format("{}: {}", input_.name(), cause));
   }
@@ -102,28 +111,102 @@ class SigrokSource final : public Source {
       refuse("its metadata is damaged or over 1 MiB; save the session again");
     }
     text.resize(size);
-    Metadata keys = parse_metadata(to_utf8(text));
+    keys_ = parse_metadata(to_utf8(text));
 
-    const auto rate = options_.sample_rate ? options_.sample_rate : stated_rate(keys["samplerate"]);
+    const auto rate =
+        options_.sample_rate ? options_.sample_rate : logic::stated_rate(keys_["samplerate"]);
     if (!rate) refuse("the session states no sample rate; give it with --sample-rate");
-    list_members(keys["capturefile"].empty() ? "logic-1" : keys["capturefile"]);
-    const std::size_t unit_size = parse_number<std::size_t>(keys["unitsize"]).value_or(0);
+    rate_ = *rate;
+    for (const auto& [key, name] : keys_) {
+      const auto number =
+          key.starts_with("analog") ? parse_number<int>(key.substr(6)) : std::nullopt;
+      if (number) analog_names_[*number] = name;
+    }
+    const bool analog_wished =
+        options_.channel && std::ranges::any_of(analog_names_, [&](const auto& each) {
+          return equals_ignoring_case(*options_.channel, each.second) ||
+                 starts_with_ignoring_case(*options_.channel, each.second + '-');
+        });
+    if (!analog_wished && begin_logic()) return;
+    if (!begin_analog()) refuse("the session has no samples; record the bus's channel");
+  }
+
+  // Both return false where the session has no such samples.
+
+  bool begin_logic() {
+    Series series = list_members(keys_["capturefile"].empty() ? "logic-1" : keys_["capturefile"]);
+    if (series.members.empty()) return false;
+    series_.push_back(std::move(series));
+    const std::size_t unit_size = parse_number<std::size_t>(keys_["unitsize"]).value_or(0);
     if (unit_size == 0 || unit_size > kMaxUnitSize) {
       refuse(fmt::format("its unitsize must be 1 to {}; save the session again", kMaxUnitSize));
     }
-    Signal signal{.name = input_.name(), .clock = {*rate, *rate}};
+    logic::Signal signal{.name = input_.name(), .clock = {rate_, rate_}};
     const bool named =
-        std::ranges::any_of(keys, [](auto& key) { return key.first.starts_with("probe"); });
+        std::ranges::any_of(keys_, [](auto& key) { return key.first.starts_with("probe"); });
     for (int bit = 0; std::cmp_less(bit, 8 * unit_size); ++bit) {
-      const auto name = keys.find(fmt::format("probe{}", bit + 1));
-      if (name != keys.end()) signal.channels.push_back({name->second, bit});
+      const auto name = keys_.find(fmt::format("probe{}", bit + 1));
+      if (name != keys_.end()) signal.channels.push_back({name->second, bit});
       if (!named) signal.channels.push_back({fmt::format("D{}", bit), bit});
     }
     samples_.emplace(std::move(signal), unit_size, options_);
+    return true;
   }
 
-  // The samples are in one member, or in numbered ones.
-  void list_members(const std::string& base) {
+  bool begin_analog() {
+    scope::VoltReceiver::check_channels(input_.name(), analog_names_.size());
+    series_.clear();
+    scope::VoltReceiver::Setup setup{.name = input_.name(), .sample_rate = rate_};
+    for (const auto& [number, name] : analog_names_) {
+      Series series = list_members(fmt::format("analog-1-{}", number));
+      if (series.members.empty()) continue;
+      series_.push_back(std::move(series));
+      setup.channels.push_back(name);
+    }
+    if (series_.empty()) return false;
+    samples_.reset();
+    volts_.emplace(std::move(setup), options_);
+    return true;
+  }
+
+  bool pump_logic(FrameSink& sink) {
+    Series& series = series_.front();
+    series.bytes.clear();
+    if (read_more(series, sink)) {
+      samples_->add(series.bytes, sink);
+      return true;
+    }
+    try {
+      samples_->finish(sink);
+    } catch (const UserError&) {
+      if (options_.channel || !begin_analog()) throw;
+      return true;
+    }
+    return false;
+  }
+
+  // Each sample is a little-endian float.
+  bool pump_analog(FrameSink& sink) {
+    const auto size_of = [](const Series& series) { return series.bytes.size(); };
+    if (!read_more(*std::ranges::min_element(series_, {}, size_of), sink)) {
+      volts_->finish(sink);
+      return false;
+    }
+    const std::size_t size = size_of(*std::ranges::min_element(series_, {}, size_of)) / 4 * 4;
+    std::vector<float> row(series_.size());
+    for (std::size_t at = 0; at < size; at += 4) {
+      for (std::size_t i = 0; i < row.size(); ++i)
+        row[i] = std::bit_cast<float>(load_little_endian<std::uint32_t>(series_[i].bytes, at));
+      volts_->add(row, sink);
+    }
+    for (Series& series : series_)
+      series.bytes.erase(series.bytes.begin(),
+                         series.bytes.begin() + static_cast<std::ptrdiff_t>(size));
+    return true;
+  }
+
+  Series list_members(const std::string& base) {
+    Series series;
     const zip_int64_t entries = zip_get_num_entries(archive_.get(), 0);
     for (zip_int64_t index = 0; index < entries; ++index) {
       zip_stat_t status;
@@ -134,11 +217,11 @@ class SigrokSource final : public Source {
       if (name.starts_with(base + '-')) {
         number = parse_number<std::uint64_t>(name.substr(base.size() + 1));
       }
-      if (!number || !members_.emplace(*number, index).second) continue;
+      if (!number || !series.members.emplace(*number, index).second) continue;
       if (status.size > allowed_ - declared_) refuse_expansion();
       declared_ += status.size;
     }
-    if (members_.empty()) refuse("the session has no logic samples; record a digital channel");
+    return series;
   }
 
   [[noreturn]] void refuse_expansion() const {
@@ -147,40 +230,43 @@ class SigrokSource final : public Source {
   }
 
   // Returns false once there are no more.
-  bool read_samples(FrameSink& sink) {
+  bool read_more(Series& series, FrameSink& sink) {
     const auto stop = [&](std::string_view cause) {
       sink.on_warning(fmt::format("{}: part {} of the samples {}; what came before was read",
-                                  input_.name(), part_, cause));
+                                  input_.name(), series.part, cause));
       return false;
     };
-    if (!member_) {
-      if (members_.empty()) return false;
-      const auto next = members_.extract(members_.begin());
-      if (next.key() > ++part_) return stop("is missing");
-      member_.reset(zip_fopen_index(archive_.get(), next.mapped(), 0));
-      if (!member_) return stop(fmt::format("is unreadable ({})", zip_strerror(archive_.get())));
+    Member& member = series.member;
+    if (!member) {
+      if (series.members.empty()) return false;
+      const auto next = series.members.extract(series.members.begin());
+      if (next.key() > ++series.part) return stop("is missing");
+      member.reset(zip_fopen_index(archive_.get(), next.mapped(), 0));
+      if (!member) return stop(fmt::format("is unreadable ({})", zip_strerror(archive_.get())));
     }
-    buffer_.resize(kUnpackSize);
-    const zip_int64_t size = zip_fread(member_.get(), buffer_.data(), buffer_.size());
-    if (size < 0) return stop(fmt::format("is damaged ({})", zip_file_strerror(member_.get())));
-    if (size == 0) member_.reset();
+    const std::size_t held = series.bytes.size();
+    series.bytes.resize(held + kUnpackSize);
+    const zip_int64_t size = zip_fread(member.get(), &series.bytes[held], kUnpackSize);
+    if (size < 0) return stop(fmt::format("is damaged ({})", zip_file_strerror(member.get())));
+    series.bytes.resize(held + size);
+    if (size == 0) member.reset();
     unpacked_ += size;
     if (unpacked_ > allowed_) refuse_expansion();
-    samples_->add(Bytes(buffer_).first(size), sink);
     return true;
   }
 
   ByteInput& input_;
   InputOptions options_;
   Archive archive_{nullptr, zip_discard};
-  Member member_{nullptr, zip_fclose};
-  std::map<std::uint64_t, zip_int64_t> members_;  // those still to read, by their number
-  std::uint64_t part_ = 0;
+  Metadata keys_;
+  double rate_ = 0;
+  std::map<int, std::string> analog_names_;
+  std::vector<Series> series_;  // those being read
   std::uint64_t allowed_ = 0;
   std::uint64_t declared_ = 0;
   std::uint64_t unpacked_ = 0;
-  ByteVector buffer_;
-  std::optional<SampleReceiver> samples_;
+  std::optional<logic::SampleReceiver> samples_;
+  std::optional<scope::VoltReceiver> volts_;
 };
 
 }  // namespace
@@ -199,4 +285,4 @@ Format sigrok_format() {
       }};
 }
 
-}  // namespace fieldtap::capture::logic
+}  // namespace fieldtap::capture
