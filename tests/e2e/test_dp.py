@@ -66,6 +66,21 @@ FAULTS = {
         "LOCKED_BY_OTHER_MASTER fault [8]",
         "so master 2 gets no data",
     ),
+    "held by a master without a name": (
+        (diagnosis("820500FF1234") + ask(SET_PRM, "8803010B123400")) * 4,
+        "LOCKED_BY_OTHER_MASTER fault [8]",
+        "locked by another master",
+    ),
+    "early stop": (
+        OPERATE + start_up() + exchange() + CLEAR,
+        "MASTER_IN_CLEAR fault [2]",
+        "went to Clear",
+    ),
+    "many restart": (
+        sum((exchange(slave=at) + refused(slave=at) for at in (7, 8, 9)), []),
+        "DATA_EXCHANGE_LEFT fault [7, 8, 9]",
+        "stations 7 to 9",
+    ),
     "no Sync": (
         set_up() + diagnosis("120500FF1234"),
         "PARAMETER_FAULT fault [8]",
@@ -98,6 +113,11 @@ FAULTS = {
         (STATUS + ask(DIAG)[:1] * 3) * 2 + STATUS,
         "REQUESTS_REFUSED fault [8]",
         "ignored 6 others",
+    ),
+    "hangs": (
+        RUNNING + ask(DIAG)[:1] * 5 + STATUS + ask(DIAG)[:1] * 9,
+        "REQUESTS_REFUSED fault [8]",
+        "is present",
     ),
     "no result": (
         ask("", S7_READ, fc="6C") + ask("", fc="6C") * 20,

@@ -1,6 +1,7 @@
 // What goes wrong with a slave in data exchange, and why it leaves.
 
 #include <algorithm>
+#include <map>
 #include <set>
 
 #include <fmt/format.h>
@@ -116,12 +117,12 @@ std::string restart_evidence(const v1::Bus& bus, const v1::DpSlave& dp) {
                      us_text(dp.exit_pause_us()), us_text(dp.watchdog_us()));
 }
 
-void find_other_exits(Findings& findings, const v1::Station& station) {
+Found other_exits(const Findings& findings, const v1::Station& station) {
   const v1::Bus& bus = findings.bus();
   const auto address = station.address();
   v1::EventCount exits = events_of(bus, EVENT_KIND_DATA_EXCHANGE_LEFT, address);
   const Count expiries = events_of(bus, EVENT_KIND_WATCHDOG_EXPIRED, address).count();
-  if (exits.count() <= expiries) return;
+  if (exits.count() <= expiries) return {};
   exits.set_count(exits.count() - expiries);
   const bool back = is_exchanging(station);
   std::string text = fmt::format("Slave {} left data exchange {}{}.", address,
@@ -131,17 +132,37 @@ void find_other_exits(Findings& findings, const v1::Station& station) {
     text += fmt::format(" {}, so it restarted. Check its supply for dips, and its own fault log.",
                         restarted);
   }
-  findings.blame(address, {.kind = FINDING_KIND_DATA_EXCHANGE_LEFT,
-                           .life = life_of_exits(findings, station, exits),
-                           .evidence = text,
-                           .mild = back || !station.present(),
-                           .advised = !restarted.empty()});
+  return {.kind = FINDING_KIND_DATA_EXCHANGE_LEFT,
+          .life = life_of_exits(findings, station, exits),
+          .evidence = text,
+          .mild = back || !station.present(),
+          .about = address,
+          .advised = !restarted.empty()};
+}
+
+// Slaves that first left together have a reason in common, such as their supply.
+void find_other_exits(Findings& findings) {
+  std::multimap<Time, Found> by_time;
+  for (const v1::Station& station : findings.bus().stations()) {
+    if (!station.has_dp()) continue;
+    Found found = other_exits(findings, station);
+    const Time first = from_proto(found.life.seen.first());
+    if (found.life.count > 0) by_time.emplace(first, std::move(found));
+  }
+  for (auto at = by_time.begin(); at != by_time.end();) {
+    std::vector<Found> together;
+    for (const Time first = at->first;
+         at != by_time.end() && at->first - first <= std::chrono::seconds{1}; ++at) {
+      together.push_back(std::move(at->second));
+    }
+    blame_alike(findings, std::move(together));
+  }
 }
 
 void find_reported_fault(Findings& findings, const v1::Station& station) {
   const auto address = station.address();
   const v1::DpSlave& dp = station.dp();
-  const bool reports = !dp.fault().empty();
+  const bool reports = !dp.fault().empty() && station.present();
   const Life life =
       findings.state(reports, EVENT_KIND_DIAGNOSIS, EVENT_KIND_DIAGNOSIS_CLEARED, address);
   const v1::Seen raised = events_of(findings.bus(), EVENT_KIND_DIAGNOSIS, address).seen();
@@ -185,6 +206,27 @@ void find_reported_status(Findings& findings, const v1::Station& station) {
 
 }  // namespace
 
+void blame_alike(Findings& findings, std::vector<Found> alike) {
+  std::erase_if(alike, [](const Found& found) { return found.life.count == 0; });
+  for (Found& found : alike) found.stations = {found.about.value_or(0)};
+  if (alike.size() > 2) {
+    Found& all = alike.front();
+    Count most = all.life.count;
+    for (const Found& other : std::span(alike).subspan(1)) {
+      all.life += other.life;
+      most = std::max(most, other.life.count);
+      all.mild = all.mild && other.mild;
+      all.stations.push_back(other.stations[0]);
+    }
+    all.life.count = most;
+    all.about.reset();
+    all.evidence.insert(
+        0, fmt::format("The same happened with {}. ", stations_text("station", all.stations)));
+    alike.erase(alike.begin() + 1, alike.end());
+  }
+  for (Found& found : alike) findings.add(std::move(found));
+}
+
 std::string watchdog_advice(const v1::Bus& bus, const v1::Station& slave) {
   // The others' polls show pauses that this one, being out, has not met.
   double longest = slave.dp().watchdog_pause_us();
@@ -207,9 +249,9 @@ void find_in_exchanges(Findings& findings) {
     if (station.has_dp()) masters.insert(station.dp().master());
   }
   for (const std::uint32_t master : masters) find_expired_watchdogs(findings, master);
+  find_other_exits(findings);
   for (const v1::Station& station : stations) {
     if (!station.has_dp()) continue;
-    find_other_exits(findings, station);
     find_reported_fault(findings, station);
     find_reported_status(findings, station);
   }

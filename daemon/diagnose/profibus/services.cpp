@@ -10,7 +10,7 @@ namespace {
 // Fewer are what a tool's search, or a moment's want of buffers, brings about.
 constexpr Count kRefusalsOfAFault = 3;
 
-void find_refused_requests(Findings& findings, const v1::Station& station) {
+Found refused_requests(const Findings& findings, const v1::Station& station) {
   const v1::Services& services = station.services();
   Life life = findings.moments(services.refused_exchanges(), services.refused_exchanges_seen());
   life += findings.moments(services.refused_requests(), services.refused_requests_seen());
@@ -26,38 +26,39 @@ void find_refused_requests(Findings& findings, const v1::Station& station) {
               .evidence = fmt::format("Station {} refused {}. The last was {}.", station.address(),
                                       share, services.last_refusal()),
               .mild = !is_out,
+              .about = station.address(),
               .harmless = !harms};
   if (harms) {
     found.explains = {{.kinds = {FINDING_KIND_DATA_EXCHANGE_LEFT, FINDING_KIND_START_UP_LOOP,
                                  FINDING_KIND_WATCHDOG_EXPIRED, FINDING_KIND_WATCHDOG_MARGIN},
                        .slack = kRestartSlack}};
   }
-  findings.blame(station.address(), std::move(found));
+  return found;
 }
 
 void find_ignored_requests(Findings& findings, const v1::Station& station) {
   const v1::Services& services = station.services();
-  const bool serves_now = station.dp().state() == v1::DP_STATE_DATA_EXCHANGE;
+  constexpr std::chrono::minutes kBetweenStatusRequests{1};
+  // A slave's bus chip may be up before its software, and answer for a while by itself.
+  const bool over = station.dp().state() != v1::DP_STATE_UNSPECIFIED || !station.present();
   Life life = findings.moments(services.ignored_requests(), services.ignored_requests_seen(),
-                               std::chrono::minutes{1});
-  life.active = life.active && !serves_now;
-  findings.blame(
-      station.address(),
-      {.kind = FINDING_KIND_REQUESTS_REFUSED,
-       .life = life,
-       .evidence = fmt::format(
-           "Station {} is present and answers status requests, but ignored {}. The last was {}. "
-           "Its DP software has not started or hangs, or it is no DP slave: restart it, and check "
-           "that it is the device which the master's project has at this address.",
-           station.address(), counted(life.count, "other"), services.last_ignored()),
-       .mild = serves_now,
-       .advised = true,
-       .explains = {{.kinds = {FINDING_KIND_RETRIES, FINDING_KIND_STATION_MISSING},
-                     .slack = std::chrono::minutes{1}}},
-       // A slave's bus chip may be up before its software.
-       .harmless =
-           serves_now &&
-           events_of(findings.bus(), EVENT_KIND_STATION_LOST, station.address()).count() == 0});
+                               kBetweenStatusRequests);
+  life.active = life.active && !over;
+  Found found{.kind = FINDING_KIND_REQUESTS_REFUSED, .life = life, .advised = true};
+  found.evidence = fmt::format("Station {} {} status requests, but ignored {}. The last was {}.",
+                               station.address(), over ? "answered" : "is present and answers",
+                               counted(life.count, "other"), services.last_ignored());
+  found.harmless = over;
+  if (!over) {
+    found.evidence +=
+        " Its DP software has not started or hangs, or it is no DP slave: restart it, and check "
+        "that it is the device which the master's project has at this address.";
+    // Until its next status request it passed for lost.
+    found.explains = {
+        {.kinds = {FINDING_KIND_RETRIES, FINDING_KIND_STATION_MISSING, FINDING_KIND_STATION_LOST},
+         .slack = kBetweenStatusRequests}};
+  }
+  findings.blame(station.address(), std::move(found));
 }
 
 void find_missed_results(Findings& findings, const v1::Station& station) {
@@ -80,7 +81,7 @@ void find_missed_results(Findings& findings, const v1::Station& station) {
 }
 
 // A tool or a program asked for what the device does not have. The plant runs on.
-void find_dpv1_errors(Findings& findings, const v1::Station& station) {
+Found dpv1_errors(const Findings& findings, const v1::Station& station) {
   const v1::Services& services = station.services();
   Life life = findings.moments(services.dpv1_errors(), services.dpv1_errors_seen());
   life += findings.moments(services.drive_errors(), services.drive_errors_seen());
@@ -96,24 +97,33 @@ void find_dpv1_errors(Findings& findings, const v1::Station& station) {
                     counted(services.drive_errors(), "PROFIdrive parameter request"),
                     services.last_drive_error());
   }
-  findings.blame(station.address(),
-                 {.kind = FINDING_KIND_REQUESTS_REFUSED,
-                  .life = life,
-                  .evidence = text + "Hold what the program or tool asks for against its manual.",
-                  .advised = true,
-                  .harmless = true});
+  return {.kind = FINDING_KIND_REQUESTS_REFUSED,
+          .life = life,
+          .evidence = text + "Hold what the program or tool asks for against its manual.",
+          .about = station.address(),
+          .advised = true,
+          .harmless = true};
 }
 
 }  // namespace
 
 void find_in_services(Findings& findings) {
+  // A tool's search meets these at every slave.
+  std::vector<Found> probes;
+  std::vector<Found> errors;
   for (const v1::Station& station : findings.bus().stations()) {
     if (!station.has_services()) continue;
-    find_refused_requests(findings, station);
+    if (Found refused = refused_requests(findings, station); refused.harmless) {
+      probes.push_back(std::move(refused));
+    } else {
+      findings.blame(station.address(), std::move(refused));
+    }
     find_ignored_requests(findings, station);
     find_missed_results(findings, station);
-    find_dpv1_errors(findings, station);
+    errors.push_back(dpv1_errors(findings, station));
   }
+  blame_alike(findings, std::move(probes));
+  blame_alike(findings, std::move(errors));
 }
 
 }  // namespace fieldtap::diagnose::profibus

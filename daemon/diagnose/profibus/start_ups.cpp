@@ -67,23 +67,23 @@ void find_refusal(Findings& findings, const v1::Station& station, v1::DpState st
 
 void find_lockout(Findings& findings, const v1::Station& station) {
   const v1::DpSlave& dp = station.dp();
-  const Life life = findings.moments(dp.lockouts(), dp.lockouts_seen());
+  Life life = findings.moments(dp.lockouts(), dp.lockouts_seen());
   const bool works = dp.state() == v1::DP_STATE_DATA_EXCHANGE;
-  const bool freed = dp.master() == dp.locked_out_master();
-  const bool heard = find_station(findings.bus(), dp.master()) != nullptr;
+  const bool named = dp.has_master() && dp.master() != dp.locked_out_master();
+  const bool freed = works && !named;
+  life.active = life.active && !freed;
+  std::string holder = named ? fmt::format("master {}", dp.master()) : "another master";
+  if (named && find_station(findings.bus(), dp.master()) == nullptr)
+    holder += ", which is not heard on the bus";
   std::vector<Explains> explains = vain_start_ups();
   explains[0].kinds.push_back(FINDING_KIND_REQUESTS_REFUSED);
   findings.blame(
       station.address(),
       {.kind = FINDING_KIND_LOCKED_BY_OTHER_MASTER,
-       .life = {life.count, life.seen, life.active && !freed},
-       .evidence = freed ? fmt::format("Another master held slave {}, and master {} had to wait.",
-                                       station.address(), dp.locked_out_master())
-                         : fmt::format("Slave {} is locked by master {}{}, so master {} gets no "
-                                       "data from it.",
-                                       station.address(), dp.master(),
-                                       heard ? "" : ", which is not heard on the bus",
-                                       dp.locked_out_master()),
+       .life = life,
+       .evidence = fmt::format("Slave {} {} locked by {}, so master {} {} no data from it.",
+                               station.address(), freed ? "was" : "is", holder,
+                               dp.locked_out_master(), freed ? "got" : "gets"),
        .mild = freed || (works && life.count == 1),
        .explains = std::move(explains)});
 }

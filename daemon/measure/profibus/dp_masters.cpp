@@ -29,6 +29,7 @@ constexpr std::chrono::seconds kLongestNotice{1};
     collector_.raise(kMasterOperating, time, address,
                      fmt::format("Master {} went to Operate.", number(address)));
   }
+  master.said_operate = true;
   // Before any data are exchanged, no command says that the plant runs.
   master.mode = master.exchanges ? Mode::kOperate : Mode::kUnknown;
   master.since = time;
@@ -37,8 +38,9 @@ constexpr std::chrono::seconds kLongestNotice{1};
 void DpMasters::on_clear(Address address, Master& master, Time time) {
   if (master.mode == Mode::kClear) return;
   const bool drove = master.driven != Time::min();
+  // A starting master may send its first outputs before its first Clear.
   if (master.mode == Mode::kOperate ||
-      (master.mode == Mode::kUnknown && drove && !master.started)) {
+      (master.mode == Mode::kUnknown && drove && (!master.started || master.said_operate))) {
     const bool just_now = drove && master.driven >= time - kLongestNotice &&
                           (master.mode != Mode::kOperate || master.driven >= master.since);
     master.mode = Mode::kClear;

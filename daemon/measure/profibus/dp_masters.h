@@ -38,6 +38,7 @@ class DpMasters {
     bool exchanges = false;
     bool started = false;
     bool controls = false;
+    bool said_operate = false;
     Mode mode = Mode::kUnknown;
     std::uint8_t cleared_groups = 0;
     int clears = 0;

@@ -59,13 +59,12 @@ void Masters::on_token(const Telegram& token, Idle idle) {
   speaker_ = token.da;
 }
 
-void Masters::on_request(const Telegram& request, Time time, Idle idle) {
+void Masters::on_request(const Telegram& request, Service service, Time time, Idle idle) {
   Master& master = sender(request.sa, idle);
   if (idle.known && idle.length > longest_idle_ && before_ <= Before::kToken) [[unlikely]]
     master.cycle.on_pause();
   speaker_ = request.sa;
   before_ = Before::kQuestion;
-  const Service service = service_of(request);
   if (service == Service::kDataExchange) [[likely]] {
     if (!is_repeat(master, request))
       master.cycle.on_poll(request.da, request.fc.high_priority(), time);

@@ -16,7 +16,7 @@ class Masters {
   explicit Masters(Collector& collector);
 
   void on_token(const Telegram& token, Idle idle);
-  void on_request(const Telegram& request, Time time, Idle idle);
+  void on_request(const Telegram& request, Service service, Time time, Idle idle);
   void on_reply() { before_ = Before::kReply; }
   void on_unreadable();
   // Whole exchanges may have gone unheard, or their stamps are wrong.

@@ -9,6 +9,7 @@ namespace {
 
 // A master gives up after one retry at the least, and one unanswered request alone may be noise.
 constexpr int kSilentTriesOfALoss = 2;
+constexpr Count kIgnoredAfterAStatus = 6;
 constexpr std::size_t kShortestRequestBytes = 6;
 
 Exchange::Kind kind_of(Service service) {
@@ -98,7 +99,7 @@ void MessageCycles::admit(const Cycle& cycle, const Telegram& reply, Time time) 
   if (cycle.question.service != Service::kFdlStatus) [[likely]] {
     status_only_[number(address)].suspected = false;
   } else if (role == Role::kSlave) {
-    on_status_reply(address);
+    on_status_reply(address, before.wanted);
   }
   collector_.heard(address, role, time);
   if (is_new && (!before.wanted || before.tries >= kSilentTriesOfALoss)) {
@@ -108,11 +109,11 @@ void MessageCycles::admit(const Cycle& cycle, const Telegram& reply, Time time) 
     collector_.heard(cycle.question.master, Role::kMaster, cycle.question.time);
 }
 
-[[gnu::noinline]] void MessageCycles::on_status_reply(Address address) {
+[[gnu::noinline]] void MessageCycles::on_status_reply(Address address, bool was_asked) {
   StatusOnly& state = status_only_[number(address)];
   const StationState* const station = collector_.find(address);
   if (station == nullptr || !station->present) {
-    state = {.suspected = true};
+    state = {.suspected = true, .asked_before = was_asked};
   } else if (state.suspected && state.ignored >= kSilentTriesOfALoss) {
     state.proven = true;
     dp_.services().on_ignored(state.last, std::exchange(state.ignored, 0));
@@ -205,8 +206,11 @@ void MessageCycles::end_try() {
   status_only.suspected = status_only.suspected && wanted;
   if (!status_only.suspected) return;
   status_only.last = question;
-  if (status_only.proven) return dp_.services().on_ignored(question, 1);
   ++status_only.ignored;
+  if (status_only.asked_before && status_only.ignored >= kIgnoredAfterAStatus)
+    status_only.proven = true;
+  if (status_only.proven)
+    dp_.services().on_ignored(question, std::exchange(status_only.ignored, 0));
 }
 
 void MessageCycles::close(bool timed, Time end) {

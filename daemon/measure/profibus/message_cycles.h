@@ -63,12 +63,13 @@ class MessageCycles {
   // those.
   struct StatusOnly {
     bool suspected = false;
-    bool proven = false;  // it answered one after it had ignored others
+    bool asked_before = false;  // for data, in vain, up to its first answer
+    bool proven = false;        // it has ignored others before and after one that it answered
     Count ignored = 0;
     Question last;
   };
 
-  void on_status_reply(Address address);
+  void on_status_reply(Address address, bool was_asked);
   bool is_retry(const Telegram& request);
   bool continues_cycle(const Telegram& request) const;
   void end_try();

@@ -245,12 +245,13 @@ bool StartUps::follow_holder(const Question& question, DpSlave& slave, const Dia
   const Address address = question.slave;
   Progress& progress = progress_[number(address)];
   progress.held = diagnosis.master && !diagnosis.has(Diagnosis::kWantsParameters);
-  if (!diagnosis.master) {
+  if (diagnosis.master) {
+    if (slave.master && slave.master != diagnosis.master) progress.configured = false;
+    slave.master = diagnosis.master;
+  } else if (!diagnosis.has(Diagnosis::kLocked)) {
     progress.foreign_polls = 0;
     return false;
   }
-  if (slave.master && slave.master != diagnosis.master) progress.configured = false;
-  slave.master = diagnosis.master;
   if (diagnosis.master == question.master) {
     progress.holder_heard = true;
     progress.claimant.reset();

@@ -156,7 +156,7 @@ class FdlTracker final : public Tracker {
     // A pending token comes first: it is older than this request, and no cycle is open beside it.
     ring_.on_request(request.sa, request.fc.request() == Request::kFdlStatus, time);
     cycles_.on_request(request, time, within_cycle(idle));
-    masters_.on_request(request, time, idle);
+    masters_.on_request(request, dp_.service_of(request), time, idle);
     sight(request, Role::kMaster, time);
     count_frame(request.sa);
   }

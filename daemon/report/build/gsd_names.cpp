@@ -29,8 +29,9 @@ std::string slots_text(const std::vector<profibus::FittedModule>& modules) {
   std::vector<std::string> slots;
   slots.reserve(modules.size());
   for (const auto& [slot, bytes, names] : modules) {
-    slots.push_back(fmt::format("{}: {}{}", slot, names.empty() ? to_hex(bytes) : names[0],
-                                names.size() > 1 ? " or another" : ""));
+    const std::string choice = names.empty() ? "" : fmt::format(" (one of {})", names.size());
+    slots.push_back(
+        fmt::format("{}: {}", slot, names.size() == 1 ? names[0] : to_hex(bytes) + choice));
   }
   return fmt::format("{}", fmt::join(slots, "; "));
 }
