@@ -240,14 +240,19 @@ def plc_lost(plant, random):
 def loose_connector(plant, random):
     slave = plant.slave()
     every = round(plant.length / random.uniform(6, 15))
-    length = round(min(every / 3, plant.cycle * random.uniform(2, 6)))
+    length = round(min(every / 3, plant.cycle * random.uniform(1, 6)))
     fault = f"loose-connector,station={slave},every={every}bit,length={length}bit"
+    if random.random() < 0.25:  # it is the plug of its supply
+        fault = f"station-lost,station={slave},every={every}bit,length={length}bit,at={every}bit"
     return Planted([fault], "INTERMITTENT_STATION", [slave])
 
 
 def segment_lost(plant, random):
     gone = plant.neighbours(3, 20)
-    return Planted([f"segment-lost,stations={listed(gone)}{plant.spell()}"], "SEGMENT_LOST", gone)
+    spell = plant.spell()
+    cut = [f"segment-lost,stations={listed(gone)}{spell}"]
+    without_power = [f"station-lost,station={slave}{spell}" for slave in gone]
+    return Planted(random.choice([cut, without_power]), "SEGMENT_LOST", gone)
 
 
 def slow_slave(plant, random):
@@ -325,7 +330,7 @@ def deadline_missed(plant, random):
     plant.panel()
     plant.pacing = None
     flags = ["--deadline", f"{round(plant.poll_list + 400)}bit"]
-    return Planted([], "DEADLINE_MISSED", list(plant.slaves), flags=flags)
+    return Planted([], "DEADLINE_MISSED", flags=flags)
 
 
 def watchdog_expired(plant, random):

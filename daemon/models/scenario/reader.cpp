@@ -101,7 +101,7 @@ double parse_rate(std::string text) {
   return count / to_seconds(parse_duration((numbered ? "" : "1") + unit.substr(1)));
 }
 
-Arrivals read_arrivals(const TomlFields& fields, BitRate rate) {
+Arrivals read_arrivals(const TomlFields& fields, BitRate rate, std::string_view place = "a queue") {
   const toml::node* every = fields.find("every");
   const auto poisson = fields.text("rate");
   if (fields.flag("cyclic")) {
@@ -109,7 +109,8 @@ Arrivals read_arrivals(const TomlFields& fields, BitRate rate) {
     fields.fail("cyclic", "a cyclic queue follows the token; remove 'rate', 'every' and 'offset'");
   }
   if (poisson.has_value() == (every != nullptr)) {
-    fields.fail("rate", R"(a queue needs exactly one of rate = "20/s" and every = "50ms")");
+    fields.fail("rate",
+                fmt::format(R"({} needs exactly one of rate = "20/s" and every = "50ms")", place));
   }
   if (poisson)
     return Arrivals::poisson(fields.at_key("rate", [&] { return parse_rate(*poisson); }));
@@ -201,13 +202,14 @@ void add_slaves(const TomlFields& fields, BitRate rate, const Slave& defaults,
 Job read_job(const TomlFields& fields, BitRate rate, Job::Kind kind) {
   using namespace std::chrono_literals;
   const bool panel = kind == Job::Kind::kPanel;
+  const std::string_view place = panel ? "a panel" : "a DP-V1 job";
   fields.allow(
       {"to", "every", "rate", "offset", "burst", "request", "reply", "processing", "priority"},
-      panel ? "a panel" : "a DP-V1 job");
+      place);
   fields.require("to", panel ? "2" : "5");
   Job job{.kind = kind,
           .to = addresses_at(fields, "to"),
-          .arrivals = read_arrivals(fields, rate),
+          .arrivals = read_arrivals(fields, rate, place),
           .burst = counts_at(fields, "burst").value_or(CountRange{1}),
           .request = counts_at(fields, "request").value_or(CountRange{panel ? 40 : 4}),
           .reply = counts_at(fields, "reply").value_or(CountRange{panel ? 120 : 68}),
@@ -361,6 +363,9 @@ Scenario read_top(const TomlFields& top) {
   if (plant && top.find("station")) {
     top.fail("station",
              "a scenario has [[master]]s or [[station]]s; make each of them a [[master]]");
+  }
+  if (plant && top.find("slave")) {
+    top.fail("slave", "a slave belongs to the [[master]] above it; write [[master.slave]]");
   }
   top.allow(plant ? with_defaults(keys) : keys, fmt::format("a scenario for {}", bus.title));
   if (bus.has_token()) top.require("bit_rate", "500000");

@@ -110,6 +110,8 @@ TEST(PlantScenario, NamesTheLineAndTheFix) {
   EXPECT_THAT(plant_refusal("panel = [{ to = 9, every = '1s' }]"), HasSubstr("another master"));
   EXPECT_THAT(plant_refusal("dpv1 = [{ to = '9-', every = '1s' }]"), HasSubstr("be addresses"));
   EXPECT_THAT(plant_refusal("hsa = 1"), HasSubstr("line 7: 'hsa' must be from"));
+  EXPECT_THAT(plant_refusal("[[slave]]"), HasSubstr("write [[master.slave]]"));
+  EXPECT_THAT(plant_refusal("panel = [{ to = 1 }]"), HasSubstr("a panel needs exactly one of"));
   EXPECT_THAT(plant_refusal("[[station]]"), HasSubstr("make each of them a [[master]]"));
   EXPECT_THAT(plant_refusal("[[fault]]\nkind = 'clear'\nstation = 2\nevery = '1s'"),
               HasSubstr("needs 'length'"));
