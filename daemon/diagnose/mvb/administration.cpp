@@ -61,13 +61,12 @@ std::vector<std::uint32_t> find_two_masters(Findings& findings) {
     found.mild = false;
     found.evidence += fmt::format(" {} arrived damaged, as when both poll at once.",
                                   counted(bus.damaged_frames(), "frame"));
-    found.explains = {
-        {.kinds = {FINDING_KIND_LINE_NOISE, FINDING_KIND_PERIODIC_INTERFERENCE,
-                   FINDING_KIND_DAMAGE_BY_SENDER, FINDING_KIND_LATE_REPLY,
-                   FINDING_KIND_DUPLICATE_SOURCE, FINDING_KIND_PORT_SILENT,
-                   FINDING_KIND_INTERMITTENT_STATION, FINDING_KIND_PORT_SIZE_MISMATCH},
-         .whole_bus = true,
-         .slack = kScan}};
+    found.explains = {{.kinds = {FINDING_KIND_LINE_NOISE, FINDING_KIND_PERIODIC_INTERFERENCE,
+                                 FINDING_KIND_DAMAGE_BY_SENDER, FINDING_KIND_LATE_REPLY,
+                                 FINDING_KIND_DUPLICATE_SOURCE, FINDING_KIND_PORT_SILENT,
+                                 FINDING_KIND_INTERMITTENT_STATION},
+                       .whole_bus = true,
+                       .slack = kScan}};
   }
   found.explains.push_back({.kinds = {FINDING_KIND_POLLS_MISSED, FINDING_KIND_PORT_STALE,
                                       FINDING_KIND_DEPARTURE, FINDING_KIND_HANDOVER_FAILED},

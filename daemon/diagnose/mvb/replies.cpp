@@ -1,6 +1,7 @@
 // Replies that come late, twice, in another size, or damaged.
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <utility>
 
@@ -30,7 +31,8 @@ class ReplyRules {
     find_second_replies();
     find_poor_senders();
     // Too few samples damage frames of every sender, so a cause must account for nearly all damage.
-    if (bus_.undersampled() && (explained_ < 8 || 5 * explained_ < 4 * all_damage(bus_))) {
+    if (bus_.undersampled() && bus_.damaged_frames() > 0 &&
+        (explained_ < 8 || 5 * explained_ < 4 * all_damage(bus_))) {
       for (Source& source : sources_) source.damage_explained = source.silence_explained = false;
       damaging_.clear();
       overrun_ = false;
@@ -85,7 +87,24 @@ class ReplyRules {
     return life;
   }
 
+  // Whether the damage of some of them, poll after poll, is the only clock.
+  bool makes_the_clock(const Group& group) const {
+    return std::ranges::all_of(bus_.evidence().clocks(), [&](const v1::DamageClock& clock) {
+      const double period_us =
+          clock.span_us() / static_cast<double>(std::max<Count>(clock.periods(), 1));
+      return std::ranges::any_of(group, [&](const Source* source) {
+        const Faults& faults = source->faults();
+        if (!is_unbroken(faults)) return false;
+        const double polls =
+            period_us / to_microseconds(span_of(faults.damaged_seen()) / (faults.damaged() - 1));
+        return polls > 0.9 && std::abs(polls - std::round(polls)) < 0.1;
+      });
+    });
+  }
+
   void explain(const Group& group, Found found) {
+    if (makes_the_clock(group))
+      found.explains.push_back({.kinds = {FINDING_KIND_PERIODIC_INTERFERENCE}, .whole_bus = true});
     explained_ += sum_of(group, &Faults::damaged) + sum_of(group, &Faults::fragments);
     for (Source* source : group) source->damage_explained = true;
     damaging_.push_back(std::move(found));
@@ -311,7 +330,11 @@ class ReplyRules {
     const bool mixed = polls > 0 ? !group.empty() && poor_masters().size() != 1
                                  : group.size() > 2 && devices_in(group).empty();
     const bool nearly_all = 10 * (pieces + explained_) >= 9 * all_damage(bus_);
-    if (on_a_clock && (mixed || (!nearly_all && sum_of(group, &Faults::damaged_again) == 0)))
+    // Masters that take turns put the damage of one on a clock.
+    const bool takes_turns = polls > 0 && poor_masters().size() == 1 &&
+                             events_of(bus_, EVENT_KIND_MASTER_CHANGED).count() > 1;
+    if (on_a_clock && !takes_turns &&
+        (mixed || (!nearly_all && sum_of(group, &Faults::damaged_again) == 0)))
       return;
 
     Found found{.kind = FINDING_KIND_DAMAGE_BY_SENDER, .mild = true, .advised = true};

@@ -53,7 +53,8 @@ void PortWatch::time_poll(const Telegram& telegram, Port& port, PortStats& stats
   const auto last = std::exchange(port.last_poll, telegram.start);
   const Count before = std::exchange(port.unreadable_before, telegram.unreadable_before);
   port.overdue = false;
-  if (!last) return;
+  // A silence of the whole bus says nothing about the schedule.
+  if (!last || (*last < resumed_ && resumed_ <= telegram.start)) return;
   const Interval interval{telegram.start - *last, telegram.unreadable_before - before,
                           telegram.start};
   if (collector_.stream().timing == Timing::kBatched) {

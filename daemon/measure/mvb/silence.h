@@ -30,10 +30,10 @@ class SilenceLimit {
   }
 
   bool is_usual(Duration pause) const { return pause <= std::max(kLeast, 3 * longest_); }
-  // Whether the master fills its idle time with polls for events and status.
-  bool never_rests() const {
+  // Whether the master fills its idle time with polls for events and status, and has for so long.
+  bool never_rests(Duration least_span) const {
     const Duration span = last_ ? *last_ - first_ : Duration{};
-    return span >= 8 * kLeast && longest_ < kLeast &&
+    return span >= least_span && longest_ < kLeast &&
            other_polls_ >= static_cast<Count>(span / kLeast);
   }
 

@@ -65,7 +65,9 @@ class BusTracker final : public Tracker {
 
   bool is_silence(Duration pause) const override {
     if (silence_.is_usual(pause) || !has_exact_stamps()) return false;
-    if (silence_.never_rests()) return true;
+    // A master that has just taken over has every reason to poll.
+    const bool handed_over = telegram_.request.f_code == FCode::kMastershipTransfer;
+    if (silence_.never_rests((handed_over ? 2 : 8) * SilenceLimit::kLeast)) return true;
     const auto period = ports_.shortest_period();
     return period && 2 * pause > 5 * *period;
   }
@@ -238,7 +240,7 @@ class BusTracker final : public Tracker {
     const bool fragment = is_fragment(frame);
     const bool is_reply = fragment || is_prompt(frame, view) ||
                           (view.type() != FrameType::kMaster && !telegram_.answered() &&
-                           within(kReplyTimeout, frame));
+                           telegram_.reply != Reply::kGarbled && within(kReplyTimeout, frame));
     // Too few samples run a damaged reply together with the master frame after it.
     if (!is_reply || undersampled_) ++unreadable_;
     const bool was_poll = !is_reply && is_poll(frame, view);
