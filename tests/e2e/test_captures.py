@@ -313,4 +313,5 @@ def test_an_event_names_the_frame_that_decode_gives_that_number(name, options):
     events = analyze("-", *options, stdin=file.data)["events"]
     (resumed,) = [event for event in events if event["kind"] == "EVENT_KIND_BUS_RESUMED"]
     # It is noticed just before the last frame's first copy is counted, or at it on a dual bus.
-    assert int(resumed["frame"]) == numbers[-2] - ("--dual" not in options) > 100
+    dual = "--dual" in options or bus == "mvb"
+    assert int(resumed["frame"]) == numbers[-2] - (not dual) > 100

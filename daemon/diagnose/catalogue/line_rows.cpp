@@ -8,8 +8,7 @@ std::vector<Entry> line_rows() {
   return {
       {v1::FINDING_KIND_BUS_SILENT, kFault, kWarning, "Nothing is heard on the bus.",
        "No byte has come for three seconds, though the source is listening. It is a warning once "
-       "the "
-       "traffic is back.",
+       "the traffic is back. On MVB some milliseconds are enough, and it stays a fault.",
        "Check that its master runs and that the sniffer is connected."},
       {v1::FINDING_KIND_ONLY_NOISE, kFault, kFault,
        "Bytes are heard, but next to none of them can be read.",

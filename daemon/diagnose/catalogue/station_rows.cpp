@@ -32,7 +32,8 @@ std::vector<Entry> station_rows() {
        "links and repeaters add to that delay."},
       {v1::FINDING_KIND_INTERMITTENT_STATION, kFault, kWarning,
        "A station keeps dropping out for moments.",
-       "It was lost and back within ten seconds, at least twice. It is a warning for a station "
+       "It was lost and back within ten seconds, at least twice; on MVB, however long it was away. "
+       "It is a warning for a station "
        "that misses single requests without being lost.",
        "Look for a loose connector or terminal on it, or a supply that dips."},
       {v1::FINDING_KIND_STATION_LOST, kFault, kWarning, "A station that was there has gone.",
@@ -48,7 +49,7 @@ std::vector<Entry> station_rows() {
       {v1::FINDING_KIND_SEGMENT_LOST, kFault, kWarning, "Several stations left together.",
        "None was heard again after the first had gone, or three left within two seconds. On a "
        "token bus, a station finds neither its successor nor the one after that, and it is a "
-       "warning once all are back.",
+       "warning once all are back. On MVB, their status polls allow that they left at one moment.",
        "Look for a cable, connector, repeater or supply that they share."},
       {v1::FINDING_KIND_RETRIES, kWarning, kWarning, "Requests to a station had to be repeated.",
        "A request that got no readable reply is sent again, and no other finding explains why.",
