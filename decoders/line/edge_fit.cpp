@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 namespace fieldtap::line {
 namespace {
@@ -56,37 +57,49 @@ struct ParallelLines {
 }  // namespace
 
 // Going by the last edge of the same direction leaves the distortion out.
-double EdgeFit::expected_tick(int cell) const {
-  if (edges_.empty()) return cell * cell_;
-  const bool only_last = edges_.size() == 1 || edges_.back().after_pause;
-  const Edge& before = edges_[edges_.size() - (only_last ? 1 : 2)];
+double EdgeFit::expected_tick(std::size_t index) const {
+  const int cell = edges_[index].cell;
+  if (index == 0) return cell * cell_;
+  const Edge& before = edges_[index - (index == 1 || edges_[index - 1].after_pause ? 1 : 2)];
   return before.tick + (cell - before.cell) * cell_;
 }
 
+// It has no branch on the data, which no processor can foresee.
+void EdgeFit::list_edges(const Cells& cells) {
+  const int end = std::max(static_cast<int>(cells.size()) - code_.end_cells, 0);
+  edges_.resize(end);
+  std::size_t count = 0;
+  std::uint8_t level = 1;
+  for (int cell = 0; cell < end; ++cell) {
+    edges_[count].cell = cell;
+    count += cells[cell] ^ std::exchange(level, cells[cell]);
+  }
+  edges_.resize(count);
+}
+
 bool EdgeFit::match(const Cells& cells, Edges edges, double start) {
-  edges_.clear();
+  list_edges(cells);
   glitches_ = 0;
   const auto tick_of = [&](std::size_t index) { return static_cast<double>(edges[index]) - start; };
-  const int end = static_cast<int>(cells.size()) - code_.end_cells;
   std::size_t next = 0;
-  bool high = true;
-  for (int cell = 0; cell < end; ++cell) {
-    if ((cells[cell] != 0) == high) continue;
-    high = !high;
+  for (std::size_t i = 0; i < edges_.size(); ++i) {
     if (next >= edges.size()) return false;
-    const double expected = expected_tick(cell);
+    const double expected = expected_tick(i);
     // Past the first edge the direction is known, so only a whole pulse can be passed over.
-    const std::size_t stride = edges_.empty() ? 1 : 2;
+    const std::size_t stride = i == 0 ? 1 : 2;
     while (next + stride < edges.size() &&
            std::abs(tick_of(next + stride) - expected) < std::abs(tick_of(next) - expected)) {
       next += stride;
-      glitches_ += edges_.empty() ? 0 : 1;
+      glitches_ += i == 0 ? 0 : 1;
     }
-    const double late = (tick_of(next) - expected) / cell_;
-    const bool may_pause = code_.cells_per_character > 0 && cell % code_.cells_per_character == 0;
-    const bool paused = may_pause && late > kShortestPause;
-    if (!paused && std::abs(late) > (edges_.empty() ? kShortestPause : kFurthestEdge)) return false;
-    edges_.push_back({tick_of(next++), cell, high, paused});
+    Edge& edge = edges_[i];
+    edge.tick = tick_of(next++);
+    edge.rises = i % 2 == 1;
+    const double late = edge.tick - expected;
+    edge.after_pause = late > kShortestPause * cell_ && code_.cells_per_character > 0 &&
+                       edge.cell % code_.cells_per_character == 0;
+    if (!edge.after_pause && std::abs(late) > (i == 0 ? kShortestPause : kFurthestEdge) * cell_)
+      return false;
   }
   return !edges_.empty();
 }

@@ -29,7 +29,8 @@ class EdgeFit {
   double worst_tick() const { return worst_tick_; }
 
  private:
-  double expected_tick(int cell) const;
+  void list_edges(const Cells& cells);
+  double expected_tick(std::size_t index) const;
   double worst_offset();
 
   const LineCode& code_;

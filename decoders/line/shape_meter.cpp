@@ -9,13 +9,21 @@ namespace {
 // More than a decoder holds frames back for, on a full bus.
 constexpr std::size_t kMostEdgesHeld = 1 << 20;
 constexpr std::size_t kSmallPiece = 1024;
-// Each time that a sender's age grows by a factor of e, about so many of its edges are measured.
-constexpr double kEdgesPerAge = 2048;
-constexpr Duration kLongestRest = std::chrono::milliseconds{500};
 // In cells.
 constexpr double kTraceCells = 160;
 constexpr double kTraceMargin = 5;
 constexpr double kLongestGlitch = 0.3;
+
+// How long a sender is left alone after a frame, once it has been heard for `age`.
+Duration rest_after(std::size_t edges, Duration age) {
+  // Each time that its age grows by a factor of e, about so many of its edges are measured.
+  constexpr double kEdgesPerAge = 2048;
+  // In the end it is two frames a second, or fewer if they are long.
+  constexpr double kEdgesPerSecond = 128;
+  const double size = std::clamp(static_cast<double>(edges), 6.0, 512.0);
+  return from_seconds(
+      std::min(to_seconds(age) * size / kEdgesPerAge, std::max(size / kEdgesPerSecond, 0.5)));
+}
 
 }  // namespace
 
@@ -45,9 +53,7 @@ void ShapeMeter::measure(std::vector<Tick>& edges, FrameBatch& frames) {
       continue;
     auto shape = shape_of(frame);
     if (!turn.first) turn.first = frame.time;
-    const double share = std::clamp(static_cast<double>(edges_.size()), 6.0, 256.0) / kEdgesPerAge;
-    turn.due = frame.time +
-               std::min(from_seconds(share * to_seconds(frame.time - *turn.first)), kLongestRest);
+    turn.due = frame.time + rest_after(edges_.size(), frame.time - *turn.first);
     if (!shape) continue;
     shape->sender = *sender;
     frames.set_shape(i, *shape);

@@ -11,7 +11,7 @@
 namespace fieldtap::line {
 
 // Gives a share of each sender's frames their Shape. The share is large at first, and falls to two
-// frames a second. How the edges are cut into calls changes nothing.
+// short frames a second. How the edges are cut into calls changes nothing.
 class ShapeMeter {
  public:
   struct Options {
