@@ -234,9 +234,15 @@ std::string watchdog_advice(const v1::Bus& bus, const v1::Station& slave) {
     if (other.has_dp() && other.dp().master() == slave.dp().master())
       longest = std::max(longest, other.update_interval().max_us());
   }
-  const Duration safe = fieldtap::profibus::safe_watchdog(from_seconds(longest / 1e6));
+  Duration safe = fieldtap::profibus::safe_watchdog(from_seconds(longest / 1e6));
+  // The model knows of longer pauses than the capture happened to hold.
+  for (const v1::Advice& advice : bus.fit().advice()) {
+    if (advice.setting() == "watchdog" &&
+        std::ranges::count(advice.stations(), slave.address()) > 0)
+      safe = std::max(safe, from_seconds(advice.value_us() / 1e6));
+  }
   return fmt::format("Set the watchdog to {} ms or more in the master's project.",
-                     std::chrono::ceil<std::chrono::milliseconds>(safe).count());
+                     std::chrono::round<std::chrono::milliseconds>(safe).count());
 }
 
 void find_in_exchanges(Findings& findings) {
