@@ -44,6 +44,19 @@ Found missed(const Findings& findings, const std::vector<Limit>& limits) {
   return found;
 }
 
+// Whether something else was wrong at about that time.
+bool has_cause(const Findings& findings, const Life& life) {
+  constexpr std::chrono::seconds kAbout{1};
+  return std::ranges::any_of(findings.found(), [&](const Found& found) {
+    const v1::Seen& seen = found.life.seen;
+    const bool then =
+        !seen.has_first() || (from_proto(seen.first()) <= from_proto(life.seen.last()) + kAbout &&
+                              from_proto(seen.last()) >= from_proto(life.seen.first()) - kAbout);
+    return then && !found.harmless && found.kind != FINDING_KIND_DEADLINE_MISSED &&
+           entry_for(found.kind).severity > v1::SEVERITY_INFO;
+  });
+}
+
 std::string cure_for_a_slow_cycle(const Limit& worst, const v1::Bus& bus) {
   if (worst.margin.has_port())
     return "Give it a shorter period in the bus administrator's poll list.";
@@ -61,9 +74,8 @@ std::string cure_for_a_slow_cycle(const Limit& worst, const v1::Bus& bus) {
 }
 
 // `subject` stands for the worst slave or port.
-std::string lateness_text(const std::string& subject, const Limit& worst,
-                          const Findings& findings) {
-  const v1::Bus& bus = findings.bus();
+std::string lateness_text(const std::string& subject, const Limit& worst, const v1::Bus& bus,
+                          bool has_cause) {
   const std::string limit = us_text(worst.margin.limit_us());
   if (worst.mean_only) {
     return fmt::format("{} is updated every {} on average, and its deadline is {}. {}", subject,
@@ -71,9 +83,6 @@ std::string lateness_text(const std::string& subject, const Limit& worst,
   }
   std::string text = fmt::format("{} went {} without an update, and its deadline is {}.", subject,
                                  us_text(worst.margin.worst_us()), limit);
-  const bool has_cause = std::ranges::any_of(findings.found(), [](const Found& found) {
-    return !found.harmless && entry_for(found.kind).severity > v1::SEVERITY_INFO;
-  });
   if (worst.least_us > worst.margin.limit_us() ||
       (worst.usual_us > worst.margin.limit_us() && !has_cause)) {
     return fmt::format("{} Even its usual {} is too long. {}", text, us_text(worst.usual_us),
@@ -105,21 +114,22 @@ void find_late_updates(Findings& findings) {
   const std::string share =
       worst.mean_only ? ""
                       : fmt::format(" in {} of {}", found.life.count, counted(updates, "update"));
-  found.evidence =
-      fmt::format("{} missed the deadline{}. {}", owners_text(limits), share,
-                  lateness_text(limits.size() == 1 ? "It" : worst.name(), worst, findings));
+  found.evidence = fmt::format("{} missed the deadline{}. {}", owners_text(limits), share,
+                               lateness_text(limits.size() == 1 ? "It" : worst.name(), worst, bus,
+                                             has_cause(findings, found.life)));
   findings.add(std::move(found));
 }
 
-std::string watchdog_text(const std::vector<Limit>& limits, std::string_view what) {
+std::string watchdog_text(const std::vector<Limit>& limits, std::string_view what, bool has_cause) {
   const Limit& worst = tightest(limits);
   const std::string all =
       limits.size() == 1 ? "" : fmt::format("{} {}. ", owners_text(limits), what);
-  return fmt::format(
-      "{}{} went {} without a poll, and its watchdog is {}. Shorten the cycle, or set the watchdog "
-      "to {} or more.",
-      all, worst.name(), us_text(worst.margin.worst_us()), us_text(worst.margin.limit_us()),
-      us_text(safe_watchdog_us(worst.margin.worst_us())));
+  const std::string cure =
+      has_cause ? "Mend the other findings first."
+                : fmt::format("Shorten the cycle, or set the watchdog to {:.0f} ms or more.",
+                              safe_watchdog_us(worst.margin.worst_us()) / 1e3);
+  return fmt::format("{}{} went {} without a poll, and its watchdog is {}. {}", all, worst.name(),
+                     us_text(worst.margin.worst_us()), us_text(worst.margin.limit_us()), cure);
 }
 
 void find_in_watchdogs(Findings& findings) {
@@ -142,7 +152,8 @@ void find_in_watchdogs(Findings& findings) {
   }
   if (!passed.empty()) {
     Found found = missed(findings, passed);
-    found.evidence = watchdog_text(passed, "were polled after their watchdog time");
+    found.evidence = watchdog_text(passed, "were polled after their watchdog time",
+                                   has_cause(findings, found.life));
     findings.add(std::move(found));
   }
   if (near.empty()) return;
@@ -153,7 +164,8 @@ void find_in_watchdogs(Findings& findings) {
   }
   findings.add({.kind = FINDING_KIND_WATCHDOG_MARGIN,
                 .life = life,
-                .evidence = watchdog_text(near, "used most of their watchdog time"),
+                .evidence = watchdog_text(near, "used most of their watchdog time",
+                                          has_cause(findings, life)),
                 .about = tightest(near).margin.station(),
                 .advised = true});
 }
@@ -187,6 +199,22 @@ void count_cyclic(const v1::Bus& bus, v1::DeadlineSummary& summary) {
   if (longest_gap_us > 0) summary.set_shortest_safe_watchdog_us(safe_watchdog_us(longest_gap_us));
 }
 
+void count_missed(const std::vector<Limit>& limits, v1::DeadlineSummary& summary) {
+  std::set<std::string> judged;
+  std::set<std::string> late;
+  for (const Limit& limit : limits) {
+    judged.insert(limit.name());
+    if (limit.state == Limit::State::kMissed) late.insert(limit.name());
+  }
+  summary.set_judged(static_cast<std::uint32_t>(judged.size()));
+  summary.set_missed(static_cast<std::uint32_t>(late.size()));
+  const bool unsure = std::ranges::count(limits, Limit::State::kUnsure, &Limit::state) > 0;
+  summary.set_verdict(unsure ? v1::DEADLINE_VERDICT_UNSURE : v1::DEADLINE_VERDICT_MET);
+  if (!late.empty()) summary.set_verdict(v1::DEADLINE_VERDICT_MISSED);
+  const Limit& worst = tightest(limits);
+  if (worst.used() > 0 && !worst.mean_only) *summary.mutable_tightest() = worst.margin;
+}
+
 }  // namespace
 
 void find_in_deadlines(Findings& findings) {
@@ -202,23 +230,9 @@ v1::DeadlineSummary sum_up_deadlines(const v1::Bus& bus) {
     if (fell_out(bus, limit.margin.station())) limit.state = Limit::State::kMissed;
     limits.push_back(std::move(limit));
   }
-  if (limits.empty()) {
-    if (summary.cyclic() > 0) summary.set_verdict(v1::DEADLINE_VERDICT_NONE_KNOWN);
-    return summary;
-  }
-  std::set<std::string> judged;
-  std::set<std::string> late;
-  for (const Limit& limit : limits) {
-    judged.insert(limit.name());
-    if (limit.state == Limit::State::kMissed) late.insert(limit.name());
-  }
-  summary.set_judged(static_cast<std::uint32_t>(judged.size()));
-  summary.set_missed(static_cast<std::uint32_t>(late.size()));
-  const bool unsure = std::ranges::count(limits, Limit::State::kUnsure, &Limit::state) > 0;
-  summary.set_verdict(unsure ? v1::DEADLINE_VERDICT_UNSURE : v1::DEADLINE_VERDICT_MET);
-  if (!late.empty()) summary.set_verdict(v1::DEADLINE_VERDICT_MISSED);
-  const Limit& worst = tightest(limits);
-  if (worst.used() > 0 && !worst.mean_only) *summary.mutable_tightest() = worst.margin;
+  if (summary.cyclic() > 0) summary.set_verdict(v1::DEADLINE_VERDICT_NONE_KNOWN);
+  if (!limits.empty()) count_missed(limits, summary);
+  add_answer(bus, summary);
   return summary;
 }
 

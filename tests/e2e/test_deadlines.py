@@ -120,7 +120,7 @@ def test_unknown_watchdogs_are_told_from_those_that_are_off(capture):
     unheard = capture(Plant().poll(20).stall(10).poll(20))
     summary = analyze(*unheard)["deadlines"]
     assert (summary["unknown_watchdogs"], summary["shortest_safe_watchdog_us"]) == (3, 30_000)
-    assert "Watchdogs are unknown" in run("analyze", *unheard).stdout
+    assert "watchdogs are unknown" in run("analyze", *unheard).stdout
     assert analyze(*capture(Plant().start_up(0).poll(20)))["deadlines"]["unknown_watchdogs"] == 0
 
 
