@@ -158,15 +158,20 @@ void find_in_watchdogs(Findings& findings) {
   }
   if (near.empty()) return;
   Life life;
+  std::vector<std::uint32_t> slaves;
   for (const Limit& limit : near) {
+    slaves.push_back(limit.margin.station());
     const v1::DpSlave& dp = find_station(findings.bus(), limit.margin.station())->dp();
     life += findings.moments(std::max<Count>(dp.late_updates(), 1), dp.late_updates_seen());
   }
+  // Unless something else held the polls up, it is their watchdogs that must change.
+  if (has_cause(findings, life)) slaves.clear();
   findings.add({.kind = FINDING_KIND_WATCHDOG_MARGIN,
                 .life = life,
                 .evidence = watchdog_text(near, "used most of their watchdog time",
                                           has_cause(findings, life)),
                 .about = tightest(near).margin.station(),
+                .stations = slaves,
                 .advised = true});
 }
 

@@ -65,7 +65,7 @@ class Analysis final : private DualBus::Output, private Restamper::Output {
   void start();
   void start_dual(const DualOptions& options);
   void on_restamped(std::span<const Frame> frames) override;
-  void on_unsure(bool wild) override { tracker_->on_unsure_stamps(wild); }
+  void on_unsure(Unsure why) override { tracker_->on_unsure_stamps(why); }
   void describe_stamps(Measurements& result, std::optional<Time> since) const;
   std::unique_ptr<Analysis> trial() const;
   std::optional<BitRate> infer_rate() const;

@@ -2,7 +2,7 @@
 
 import pytest
 from captures import pcap
-from conftest import analyze, outside, run, stations
+from conftest import ROOT, analyze, outside, run, stations
 
 BIT = 2000  # ns, at 500 kbit/s
 CYCLE_US = 3 * 299 * 2 + 140  # of three slaves and a token
@@ -151,10 +151,22 @@ def test_batched_stamps_judge_only_the_mean(tmp_path):
     assert verdict(analyze(log, "--baud", "500k", "--deadline", "10ms")) == "UNSURE"
 
 
+@pytest.mark.parametrize("timer", ["1ms", "16ms"])
+def test_a_plain_adapter_shows_a_stall_that_begins_with_damage(tmp_path, timer):
+    scenario = ROOT / "captures/scenarios/profibus-dp-plant.toml"
+    fault = ["--fault", "bus-silent,at=1s,duration=50ms"]
+    for name, adapter in (("exact", []), ("plain", ["--raw", "--adapter-timer", timer])):
+        run("simulate", scenario, "--duration", "2s", "-o", tmp_path / name, *fault, *adapter)
+    exact, plain = (analyze(tmp_path / name, "--deadline", "60ms") for name in ("exact", "plain"))
+    assert plain["stamps_rebuilt"] and verdict(plain) == verdict(exact) == "MISSED"
+    worst = [bus["deadlines"]["tightest"]["worst_us"] for bus in (exact, plain)]
+    assert worst[1] == pytest.approx(worst[0], rel=0.05)
+
+
 def test_a_healthy_plant_fits_on_a_screen_and_leads_with_the_answer(capture):
     args = capture(Plant(range(3, 63)).start_up(20).poll(12))
     lines = run("analyze", *args, "--deadline", "50ms").stdout.splitlines()
-    assert len(lines) <= 30
+    assert len(lines) <= 24
     assert lines[1:5] == [
         "  Deadlines  Met by all 60 slaves.",
         "  Cycle      Master 2 polls 60 slaves every 36.02 ms, at worst 36.02 ms. It runs free.",

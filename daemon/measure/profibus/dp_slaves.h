@@ -44,7 +44,7 @@ class DpSlaves {
   }
   // The same for all, but a silence is no excuse for a missed deadline: see `doubt_all`.
   void miss_all() { updating_ = {}; }
-  void doubt_all() { updates_.doubt_all(); }
+  void doubt_all(std::optional<Time> until) { updates_.doubt_all(until); }
 
   AddressMap<DpSlave> slaves() const;
   const DpMasters& masters() const { return masters_; }

@@ -70,11 +70,11 @@ class FdlTracker final : public Tracker {
 
   bool places_damage() const override { return true; }
 
-  void on_unsure_stamps(bool wild) override {
+  void on_unsure_stamps(Unsure why) override {
     ring_.on_unsure_stamps();
-    if (wild) cycles_.mistrust();
+    if (why != Unsure::kRough) cycles_.mistrust();
     dp_.miss_all();
-    doubt_polls();
+    if (why != Unsure::kStalled) doubt_polls();
     previous_size_ = 0;
   }
 
@@ -176,9 +176,9 @@ class FdlTracker final : public Tracker {
     doubtful_.reset();
     const std::size_t size = frame.bytes.size();
     masters_.on_unreadable();
-    if (frame.kind == FrameKind::kGap ||
-        (frame.kind != FrameKind::kDamaged && size >= kBytesThatHideAPoll))
-      doubt_polls();
+    if (frame.kind == FrameKind::kGap) doubt_polls();
+    if (frame.kind == FrameKind::kJunk && size >= kBytesThatHideAPoll)
+      doubt_polls(frame.time + length_of(frame));
     if (frame.kind == FrameKind::kGap) {
       cycles_.abandon();
       ring_.on_gap();
@@ -197,8 +197,8 @@ class FdlTracker final : public Tracker {
     previous_size_ = 0;
   }
 
-  void doubt_polls() {
-    dp_.doubt_all();
+  void doubt_polls(std::optional<Time> until = std::nullopt) {
+    dp_.doubt_all(until);
     masters_.doubt();
   }
 

@@ -83,9 +83,12 @@ void UpdateWatch::doubt(Address address) {
   data_[number(address)].updated.reset();
 }
 
-void UpdateWatch::doubt_all() {
-  polled_.fill(std::nullopt);
-  for (Freshness& data : data_) data.updated.reset();
+void UpdateWatch::doubt_all(std::optional<Time> until) {
+  for (std::size_t address = 0; address < data_.size(); ++address) {
+    if (until && !polled_[address]) continue;
+    polled_[address] = until;
+    if (data_[address].updated) data_[address].updated = until;
+  }
 }
 
 }  // namespace fieldtap::measure::profibus

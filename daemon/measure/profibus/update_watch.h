@@ -26,7 +26,8 @@ class UpdateWatch {
 
   // A poll may have gone unheard.
   void doubt(Address address);
-  void doubt_all();
+  // If none can have since `until`, the slaves that were running are taken as polled then.
+  void doubt_all(std::optional<Time> until);
 
   std::optional<Time> last_update(Address address) const { return data_[number(address)].updated; }
 

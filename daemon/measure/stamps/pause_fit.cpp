@@ -219,8 +219,12 @@ void PauseFit::place_leg(const Stretch& stretch, std::size_t k,
   for (std::size_t i = pauses.size(); i-- > 0;) {
     const double share = after / leg.variance;
     const double between = k == 0 ? 0 : after * (1 - share);
-    placements[i] = {idle, model_doubt_ + std::lerp(leg.doubt, doubt_before, share) + between,
-                     unsure, wild, lost && i == stalled};
+    placements[i] = {idle,
+                     model_doubt_ + std::lerp(leg.doubt, doubt_before, share) + between,
+                     unsure,
+                     wild,
+                     wild && witnessed && !backlog,
+                     lost && i == stalled};
     const KindFit& fit = kinds_[pauses[i]];
     idle -= fit.mean + (fit.variance + (i == stalled ? leg.stall : 0)) * (k == 0 ? 0 : leg.pull);
     after += fit.variance;

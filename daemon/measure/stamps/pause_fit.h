@@ -45,6 +45,7 @@ struct Placement {
   double variance = 0;
   bool unsure = false;      // bytes may be missing here, or the host looked away as pauses varied
   bool wild = false;        // of those, the ones with a stall that may not be the bus's
+  bool stalled = false;     // of those, the ones where only damage makes that so
   bool after_loss = false;  // the host looked away for longer than the bytes account for
 };
 

@@ -14,6 +14,14 @@ enum class HostStamps : std::uint8_t {
   kOnArrival,   // of the read that completed the frame
 };
 
+// Why rebuilt stamps are not to be trusted around some point.
+enum class Unsure : std::uint8_t {
+  kRough,    // they still serve to count a message
+  kStalled,  // the bus stood still for as long as they say, but perhaps some frames earlier or
+             // later
+  kWild,
+};
+
 // What a protocol says of one kind of pause between frames, before any is measured. Times are in
 // microseconds.
 struct PauseKind {

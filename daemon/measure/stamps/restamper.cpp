@@ -144,7 +144,8 @@ void Restamper::give_up(std::size_t count, Obstacle obstacle) {
   for (Frame frame : held().first(count)) {
     if (given_up_ < rebuilt_) {
       frame.time = last_end_ = std::max(frame.time, last_end_);
-      output_.on_unsure(true);
+      after_stall_ = false;
+      output_.on_unsure(Unsure::kWild);
       unsure_for_ = 2;
     } else if (frame.kind == FrameKind::kValid) {
       failure_ = {obstacle, frame.time};
@@ -182,12 +183,14 @@ void Restamper::restamp(std::size_t count, const Stretch& stretch) {
     if (placement.after_loss) ready_.push_back(gap_at(frame.time, GapCause::kDropped));
     ready_.push_back(frame);
     // A tracker may settle a frame only at the next one or two.
+    if (placement.unsure || unsure_for_ == 0) after_stall_ = placement.stalled;
     if (placement.unsure || pushed) unsure_for_ = 3;
     if (unsure_for_ == 0) continue;
     --unsure_for_;
     ready_.pop_back();
     hand_over();
-    output_.on_unsure(placement.wild || pushed);
+    const Unsure why = placement.wild || pushed ? Unsure::kWild : Unsure::kRough;
+    output_.on_unsure(after_stall_ ? Unsure::kStalled : why);
     ready_.push_back(frame);
   }
   hand_over();

@@ -19,7 +19,7 @@ class Restamper {
     virtual void on_restamped(std::span<const Frame> frames) = 0;
     // No interval may reach across this point, as the stamps around it are not to be trusted.
     // With `wild` they may be off by any amount.
-    virtual void on_unsure(bool wild) = 0;
+    virtual void on_unsure(Unsure why) = 0;
 
    protected:
     ~Output() = default;
@@ -73,6 +73,7 @@ class Restamper {
   std::vector<Frame> ready_;
   std::optional<double> last_idle_;  // of the last frame released, if that was rebuilt
   Time last_end_ = Time::min();
+  bool after_stall_ = false;
   int unsure_for_ = 0;  // frames
 
   std::optional<Failure> failure_;

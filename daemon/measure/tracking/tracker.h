@@ -37,8 +37,7 @@ class Tracker {
   // it.
   virtual void hear_both_lines() {}
   // The stamps of the frames around this point are not to be trusted, though none is missing.
-  // Unless they are `wild`, they still serve to count a message.
-  virtual void on_unsure_stamps(bool /*wild*/) {}
+  virtual void on_unsure_stamps(Unsure /*why*/) {}
   // Adds the ring, the bus's own detail, and what the traffic shows about the stamps.
   virtual void describe(Measurements& measurements) const = 0;
 };

@@ -9,7 +9,7 @@ std::vector<Case> deadline_cases() {
       {"timing: TIMING_EXACT " + dp +
            "update_interval {max_us: 90} dp {watchdog_us: 100 late_updates: 2 late_updates_seen "
            "@3-4}}",
-       "WATCHDOG_MARGIN warning [] [] 3-4 x2 over"},
+       "WATCHDOG_MARGIN warning [5] [] 3-4 x2 over"},
       {"timing: TIMING_EXACT " + dp +
            "deadline {limit_us: 50 misses: 2 misses_seen @3-4 longest_miss_us: 60}}",
        "DEADLINE_MISSED fault [] [] 3-4 x2 over"},

@@ -25,7 +25,11 @@ export function answerCard({ deadlines }) {
 /** @param {Scope} scope @param {v1.Bus} bus */
 export function parametersCard(scope, bus) {
   /** @param {string} head @param {(master: v1.ProfibusMaster) => number | undefined} value @returns {Column<v1.Station>} */
-  const setting = (head, value) => ({ head, numeric: true, value: ({ master }) => master && value(master) });
+  const setting = (head, value) => ({
+    head,
+    numeric: true,
+    value: ({ master }) => master && value(master),
+  });
   const mode = (/** @type {v1.Station} */ { master }) =>
     master?.cycle_mode.endsWith("UNSPECIFIED")
       ? ""

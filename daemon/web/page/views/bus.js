@@ -2,6 +2,7 @@ import { h } from "../dom.js";
 import { bitRate, count, counted, duration, isRelative, moment, percent } from "../format.js";
 import { protocolName, seconds, sentence, words } from "../format.js";
 import { arranged, badge, card, facts, tiles } from "../parts.js";
+import { answerCard, parametersCard } from "./answer.js";
 import { comparisonsCard, delaysCard } from "./delays.js";
 import { detailsCard } from "./details.js";
 import { eventsCard, framesDialog } from "./events.js";
@@ -110,6 +111,7 @@ export function busView(scope, bus, notices) {
     title(bus),
     notices.map(([tone, text]) => callout(tone, text)),
     bus.experimental && callout("warning", `Experimental: ${bus.experimental}`),
+    answerCard(bus),
     findingsCard(scope, bus, (address) => addressText(bus, address)),
     headlines(bus),
     redundancyCard(scope, bus),
@@ -118,6 +120,7 @@ export function busView(scope, bus, notices) {
     eventsCard(scope, bus),
     delaysCard(scope, bus),
     stationCards(scope, bus),
+    parametersCard(scope, bus),
     comparisonsCard(scope, bus),
     whatIfCard(scope, bus),
     detailsCard(bus),
