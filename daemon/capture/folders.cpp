@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <filesystem>
 #include <fstream>
+#include <set>
 
 #include <fmt/format.h>
 
@@ -18,7 +19,7 @@ namespace fs = std::filesystem;
 bool is_history(std::string path) {
   std::error_code ignored;
   if (!fs::is_regular_file(path, ignored)) return false;
-  for (const std::string_view suffix : {"-wal", "-shm", "-journal"}) {
+  for (const std::string_view suffix : {"-wal", "-shm", "-journal", ".damaged"}) {
     if (path.ends_with(suffix)) path.resize(path.size() - suffix.size());
   }
   if (fs::path(path).filename().string().starts_with("history.sqlite")) return true;
@@ -72,6 +73,12 @@ std::vector<ListedFile> list_files(const std::vector<std::string>& paths) {
       files.push_back(listed(path, false));
     }
   }
+  // For a moment, or after a crash, a recorder's file stands beside its compressed self.
+  std::set<std::string> twins;
+  for (const ListedFile& file : files) {
+    if (file.number) twins.insert(file.path + ".zst");
+  }
+  std::erase_if(files, [&](const ListedFile& file) { return twins.contains(file.path); });
   if (files.empty() && !paths.empty()) {
     throw UserError(fmt::format(
         "{} holds no capture; name the folder that 'serve --record' wrote to, or a capture in it",

@@ -36,7 +36,8 @@ const ForeignType* foreign_type(Bytes head) {
       ForeignType{"\xFD"
                   "7zXZ",
                   "compressed with xz", kUnpack},
-      ForeignType{"\x28\xB5\x2F\xFD", "compressed with zstd", kUnpack},
+      ForeignType{"\x28\xB5\x2F\xFD", "compressed twice", kUnpack},
+      ForeignType{"\x50\x2A\x4D\x18", "compressed twice", kUnpack},
       ForeignType{"\x04\x22\x4D\x18", "compressed with lz4", kUnpack},
       ForeignType{"BZh", "compressed with bzip2", kUnpack},
       ForeignType{"7z\xBC\xAF", "a 7-Zip archive", kUnpack},

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "daemon/capture/file_reader.h"
 #include "daemon/capture/folders.h"
@@ -83,6 +84,18 @@ std::optional<Stretch> stamps_of(std::unique_ptr<ByteInput> input, const InputOp
   return stamps.seen;
 }
 
+// What the recorder named is pcapng or damaged, and must not be taken for raw bytes or samples.
+void check_recorded(ByteInput& input) {
+  constexpr std::size_t kHead = 12;
+  const Bytes head = input.peek(kHead);
+  if (head.size() < kHead || starts_pcapng(head) || starts_pcap(head)) return;
+  const bool zeros = std::ranges::all_of(head, [](std::uint8_t byte) { return byte == 0; });
+  throw NothingToRead(input.name() +
+                      (zeros ? " starts with zeros, as a power cut can leave a file"
+                             : " does not start as a recording does") +
+                      ", so its frames are lost");
+}
+
 // Finds out which files are to be read, and when each starts.
 class Planner {
  public:
@@ -95,7 +108,8 @@ class Planner {
     } catch (const NothingToRead& nothing) {
       warnings.emplace_back(nothing.what());
     } catch (const UserError& error) {
-      if (!listed.in_folder) throw;
+      // One bad file of a recording must not cost the others.
+      if (!listed.in_folder && !(listed.number && ::access(listed.path.c_str(), F_OK) == 0)) throw;
       warnings.emplace_back(error.what());
     }
   }
@@ -116,7 +130,8 @@ class Planner {
     }
     file.size += status.st_size;
     file.given = files.size();
-    if (several_ && path != "-" && !file.input->is_pipe()) {
+    if (listed.number && !file.input->is_pipe()) check_recorded(*file.input);
+    if ((several_ || listed.number) && path != "-" && !file.input->is_pipe()) {
       if (listed.kept) file.left_out = covered_by_ring(listed.stem);
       const auto stamps = stamps_of(std::move(file.input), options_, file.left_out, false);
       if (!stamps) return;

@@ -196,7 +196,11 @@ bool Publisher::send(monitor::HistoryTable table, const monitor::OutboxRow& row)
 void Publisher::read_outbox() {
   const monitor::Outbox stored =
       daemon_.history().read([](monitor::HistoryStore& store) { return store.outbox(); });
-  if (!outbox_) outbox_ = stored;
+  // The history changes its store when it is repaired, or its disk comes back.
+  if (!outbox_ || outbox_->id != stored.id) {
+    outbox_ = stored;
+    link_.reset();
+  }
   const std::uint64_t minutes = stored.minutes.expired + outbox_->minutes.skipped;
   const std::uint64_t events = stored.events.expired + outbox_->events.skipped;
   sender_.set_history(stored.id);

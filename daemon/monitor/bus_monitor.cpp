@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/monitor/history/past_reports.h"
+#include "daemon/monitor/recovery.h"
 #include "daemon/monitor/sources.h"
 #include "daemon/report/build/bus.h"
 
@@ -27,20 +28,10 @@ bool measures_alike(const StreamInfo& a, const StreamInfo& b) {
   return a.protocol == b.protocol && a.bit_rate == b.bit_rate && a.timing == b.timing;
 }
 
-Time minute_of(Time time) { return std::chrono::floor<std::chrono::minutes>(time); }
-
-// The state is the later window's, and the statistics are those of both.
-void extend(std::optional<measure::Measurements>& minute, measure::Measurements window) {
-  if (minute) {
-    // The clock may have stepped back.
-    window.start = std::min(window.start, minute->start);
-    window.end = std::max(window.end, minute->end);
-    minute->statistics += window.statistics;
-    window.statistics = std::move(minute->statistics);
-  }
-  window.end = std::max(window.end, window.start);
-  window.events.clear();
-  minute = std::move(window);
+measure::EventKind event_kind_of(HistoryNotice::Kind kind) {
+  if (kind == HistoryNotice::Kind::kOnDisk) return {"HISTORY_ON_DISK", measure::Severity::kInfo};
+  return {kind == HistoryNotice::Kind::kDamaged ? "HISTORY_DAMAGED" : "HISTORY_IN_MEMORY",
+          measure::Severity::kWarning};
 }
 
 }  // namespace
@@ -58,6 +49,7 @@ BusMonitor::BusMonitor(std::string name, const BusConfig& config, const Recordin
                  .name = name_,
                  .bit_rate = config.input.baud},
       deadlines_(config.deadlines) {
+  if (recorder_) recover_minutes(name_, config_, *recorder_, services.history);
   recall_watchdogs(services.history, name_, deadlines_);
   start_analysis();
   view_.snapshot = take_snapshot();
@@ -189,6 +181,8 @@ void BusMonitor::tick() {
   next_tick_ = base::steady_now() + kPublishEvery;
   seal();
   if (recorder_) watch_recorder();
+  for (HistoryNotice& notice : services_.history.take_notices())
+    raise_own(event_kind_of(notice.kind), std::move(notice.text));
   if (std::exchange(changed_, false)) publish();
 }
 
@@ -351,7 +345,12 @@ v1::BusStatus BusMonitor::status() const {
     status.set_only_noise(view_.snapshot->total.only_noise);
   }
   lock.unlock();
-  if (recorder_) *status.mutable_recording() = recorder_->status();
+  if (!recorder_) return status;
+  *status.mutable_recording() = recorder_->status();
+  if (const Time start = recorder_->recording().start(); start != Time::max())
+    *status.mutable_recording_start() = report::to_proto(start);
+  if (const Time start = recorder_->recording().kept_start(); start != Time::max())
+    *status.mutable_kept_start() = report::to_proto(start);
   return status;
 }
 

@@ -10,6 +10,7 @@
 #include "daemon/monitor/bus_models.h"
 #include "daemon/monitor/frame_queries.h"
 #include "daemon/monitor/history/past_reports.h"
+#include "daemon/monitor/recording/disk.h"
 #include "daemon/monitor/sources.h"
 #include "daemon/monitor/tap.h"
 #include "daemon/report/build/bus.h"
@@ -30,7 +31,7 @@ HistoryConfig history_of(const Config& config) {
   return history;
 }
 
-// A full disk is not refused: it stops the recording alone.
+// A full or read-only disk is not refused: capture goes on without it.
 void check_folder(const std::filesystem::path& folder) {
   std::error_code ignored;
   auto existing = std::filesystem::absolute(folder.empty() ? "." : folder);
@@ -39,10 +40,65 @@ void check_folder(const std::filesystem::path& folder) {
   if (!std::filesystem::is_directory(existing, ignored)) {
     throw UserError(fmt::format("{}: it is not a folder; name another", existing.string()));
   }
-  if (access(existing.c_str(), W_OK | X_OK) != 0) {
+  if (access(existing.c_str(), W_OK | X_OK) != 0 && errno != EROFS) {
     throw UserError(fmt::format("{}: {}; name a folder that this user may write to",
                                 existing.string(), base::describe_errno(errno)));
   }
+}
+
+std::uint64_t size_of_files(const std::filesystem::path& folder, const std::string& stem) {
+  std::uint64_t bytes = 0;
+  std::error_code error;
+  for (const auto& entry : std::filesystem::directory_iterator(folder, error)) {
+    const std::uint64_t size = entry.file_size(error);
+    if (!error && entry.path().filename().string().starts_with(stem)) bytes += size;
+  }
+  return bytes;
+}
+
+void warn_of_small_disks(const Config& config, const std::vector<std::string>& names) {
+  struct Demand {
+    std::string path;
+    Disk disk;
+    std::uint64_t budgets = 0;
+    std::uint64_t held = 0;
+  };
+  std::map<std::uint64_t, Demand> demands;
+  const auto add = [&](const std::string& path, std::uint64_t budget, std::uint64_t held) {
+    const auto disk = path.empty() ? std::nullopt : disk_of(path);
+    if (!disk) return;
+    Demand& demand = demands.try_emplace(disk->device, Demand{path, *disk}).first->second;
+    demand.budgets += budget;
+    demand.held += held;
+  };
+  const std::filesystem::path folder = config.recording.directory;
+  for (std::size_t i = 0; i < names.size() && !folder.empty(); ++i) {
+    const std::string stem = file_stem(names[i]) + '.';
+    if (config.buses[i].record)
+      add(folder, config.recording.budget,
+          size_of_files(folder, stem) + size_of_files(folder / "kept", stem));
+  }
+  const HistoryConfig history = history_of(config);
+  std::error_code absent;
+  const std::uint64_t size = std::filesystem::file_size(history.file, absent);
+  add(history.file, history.budget, absent ? 0 : size);
+  for (const auto& [device, demand] : demands) {
+    const std::uint64_t all = demand.held + demand.disk.free;
+    const std::uint64_t room = all - std::min(all, demand.disk.reserve());
+    if (demand.budgets <= room) continue;
+    base::log_warning(
+        "disk", fmt::format("{}: the budgets come to {} MB, but the disk has room for {} MB, so "
+                            "old data will go sooner; lower the budgets, or free some space",
+                            demand.path, demand.budgets / kMegabyte, room / kMegabyte));
+  }
+}
+
+void add_reach(const HistoryExtent& extent, v1::BusStatus& bus) {
+  const auto found = extent.buses.find(bus.name());
+  if (found == extent.buses.end()) return;
+  const Reach& reach = found->second;
+  if (reach.hours) *bus.mutable_history_start() = report::to_proto(*reach.hours);
+  if (reach.minutes) *bus.mutable_minutes_start() = report::to_proto(*reach.minutes);
 }
 
 // Returns the buses' names.
@@ -56,6 +112,7 @@ std::vector<std::string> examine(const Config& config) {
     names.push_back(examine_source(bus));
     load_design(bus);
   }
+  warn_of_small_disks(config, names);
   return names;
 }
 
@@ -240,7 +297,7 @@ Minutes Daemon::minutes_of(const std::string& bus) {
 
 void Daemon::add_past_report(const std::string& bus, const v1::GetReportRequest& request,
                              v1::Report& report) {
-  auto merged = merge_minutes(minutes_of(bus), span_of(request));
+  auto merged = merge_minutes(minutes_of(bus), span_of(request), &report);
   if (const auto problem = services_->history.problem(); !problem.empty()) {
     report.add_warnings(
         fmt::format("{}: minutes may be missing from the history: {}", bus, problem));
@@ -267,9 +324,15 @@ v1::Status Daemon::status() {
   status.set_version(version_);
   *status.mutable_started() = report::to_proto(started_);
   status.set_last_event_id(services_->events.last_id());
+  const HistoryExtent extent = services_->history.extent();
+  status.mutable_history()->set_in_memory(!services_->history.is_lasting());
+  status.mutable_history()->set_stored(services_->history.problem().empty());
+  status.mutable_history()->set_bytes(extent.bytes);
+  status.mutable_history()->set_budget_bytes(history_.budget);
   for (const auto& tap : taps()) {
     for (const auto& monitor : tap->buses()) {
-      const v1::BusStatus& bus = *status.add_buses() = monitor->status();
+      v1::BusStatus& bus = *status.add_buses() = monitor->status();
+      add_reach(extent, bus);
       const auto add = [&](const std::optional<std::string>& problem) {
         if (problem) status.add_problems(bus.name() + ": " + *problem);
       };

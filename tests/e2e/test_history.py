@@ -129,8 +129,11 @@ def test_retention_and_budget(serve, tmp_path):
     bus = {"name": "line", "replay": capture, "speed": "max", "baud": "500k"}
     settings = {"file": "history", "budget": "200kB"}
     daemon = serve("--config", config_file(tmp_path, [bus], history=settings))
-    kept = daemon.wait_until_finished().bus(start=stamp(0))
-    assert stamp(3600) < kept["start"] < stamp(19 * 3600) and kept["end"] == daemon.bus()["end"]
+    daemon.wait_until_finished()
+    wait_for(lambda: daemon.bus_status().get("minutes_start", "") > stamp(10 * 3600))
+    kept = daemon.bus(start=stamp(0))
+    assert kept["start"] < stamp(10 * 3600), "hours outlast their minutes"
+    assert kept["end"] == daemon.bus()["end"]
     assert daemon.get("status")["history_lost"] == "0"
     assert daemon.stop() == 0
     assert (tmp_path / "history").stat().st_size < 400_000
@@ -138,14 +141,19 @@ def test_retention_and_budget(serve, tmp_path):
     bus = {"name": "other", "serial": "absent"}
     settings = {"file": "history", "retention": "1s"}
     daemon = serve("--config", config_file(tmp_path, [bus], history=settings))
-    wait_for(lambda: daemon.get("report", bus="line", start=stamp(0))["warnings"])
+    wait_for(lambda: "nothing is stored" in str(daemon.get("report", bus="line", start=stamp(0))))
     assert daemon.get("events", after_id=1)["missed_unknown"]
 
 
-def test_version_1_is_read(serve, tmp_path):
-    history = tmp_path / "history"
+def restore(history, version):
     with contextlib.closing(sqlite3.connect(history)) as database:
-        database.executescript((ROOT / "tests/daemon/monitor/history-v1.sql").read_text())
+        database.executescript((ROOT / f"tests/daemon/monitor/history-v{version}.sql").read_text())
+    return history
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_is_read(serve, tmp_path, version):
+    history = restore(tmp_path / "history", version)
     daemon = serve("--serial", tmp_path / "absent", "--history", history)
     bus = daemon.bus(bus="line", start=stamp(0))
     expected = analyze(write_capture(tmp_path / "a.pcap", 120, 1, [(30, 33)]), "--baud", "500k")
@@ -154,22 +162,27 @@ def test_version_1_is_read(serve, tmp_path):
     assert "STATION_LOST" in daemon.event_kinds(bus="line")
 
 
-def test_a_range_past_32_days_of_minutes_is_refused(serve, tmp_path):
-    history = tmp_path / "history"
-    with contextlib.closing(sqlite3.connect(history)) as database:
-        database.executescript((ROOT / "tests/daemon/monitor/history-v1.sql").read_text())
-    # With the sample's two, one too many. They are counted and not read, so they may be empty.
+def test_version_1_is_packed_rolled_up_and_shrunk(serve, tmp_path):
+    history = restore(tmp_path / "history", 1)
+    # Copies of the sample's second minute, for 40 days.
     query(
         history,
-        """WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 46079)
+        """WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 400)
         INSERT INTO minutes (age, bus, start_ns, end_ns, report)
-        SELECT age, bus, start_ns + i * 60000000000, end_ns + i * 60000000000, x''
-        FROM n, minutes WHERE id = 2""",
+        SELECT age, bus, start_ns + i / 10 * 86400000000000, end_ns + i / 10 * 86400000000000,
+        report FROM n, minutes WHERE id = 2""",
     )
-    daemon = serve("--serial", tmp_path / "absent", "--history", history)
-    refusal = daemon.request(f"/api/v1/report?bus=line&start={stamp(0)}")
-    assert refusal.status == 429 and b"46081 minutes, and the limit is 46080" in refusal.body
-    assert daemon.bus(bus="line", start=stamp(0), end=stamp(120))["frames"] == "600"
+    query(history, "CREATE TABLE ballast AS SELECT zeroblob(2000000)")
+    query(history, "DROP TABLE ballast")
+    bus = {"name": "line", "serial": "absent"}
+    settings = {"file": history, "budget": "1MB"}
+    daemon = serve("--config", config_file(tmp_path, [bus], history=settings))
+    assert daemon.bus(start=stamp(0))["frames"] == str(402 * 300), "also while it is under way"
+    wait_for(lambda: history.stat().st_size < 1_000_000)
+    assert daemon.bus(start=stamp(0))["frames"] == str(402 * 300)
+    assert daemon.stop() == 0
+    assert query(history, "SELECT count(*) FROM minutes JOIN details USING (id)") == [(402,)]
+    assert query(history, "SELECT count(*), sum(minutes) FROM roll_ups") == [(82, 804)]
 
 
 def test_unusable_histories_are_refused(serve, tmp_path):
@@ -181,8 +194,8 @@ def test_unusable_histories_are_refused(serve, tmp_path):
     daemon = serve("--serial", tmp_path / "absent", "--history", history)
     assert "another fieldtap is using it" in refusal(history)
     daemon.stop()
-    query(history, "PRAGMA user_version = 2")
-    assert "version 2" in refusal(history)
+    query(history, "PRAGMA user_version = 3")
+    assert "version 3" in refusal(history)
     query(tmp_path / "foreign", "CREATE TABLE recipes (name)")
     assert "another program's database" in refusal(tmp_path / "foreign")
     (tmp_path / "text").write_text("These are notes, and long enough to be taken for a header." * 9)

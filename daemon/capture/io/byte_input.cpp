@@ -1,7 +1,6 @@
 #include "daemon/capture/io/byte_input.h"
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
 #include <cstring>
 #include <system_error>
@@ -13,6 +12,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
+#include <zstd.h>
 
 #include "daemon/base/descriptor.h"
 #include "decoders/base/error.h"
@@ -25,12 +25,19 @@ namespace {
 constexpr std::size_t kReadSize = 128 * 1024;
 constexpr std::size_t kPageSize = 4096;
 constexpr int kPipeWaitMs = 50;
-constexpr std::array<std::uint8_t, 3> kGzipMagic{0x1F, 0x8B, 0x08};
+constexpr std::string_view kGzipMagic = "\x1F\x8B\x08";
+constexpr std::string_view kZstdMagic = "\x28\xB5\x2F\xFD";
+// A skippable frame, with which pzstd starts its files.
+constexpr std::string_view kPzstdMagic = "\x50\x2A\x4D\x18";
 
 base::Descriptor open_for_reading(const std::string& path, const std::string& name) {
   if (path == "-") return base::Descriptor(::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0));
   // Without O_NONBLOCK, opening a named pipe would wait for its writer.
-  base::Descriptor file(::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK));
+  constexpr int kFlags = O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
+  base::Descriptor file(::open(path.c_str(), kFlags));
+  // The recorder may have compressed it since it was listed.
+  if (!file && errno == ENOENT && path.ends_with("Z.pcapng"))
+    file = base::Descriptor(::open((path + ".zst").c_str(), kFlags));
   if (!file) {
     const int error = errno;
     throw UserError(fmt::format("{}: {}; check {}", name, base::describe_errno(error),
@@ -99,33 +106,83 @@ class ByteInput::Origin {
   int error_ = 0;
 };
 
-class ByteInput::Gunzip {
+class ByteInput::Unpacker {
+ public:
+  virtual ~Unpacker() = default;
+  virtual std::size_t read(Origin& origin, std::span<std::uint8_t> space) = 0;
+  virtual std::string_view name() const = 0;
+
+  bool ended() const { return ended_; }
+  std::string_view fault() const { return fault_; }
+
+ protected:
+  void end(std::string_view fault) {
+    if (!std::exchange(ended_, true)) fault_ = fault;
+  }
+
+ private:
+  bool ended_ = false;
+  std::string_view fault_;
+};
+
+class ByteInput::Unzstd final : public Unpacker {
+ public:
+  explicit Unzstd(Bytes first) : packed_(std::max(kReadSize, first.size())) {
+    if (!stream_) throw std::bad_alloc();
+    std::ranges::copy(first, packed_.begin());
+    in_ = {packed_.data(), first.size(), 0};
+  }
+
+  std::size_t read(Origin& origin, std::span<std::uint8_t> space) override {
+    if (in_.pos == in_.size && !overflowed_) in_ = {packed_.data(), origin.read(packed_), 0};
+    ZSTD_outBuffer out{space.data(), space.size(), 0};
+    while (out.pos < out.size && !ended()) {
+      // Frames may follow each other, with or without padding.
+      while (!in_frame_ && in_.pos < in_.size && packed_[in_.pos] == 0) ++in_.pos;
+      if (in_.pos == in_.size && !(in_frame_ && std::exchange(overflowed_, false))) break;
+      const std::size_t result = ZSTD_decompressStream(stream_.get(), &out, &in_);
+      if (ZSTD_isError(result) != 0) end("is damaged, or needs over 128 MB,");
+      in_frame_ = result != 0;
+    }
+    overflowed_ = out.pos == out.size;
+    if (origin.ended() && !overflowed_) end(in_frame_ ? "is cut short" : "");
+    return out.pos;
+  }
+
+  std::string_view name() const override { return "zstd"; }
+
+ private:
+  std::unique_ptr<ZSTD_DCtx, std::size_t (*)(ZSTD_DCtx*)> stream_{ZSTD_createDCtx(),
+                                                                  &ZSTD_freeDCtx};
+  ByteVector packed_;
+  ZSTD_inBuffer in_{};
+  bool in_frame_ = false;
+  bool overflowed_ = false;
+};
+
+class ByteInput::Gunzip final : public Unpacker {
  public:
   explicit Gunzip(Bytes first) : packed_(std::max(kReadSize, first.size())) {
     if (inflateInit2(&stream_, MAX_WBITS + 16) != Z_OK) throw std::bad_alloc();
     std::ranges::copy(first, packed_.begin());
     offer(first.size());
   }
-  ~Gunzip() { inflateEnd(&stream_); }
+  ~Gunzip() override { inflateEnd(&stream_); }
   Gunzip(const Gunzip&) = delete;
   Gunzip& operator=(const Gunzip&) = delete;
 
-  std::size_t read(Origin& origin, std::span<std::uint8_t> space) {
+  std::size_t read(Origin& origin, std::span<std::uint8_t> space) override {
     // Output that did not fit last time needs no further input, and must not wait for any.
     if (stream_.avail_in == 0 && !overflowed_) offer(origin.read(packed_));
     stream_.next_out = space.data();
     stream_.avail_out = static_cast<uInt>(space.size());
     unpack();
     overflowed_ = stream_.avail_out == 0;
-    if (!ended_ && origin.ended() && !overflowed_) {
-      ended_ = true;
-      if (in_member_) fault_ = "is cut short";
-    }
+    if (origin.ended() && !overflowed_) end(in_member_ ? "is cut short" : "");
     return space.size() - stream_.avail_out;
   }
 
-  bool ended() const { return ended_; }
-  std::string_view fault() const { return fault_; }
+  std::string_view name() const override { return "gzip"; }
 
  private:
   void offer(std::size_t size) {
@@ -147,9 +204,7 @@ class ByteInput::Gunzip {
         inflateReset(&stream_);
         in_member_ = false;
       } else if (result != Z_OK) {
-        ended_ = true;
-        fault_ = "is damaged";
-        return;
+        return end("is damaged");
       }
     }
   }
@@ -158,8 +213,6 @@ class ByteInput::Gunzip {
   ByteVector packed_;
   bool in_member_ = false;
   bool overflowed_ = false;
-  bool ended_ = false;
-  std::string_view fault_;
 };
 
 ByteInput::ByteInput(const std::string& path)
@@ -174,7 +227,7 @@ ByteInput::ByteInput(std::string name, ByteVector content)
 ByteInput::~ByteInput() = default;
 
 std::optional<std::string> ByteInput::seekable_path() const {
-  if (path_.empty() || pipe_ || gunzip_) return std::nullopt;
+  if (path_.empty() || pipe_ || unpacker_) return std::nullopt;
   return path_;
 }
 
@@ -199,31 +252,34 @@ bool ByteInput::fill() {
   make_room();
   const std::size_t before = end_;
   end_ += read_some(std::span(buffer_).subspan(end_, kReadSize));
-  if (!packing_known_) look_for_gzip();
+  if (!packing_known_) look_for_packing();
   return end_ > before;
 }
 
 std::size_t ByteInput::read_some(std::span<std::uint8_t> space) {
-  const std::size_t size = gunzip_ ? gunzip_->read(*origin_, space) : origin_->read(space);
-  ended_ = gunzip_ ? gunzip_->ended() : origin_->ended();
+  const std::size_t size = unpacker_ ? unpacker_->read(*origin_, space) : origin_->read(space);
+  ended_ = unpacker_ ? unpacker_->ended() : origin_->ended();
   if (origin_->error() != 0) {
     fault_ = fmt::format("{}: reading failed at byte {} ({}); what came before was read", name_,
                          origin_->position(), base::describe_errno(origin_->error()));
-  } else if (gunzip_ && !gunzip_->fault().empty()) {
+  } else if (unpacker_ && !unpacker_->fault().empty()) {
     fault_ = fmt::format(
-        "{}: the gzip stream {} after {} unpacked bytes; copy the file again to get the rest",
-        name_, gunzip_->fault(), offset_ + buffered().size() + size);
+        "{}: the {} stream {} after {} unpacked bytes; copy the file again to get the rest", name_,
+        unpacker_->name(), unpacker_->fault(), offset_ + buffered().size() + size);
   }
   return size;
 }
 
-void ByteInput::look_for_gzip() {
-  const std::size_t size = std::min(buffered().size(), kGzipMagic.size());
-  const bool fits =
-      offset_ == 0 && std::equal(kGzipMagic.data(), kGzipMagic.data() + size, buffered().data());
-  packing_known_ = !fits || size == kGzipMagic.size();
-  if (!fits || !packing_known_) return;
-  gunzip_ = std::make_unique<Gunzip>(buffered());
+void ByteInput::look_for_packing() {
+  const std::string_view head = offset_ == 0 ? text_of(buffered()) : "-";
+  if (head.starts_with(kGzipMagic)) {
+    unpacker_ = std::make_unique<Gunzip>(buffered());
+  } else if (head.starts_with(kZstdMagic) || head.starts_with(kPzstdMagic)) {
+    unpacker_ = std::make_unique<Unzstd>(buffered());
+  }
+  packing_known_ = unpacker_ || !(kGzipMagic.starts_with(head) || kZstdMagic.starts_with(head) ||
+                                  kPzstdMagic.starts_with(head));
+  if (!unpacker_) return;
   begin_ = end_ = 0;
   end_ = read_some(std::span(buffer_).first(kReadSize));
 }

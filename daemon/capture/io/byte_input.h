@@ -9,7 +9,7 @@
 
 namespace fieldtap::capture::inline io {
 
-// A file, a pipe or memory, read in large pieces and unpacked if it is gzipped. A reader calls
+// A file, a pipe or memory, read in large pieces and unpacked if it is gzip or zstd. A reader calls
 // fill() once in each pump(), uses what it can of buffered(), and consumes that.
 class ByteInput {
  public:
@@ -22,7 +22,7 @@ class ByteInput {
 
   // For messages.
   const std::string& name() const { return name_; }
-  // Set for an ordinary file that is not gzipped, which a library may open again to seek in it.
+  // Set for an ordinary file that is not packed, which a library may open again to seek in it.
   std::optional<std::string> seekable_path() const;
   // A pipe or terminal: it can be read only once, and its bytes may be slow to come.
   bool is_pipe() const { return pipe_; }
@@ -49,16 +49,18 @@ class ByteInput {
 
  private:
   class Origin;
+  class Unpacker;
   class Gunzip;
+  class Unzstd;
 
   void make_room();
   std::size_t read_some(std::span<std::uint8_t> space);
-  void look_for_gzip();
+  void look_for_packing();
 
   std::string name_;
   std::string path_;
   std::unique_ptr<Origin> origin_;
-  std::unique_ptr<Gunzip> gunzip_;
+  std::unique_ptr<Unpacker> unpacker_;
   ByteVector buffer_;
   std::size_t begin_ = 0;
   std::size_t end_ = 0;

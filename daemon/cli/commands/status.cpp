@@ -21,6 +21,29 @@ std::string megabytes(std::uint64_t bytes) {
   return fmt::format("{:.1f} MB", static_cast<double>(bytes) / monitor::kMegabyte);
 }
 
+std::string reach_text(const v1::Status& status) {
+  const auto cell = [](bool known, const google::protobuf::Timestamp& time) {
+    const std::string text = known ? to_string(report::from_proto(time)) : "";
+    // A replay's stamps may count from its start.
+    return text.ends_with('Z') ? text.substr(0, 19) + 'Z' : text;
+  };
+  report::Table table({"<bus", "<recording since", "<minutes since", "<hours since"});
+  bool any = false;
+  for (const auto& bus : status.buses()) {
+    if (!bus.has_recording_start() && !bus.has_history_start()) continue;
+    any = true;
+    table.add_row({printable(bus.name()), cell(bus.has_recording_start(), bus.recording_start()),
+                   cell(bus.has_minutes_start(), bus.minutes_start()),
+                   cell(bus.has_history_start(), bus.history_start())});
+  }
+  std::string text = any ? '\n' + table.to_text() : "";
+  if (!status.has_history()) return text;
+  if (status.history().in_memory())
+    return text + "\nThe history is in memory, so a restart will lose it.\n";
+  return text + fmt::format("\nThe history takes {} of {}.\n", megabytes(status.history().bytes()),
+                            megabytes(status.history().budget_bytes()));
+}
+
 std::string status_text(const v1::Status& status) {
   std::string text =
       fmt::format("fieldtap {}, running since {}\n", printable(status.version()),
@@ -44,7 +67,7 @@ std::string status_text(const v1::Status& status) {
                    if_recorded(megabytes(recording.budget_bytes())),
                    if_recorded(std::to_string(recording.kept_files()))});
   }
-  return text + '\n' + table.to_text();
+  return text + '\n' + table.to_text() + reach_text(status);
 }
 
 class ShowStatus final : public Command {

@@ -51,6 +51,7 @@ struct RecordingConfig {
   Duration file_time = std::chrono::hours{1};
   Duration keep_before = std::chrono::seconds{10};
   Duration keep_after = std::chrono::seconds{10};
+  bool compress = false;
 
   bool operator==(const RecordingConfig&) const = default;
 };
@@ -59,6 +60,7 @@ struct HistoryConfig {
   std::string file;  // empty for a short history in memory
   Duration retention = std::chrono::days{90};
   std::uint64_t budget = 2000 * kMegabyte;
+  std::optional<Duration> hour_retention;
 
   bool operator==(const HistoryConfig&) const = default;
 };

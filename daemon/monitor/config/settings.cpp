@@ -86,6 +86,8 @@ constexpr auto kRecordingSettings = std::to_array<Setting<RecordingConfig>>({
      "Keep a ring of pcapng files, and the history, in this folder"},
     {"budget", SET(c.budget = size_from(v, "100kB")), "SIZE", "--budget",
      "The disk space for each bus's recording (1GB)"},
+    {"compress", SET(c.compress = v == "true"), "", "--compress",
+     "Compress each closed file of the recording to .pcapng.zst"},
     {"file_size", SET(c.file_size = size_from(v, "4kB")), "SIZE"},
     {"file_time", SET(c.file_time = time_within(v, "1s", "366d")), "TIME"},
     {"keep_before", SET(c.keep_before = time_within(v, "0s", "1h")), "TIME"},
@@ -96,6 +98,7 @@ constexpr auto kHistorySettings = std::to_array<Setting<HistoryConfig>>({
     {"file", SET(c.file = v), "FILE", "--history",
      "Keep events and per-minute statistics in this SQLite file"},
     {"retention", SET(c.retention = time_within(v, "1s", "36500d")), "TIME"},
+    {"hour_retention", SET(c.hour_retention = time_within(v, "1s", "36500d")), "TIME"},
     {"budget", SET(c.budget = size_from(v, "200kB")), "SIZE"},
 });
 

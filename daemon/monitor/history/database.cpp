@@ -1,5 +1,6 @@
 #include "daemon/monitor/history/database.h"
 
+#include <fmt/format.h>
 #include <sqlite3.h>
 
 namespace fieldtap::monitor::inline history {
@@ -9,7 +10,11 @@ constexpr int kBusyTimeoutMs = 2000;
 
 int checked(int result, sqlite3* handle) {
   if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE) return result;
-  throw DatabaseError(sqlite3_errmsg(handle), result == SQLITE_FULL || result == SQLITE_IOERR);
+  using enum DatabaseError::Cause;
+  const bool damage = result == SQLITE_CORRUPT || result == SQLITE_NOTADB;
+  throw DatabaseError(sqlite3_errmsg(handle), damage                   ? kDamage
+                                              : result == SQLITE_ERROR ? kSchema
+                                                                       : kDisk);
 }
 
 struct Binder {
@@ -22,7 +27,8 @@ struct Binder {
                                nullptr, SQLITE_UTF8);
   }
   int operator()(Database::Blob blob) const {
-    return sqlite3_bind_blob64(statement, index, blob.bytes.data(), blob.bytes.size(), nullptr);
+    return sqlite3_bind_blob64(statement, index, blob.bytes.empty() ? "" : blob.bytes.data(),
+                               blob.bytes.size(), nullptr);
   }
 };
 
@@ -43,9 +49,14 @@ std::string Database::Rows::bytes(int column) const {
   return {data, data + sqlite3_column_bytes(statement_.get(), column)};
 }
 
-Database::Database(const std::string& path) : handle_(nullptr, &sqlite3_close) {
+Database::Database(const std::string& path, Access access) : handle_(nullptr, &sqlite3_close) {
   sqlite3* handle = nullptr;
-  const int result = sqlite3_open(path.empty() ? ":memory:" : path.c_str(), &handle);
+  std::string uri = "file:";
+  for (const char letter : path) uri += fmt::format("%{:02X}", static_cast<std::uint8_t>(letter));
+  const int result = access == Access::kReadWrite
+                         ? sqlite3_open(path.empty() ? ":memory:" : path.c_str(), &handle)
+                         : sqlite3_open_v2((uri + "?immutable=1").c_str(), &handle,
+                                           SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, nullptr);
   handle_.reset(handle);
   checked(result, handle);
   sqlite3_busy_timeout(handle, kBusyTimeoutMs);
@@ -77,6 +88,15 @@ void Database::run(const char* sql) {
   checked(sqlite3_exec(handle_.get(), sql, nullptr, nullptr, nullptr), handle_.get());
 }
 
-void Database::roll_back() { sqlite3_exec(handle_.get(), "ROLLBACK", nullptr, nullptr, nullptr); }
+void Database::transact(const std::function<void()>& work) {
+  try {
+    run("BEGIN");
+    work();
+    run("COMMIT");
+  } catch (...) {
+    sqlite3_exec(handle_.get(), "ROLLBACK", nullptr, nullptr, nullptr);
+    throw;
+  }
+}
 
 }  // namespace fieldtap::monitor::inline history

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <stdexcept>
 #include <string>
@@ -15,12 +16,14 @@ namespace fieldtap::monitor::inline history {
 
 class DatabaseError : public std::runtime_error {
  public:
-  DatabaseError(const std::string& text, bool disk) : std::runtime_error(text), disk_(disk) {}
-  // The disk is full or failing, as opposed to the file being wrong.
-  bool is_disk_fault() const { return disk_; }
+  // The disk is full, read-only or failing; the file is wrong; or it lacks a table or the like.
+  enum class Cause : std::uint8_t { kDisk, kDamage, kSchema };
+
+  DatabaseError(const std::string& text, Cause cause) : std::runtime_error(text), cause_(cause) {}
+  Cause cause() const { return cause_; }
 
  private:
-  bool disk_;
+  Cause cause_;
 };
 
 // As little of SQLite as the history needs. It is not thread-safe, and throws DatabaseError.
@@ -45,8 +48,11 @@ class Database {
     std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)> statement_;
   };
 
+  // The second writes nothing, and does not see what is only in the log.
+  enum class Access : std::uint8_t { kReadWrite, kAsItLies };
+
   // An empty path gives a database in memory.
-  explicit Database(const std::string& path);
+  explicit Database(const std::string& path, Access access = Access::kReadWrite);
 
   Rows query(std::string_view sql, const std::vector<Value>& values = {});
   // The first column of the first row, or zero.
@@ -55,8 +61,8 @@ class Database {
   int change(std::string_view sql, const std::vector<Value>& values = {});
   // Several statements.
   void run(const char* sql);
-  // Undoes the open transaction, if there is one.
-  void roll_back();
+  // All of `work`, or nothing.
+  void transact(const std::function<void()>& work);
 
  private:
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> handle_;

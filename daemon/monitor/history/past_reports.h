@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -8,10 +9,7 @@
 
 namespace fieldtap::monitor::inline history {
 
-// What one request may merge for one bus: 32 days.
-inline constexpr std::int64_t kMaxMinutesMerged = std::int64_t{32} * 24 * 60;
-
-// A minute as the history keeps it.
+// A minute as the history keeps it: without what conclude() derives.
 v1::Bus minute_report(const measure::Measurements& minute, const compare::Assessment& assessment);
 
 // Adds those of the last hour that is stored, for the stations that have none in `deadlines`. A
@@ -23,13 +21,16 @@ struct Minutes {
   History& history;
   std::string bus;
   std::optional<v1::Bus> open;
+  // Asked before each row. True ends the work with an ApiError.
+  std::function<bool()> cancelled;
 };
 
 // Both throw ApiError or UserError.
 
 // The exact merge of the minutes that overlap `span`, with histograms and not yet concluded. Empty
-// if there are none.
-std::optional<v1::Bus> merge_minutes(const Minutes& minutes, const TimeSpan& span);
+// if there are none. An hour whose minutes are gone counts whole. `report` gets the warnings.
+std::optional<v1::Bus> merge_minutes(const Minutes& minutes, const TimeSpan& span,
+                                     v1::Report* report = nullptr);
 v1::ListPeriodsResponse list_periods(const Minutes& minutes, const v1::ListPeriodsRequest& request);
 
 }  // namespace fieldtap::monitor::inline history

@@ -1,5 +1,6 @@
 #include "daemon/monitor/recording/excerpt.h"
 
+#include "daemon/base/log.h"
 #include "daemon/capture/open.h"
 #include "decoders/codec.h"
 
@@ -13,10 +14,19 @@ class FileExcerpt final : public capture::FrameSink {
 
   bool next(const FrameVisitor& visit) {
     if (paths_.empty()) return false;
-    if (!source_) source_ = capture::open_files(paths_, {});
+    try {
+      if (!source_) source_ = capture::open_files(paths_, {});
+    } catch (const UserError& error) {
+      // Not one of them can be read.
+      on_warning(error.what());
+      paths_.clear();
+      return false;
+    }
     visit_ = &visit;
     return source_->pump(*this);
   }
+
+  void on_warning(const std::string& text) override { base::log_warning("recording", text); }
 
   // A bus whose rate changed between runs comes as several streams.
   void on_stream(capture::StreamId stream, const StreamInfo& info) override {

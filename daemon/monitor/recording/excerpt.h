@@ -14,7 +14,7 @@ using FrameVisitor =
     std::function<void(const StreamInfo& stream, const Frame& frame, Count number)>;
 
 // Past frames of one bus. Each call visits some more, and returns false once there are none left.
-// Throws UserError for a file that cannot be read.
+// A damaged file is logged and passed over. Throws UserError for one that goes away meanwhile.
 using Excerpt = std::function<bool(const FrameVisitor& visit)>;
 
 Excerpt excerpt_of_chunks(std::vector<ChunkPointer> chunks, TimeSpan span);

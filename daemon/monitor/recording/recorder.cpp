@@ -13,6 +13,7 @@ namespace {
 constexpr std::size_t kRecorderQueueBytes = 16 * kMegabyte;
 constexpr std::size_t kRecorderQueueItems = 50'000;
 constexpr int kRecorderNiceness = 5;
+constexpr std::chrono::milliseconds kTendRecordingEvery{500};
 
 }  // namespace
 
@@ -74,6 +75,10 @@ void Recorder::flush() {
 }
 
 void Recorder::close() {
+  {
+    const std::scoped_lock lock(mutex_);
+    push(Finish{});
+  }
   flush();
   const std::scoped_lock lock(mutex_);
   if (queued_ > 0)
@@ -109,23 +114,39 @@ void Recorder::run() {
     base::log_warning(bus_, fmt::format("old recordings cannot be removed: {}", error.what()));
   }
   std::unique_lock lock(mutex_);
-  while (true) {
-    ++handled_;
+  ++handled_;
+  for (bool behind = true;;) {
     busy_since_.reset();
     changed_.notify_all();
-    changed_.wait(lock, [this] { return closing_ || !queue_.empty(); });
+    changed_.wait_for(lock, kTendRecordingEvery,
+                      [&] { return closing_ || behind || !queue_.empty(); });
     if (closing_) return;
-    const Item item = std::move(queue_.front());
-    queue_.pop_front();
-    if (const auto* chunk = std::get_if<ChunkPointer>(&item)) queued_memory_ -= (*chunk)->memory();
+    std::optional<Item> item;
+    if (!queue_.empty()) {
+      item = std::move(queue_.front());
+      queue_.pop_front();
+      if (const auto* chunk = std::get_if<ChunkPointer>(&*item))
+        queued_memory_ -= (*chunk)->memory();
+    }
     busy_since_ = base::steady_now();
     lock.unlock();
-    try {
-      std::visit([this](const auto& part) { handle(part); }, item);
-    } catch (const std::exception& error) {
-      base::log_warning(bus_, fmt::format("recording: {}", error.what()));
-    }
+    attempt([&] {
+      if (item) std::visit([this](const auto& part) { handle(part); }, *item);
+      return true;
+    });
+    const bool finished = item && std::holds_alternative<Finish>(*item);
+    behind = !finished && attempt([this] { return recording_.tend(); });
     lock.lock();
+    if (item) ++handled_;
+  }
+}
+
+bool Recorder::attempt(const std::function<bool()>& work) {
+  try {
+    return work();
+  } catch (const std::exception& error) {
+    base::log_warning(bus_, fmt::format("recording: {}", error.what()));
+    return false;
   }
 }
 

@@ -38,13 +38,17 @@ class Recorder {
   struct Loss {
     Count frames;
   };
-  using Item = std::variant<ChunkPointer, Time, Loss, std::shared_ptr<const RecordingConfig>>;
+  struct Finish {};
+  using Item =
+      std::variant<ChunkPointer, Time, Loss, Finish, std::shared_ptr<const RecordingConfig>>;
 
   void run();
+  bool attempt(const std::function<bool()>& work);
   void push(Item item);
   void handle(const ChunkPointer& chunk);
   void handle(Time trigger);
   void handle(Loss loss);
+  void handle(Finish /*finish*/) { recording_.finish(); }
   void handle(const std::shared_ptr<const RecordingConfig>& config) {
     recording_.configure(*config);
   }

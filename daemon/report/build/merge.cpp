@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 #include <numeric>
+#include <span>
 
 #include "daemon/measure/statistics/distribution.h"
 #include "daemon/report/build/reflect.h"
@@ -50,9 +51,20 @@ double weighted_mean(double a, double weight_a, double b, double weight_b) {
 }
 
 void add_histogram(v1::Histogram& into, const v1::Histogram& later) {
-  v1::Histogram sum;
   const int own = std::min(into.bins_size(), into.counts_size());
   const int other = std::min(later.bins_size(), later.counts_size());
+  // In a long range nearly every part has only bins that the sum has already.
+  const std::span known(into.bins().data(), own);
+  const std::span added(later.bins().data(), other);
+  if (std::ranges::includes(known, added)) {
+    for (int i = 0, j = 0; j < other; ++i) {
+      if (known[i] == added[j]) into.set_counts(i, into.counts(i) + later.counts(j++));
+    }
+    return;
+  }
+  v1::Histogram sum;
+  sum.mutable_bins()->Reserve(own + other);
+  sum.mutable_counts()->Reserve(own + other);
   for (int i = 0, j = 0; i < own || j < other;) {
     const bool first = j == other || (i < own && into.bins(i) <= later.bins(j));
     const bool second = i == own || (j < other && later.bins(j) <= into.bins(i));
@@ -121,9 +133,6 @@ void pool(v1::Summary& into, const v1::Summary& later) {
   if (into.has_histogram() && later.has_histogram()) {
     sum.mutable_histogram()->Swap(into.mutable_histogram());
     add_histogram(*sum.mutable_histogram(), later.histogram());
-    const bool swamped = sum.has_error_us() && !sum.has_sd_us();
-    read_histogram(sum);
-    if (swamped) sum.clear_sd_us();
   }
   into = std::move(sum);
 }
@@ -267,18 +276,18 @@ void merge_message(const Plan& plan, Message& into, Message& later) {
   reflection.SwapFields(&into, &later, taken);
 }
 
-void strip(Message& message) {
+void visit_summaries(Message& message, const std::function<void(v1::Summary&)>& visit) {
   if (message.GetDescriptor() == v1::Summary::descriptor()) {
-    return static_cast<v1::Summary&>(message).clear_histogram();
+    return visit(static_cast<v1::Summary&>(message));
   }
   const auto& reflection = *message.GetReflection();
   std::vector<const FieldDescriptor*> fields;
   reflection.ListFields(message, &fields);
   for (const FieldDescriptor* field : fields) {
     if (field->message_type() == nullptr || field->is_map()) continue;
-    if (!field->is_repeated()) strip(*reflection.MutableMessage(&message, field));
+    if (!field->is_repeated()) visit_summaries(*reflection.MutableMessage(&message, field), visit);
     for (int i = 0; field->is_repeated() && i < reflection.FieldSize(message, field); ++i) {
-      strip(*reflection.MutableRepeatedMessage(&message, field, i));
+      visit_summaries(*reflection.MutableRepeatedMessage(&message, field, i), visit);
     }
   }
 }
@@ -287,9 +296,13 @@ void strip(Message& message) {
 }  // namespace merging
 
 void merge(v1::Bus& into, const v1::Bus& later) {
+  merge_more(into, v1::Bus(later));
+  finish_merge(into);
+}
+
+void merge_more(v1::Bus& into, v1::Bus later) {
   static const merging::Plan plan(*v1::Bus::descriptor());
-  v1::Bus part = later;
-  merging::merge_message(plan, into, part);
+  merging::merge_message(plan, into, later);
   // The waits of the other minutes would flatter a queue that was saturated in one.
   for (v1::Station& station : *into.mutable_stations()) {
     for (v1::Queue& queue : *station.mutable_queues()) {
@@ -302,6 +315,22 @@ void merge(v1::Bus& into, const v1::Bus& later) {
   }
 }
 
-void strip_histograms(v1::Bus& bus) { merging::strip(bus); }
+void finish_merge(v1::Bus& bus) {
+  for_each_summary(bus, [](v1::Summary& summary) {
+    // Only pool() leaves a histogram without its quantiles.
+    if (!summary.has_histogram() || summary.has_p50_us()) return;
+    const bool swamped = summary.has_error_us() && !summary.has_sd_us();
+    merging::read_histogram(summary);
+    if (swamped) summary.clear_sd_us();
+  });
+}
+
+void for_each_summary(v1::Bus& bus, const std::function<void(v1::Summary&)>& visit) {
+  merging::visit_summaries(bus, visit);
+}
+
+void strip_histograms(v1::Bus& bus) {
+  for_each_summary(bus, [](v1::Summary& summary) { summary.clear_histogram(); });
+}
 
 }  // namespace fieldtap::report::inline build

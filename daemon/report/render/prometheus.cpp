@@ -303,8 +303,27 @@ void add_status(Exposition& out, const v1::Status& status) {
           static_cast<double>(status.started().seconds()));
   out.add("history_lost_total", "Events and periods that could not be stored.", {},
           static_cast<double>(status.history_lost()));
+  if (status.has_history()) {
+    const v1::HistoryStatus& history = status.history();
+    out.add("history_in_memory", "1 while a restart would lose the history.", {},
+            history.in_memory());
+    out.add("history_up", "0 while the history's file is damaged or cannot be written.", {},
+            history.stored());
+    out.add("history_size_bytes", "What the history takes.", {},
+            static_cast<double>(history.bytes()));
+    out.add("history_budget_bytes", "What the history may take.", {},
+            static_cast<double>(history.budget_bytes()));
+  }
   for (const v1::BusStatus& bus : status.buses()) {
     const Labels labels = Labels{}.with("bus", bus.name());
+    if (bus.has_history_start()) {
+      out.add("history_start_time_seconds", "How far back the history reaches, since 1970.", labels,
+              static_cast<double>(bus.history_start().seconds()));
+    }
+    if (bus.has_recording_start()) {
+      out.add("recording_start_time_seconds", "How far back the ring reaches, since 1970.", labels,
+              static_cast<double>(bus.recording_start().seconds()));
+    }
     const bool down =
         bus.state() == v1::SOURCE_STATE_WAITING || bus.state() == v1::SOURCE_STATE_FAILED;
     out.add("source_up", "0 while the port, link or file cannot be read.", labels, !down);

@@ -36,6 +36,7 @@ void add_events(History& history, EventLog& log, int count) {
     log.add(i % 2 == 0 ? "a" : "b", event);
   }
   ASSERT_TRUE(history.flush());
+  history.settle();
 }
 
 TEST(EventLog, AClientThatFellBehindMemoryIsServedFromTheHistory) {
@@ -74,7 +75,11 @@ TEST(HistoryStore, MinuteIdsAreNeverUsedAgain) {
   const test::TempDir folder;
   const std::string file = folder.path() / "history";
   const std::vector<HistoryItem> two(2, v1::Bus{});
-  HistoryStore({.file = file, .retention = Duration{}}).store(two);
+  {
+    History first({.file = file, .retention = Duration{}});
+    for (const HistoryItem& item : two) first.add(item);
+    first.settle();
+  }
   HistoryStore store({.file = file});
   store.store(two);
   const auto rows = store.rows_after(HistoryTable::kMinutes, 0, 10);
