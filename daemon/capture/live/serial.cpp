@@ -28,12 +28,14 @@ constexpr Duration kTryNextRateAfter = std::chrono::seconds{1};
 // Each read is stamped as it comes, but its frames wait for those of the next reads: measuring
 // a few at a time, with cold caches, costs several times as much.
 constexpr Duration kGatherFor = std::chrono::milliseconds{10};
+// The same adapter will hardly change its mind.
+constexpr Duration kRestAfterRefusedRate = std::chrono::minutes{1};
 
 class SerialSource : public Source {
  public:
   SerialSource(const std::string& path, InputOptions options)
       : options_(std::move(options)),
-        tty_(path),
+        tty_(path, options_.baud),
         reader_(tty_.descriptor()),
         marks_(tty_.unmarked_bytes()),
         overruns_(tty_.overruns()) {
@@ -48,8 +50,13 @@ class SerialSource : public Source {
   }
 
   bool pump(FrameSink& sink) override {
-    if (gone_) {
-      throw UserError(fmt::format("{} was unplugged or closed; connect it again", tty_.name()));
+    if (gone_)
+      tty_.give_up(fmt::format("{} was unplugged or closed; connect it again", tty_.name()));
+    if (tty_.was_disturbed()) {
+      sink.on_warning(fmt::format(
+          "{0}: RTS or the echo was on, which can disturb the bus, and was turned off; keep other "
+          "programs away from the port ('fuser {0}' names them)",
+          tty_.name()));
     }
     batcher_.attach(sink);
     if (!listener_) {
@@ -103,18 +110,20 @@ class SerialSource : public Source {
   void require_rate(BitRate rate) {
     const std::uint32_t taken = set_rate(rate);
     if (fits(taken)) return;
-    throw UserError(fmt::format(
-        "{} cannot run at {} (its driver {}); use an adapter that can, such "
-        "as one with an FT232H",
-        tty_.name(), to_string(rate), taken == 0 ? "refused" : "set " + to_string(BitRate{taken})));
+    tty_.give_up(fmt::format("{} cannot run at {} (its driver {}); use an adapter that can, such "
+                             "as one with an FT232H",
+                             tty_.name(), to_string(rate),
+                             taken == 0 ? "refused" : "set " + to_string(BitRate{taken})),
+                 kRestAfterRefusedRate);
   }
 
   void try_next_rate() {
     for (std::size_t tried = 0; tried < kRatesToTry.size(); ++tried) {
       if (fits(set_rate(BitRate{kRatesToTry[next_rate_++ % kRatesToTry.size()]}))) return;
     }
-    throw UserError(
-        fmt::format("{} takes none of the rates of PROFIBUS; use another adapter", tty_.name()));
+    tty_.give_up(
+        fmt::format("{} takes none of the rates of PROFIBUS; use another adapter", tty_.name()),
+        kRestAfterRefusedRate);
   }
 
   bool should_try_next_rate(Time now) const {

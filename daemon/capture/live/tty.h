@@ -6,6 +6,8 @@
 #include <string>
 
 #include "daemon/base/descriptor.h"
+#include "daemon/capture/live/line_guard.h"
+#include "daemon/capture/live/port_rest.h"
 #include "decoders/base/time.h"
 
 namespace fieldtap::capture::inline live {
@@ -15,7 +17,8 @@ namespace fieldtap::capture::inline live {
 class Tty {
  public:
   // Throws UserError for a port that is absent, busy or not permitted.
-  explicit Tty(const std::string& path);
+  // `rate` is the one that is wanted, if any.
+  explicit Tty(const std::string& path, std::optional<BitRate> rate = std::nullopt);
   ~Tty();
   Tty(const Tty&) = delete;
   Tty& operator=(const Tty&) = delete;
@@ -32,12 +35,20 @@ class Tty {
   std::uint32_t set_line(BitRate rate, bool even_parity);
   // Empty where the driver does not count them.
   std::optional<std::uint32_t> overruns() const;
+  // Whether RTS or the echo had to be turned off again since the last call.
+  bool was_disturbed() { return guard_->take_trouble(); }
+
+  // Throws that as a UserError, and has the port left alone for at least so long.
+  [[noreturn]] void give_up(const std::string& why, Duration rest = std::chrono::seconds{1}) const;
 
  private:
-  void claim(bool left_by_us);
+  bool claim(bool left_by_us) const;
 
   std::string name_;
+  PortRest rest_;
   base::Descriptor file_;
+  std::optional<LineGuard> guard_;
+  bool has_rts_ = false;
   bool pseudo_ = false;
   std::uint32_t first_rate_ = 0;
   std::size_t unmarked_bytes_ = 0;
