@@ -88,6 +88,11 @@ bool Connection::stays_for(std::chrono::milliseconds time) const {
   return !wait_until_ready(socket_.get(), POLLRDHUP, base::steady_now() + time);
 }
 
+bool Connection::has_hung_up() const {
+  pollfd state{.fd = socket_.get(), .events = POLLRDHUP};
+  return poll(&state, 1, 0) > 0;
+}
+
 void Connection::finish() {
   if (tls_ && SSL_is_init_finished(tls_.get()) == 1) SSL_shutdown(tls_.get());
   shutdown(socket_.get(), SHUT_WR);

@@ -36,6 +36,7 @@ class Connection {
   bool write(std::string_view data, Duration patience);
   // Waits that long, and says whether the client is still there.
   bool stays_for(std::chrono::milliseconds time) const;
+  bool has_hung_up() const;
   // Closes our side and discards what still comes, since unread input would make the system reset
   // the connection and so lose our last answer.
   void finish();

@@ -75,8 +75,11 @@ Secrets load_secrets(const monitor::ApiConfig& config) {
 
 Slots::Held Slots::take() {
   std::unique_lock lock(mutex_);
-  if (!freed_.wait_for(lock, patience_, [this] { return free_ > 0; })) {
-    throw monitor::ApiError(monitor::ApiError::Code::kOverLimit, refusal_);
+  for (const auto deadline = base::steady_now() + patience_; free_ == 0;) {
+    if (base::steady_now() >= deadline)
+      throw monitor::ApiError(monitor::ApiError::Code::kOverLimit, refusal_);
+    freed_.wait_for(lock, kStreamPoll);
+    monitor::RequestScope::check();
   }
   --free_;
   return Held(this);

@@ -70,14 +70,12 @@ class MonitorService final : public v1::MonitorService::Service {
 
   Status Predict(ServerContext* context, const v1::PredictRequest* request,
                  v1::PredictResponse* out) override {
-    const auto abandoned = [&] { return context->IsCancelled(); };
-    return quick(*context, [&] { *out = run_predict(backend_, gate_, *request, abandoned); });
+    return quick(*context, [&] { *out = run_predict(backend_, gate_, *request); });
   }
 
   Status Tune(ServerContext* context, const v1::TuneRequest* request,
               v1::TuneResponse* out) override {
-    const auto abandoned = [&] { return context->IsCancelled(); };
-    return quick(*context, [&] { *out = run_tune(backend_, gate_, *request, abandoned); });
+    return quick(*context, [&] { *out = run_tune(backend_, gate_, *request); });
   }
 
   Status StreamReports(ServerContext* context, const v1::StreamReportsRequest* request,
@@ -109,6 +107,7 @@ class MonitorService final : public v1::MonitorService::Service {
   Status quick(const ServerContext& context, Work work) {
     try {
       gate_.admit(authorization_of(context));
+      const monitor::RequestScope scope([&] { return gate_.closed() || context.IsCancelled(); });
       work();
       return Status::OK;
     } catch (const std::exception&) {

@@ -18,6 +18,14 @@ namespace http = boost::beast::http;
 
 using Parser = http::request_parser<http::string_body>;
 
+// A client that has only closed its sending side, as netcat does, looks like one that has gone.
+constexpr std::chrono::seconds kHalfClosedFor{1};
+
+bool waits_to_send_body(const Parser& parser) {
+  return parser.is_header_done() && parser.get().version() >= 11 &&
+         boost::beast::iequals(parser.get()[http::field::expect], "100-continue");
+}
+
 HttpRequest plain_request(const Parser::value_type& message) {
   const std::string target(message.target());
   const std::size_t mark = target.find('?');
@@ -90,13 +98,18 @@ class Session {
     }
     const HttpRequest request = plain_request(message);
     authorization_ = request.authorization;
+    const auto asked = base::steady_now();
+    const monitor::RequestScope scope([this, asked] {
+      return gate_.closed() ||
+             (base::steady_now() > asked + kHalfClosedFor && connection_.has_hung_up());
+    });
     return send(answer(request, backend_, gate_), manner);
   }
 
   // One deadline covers the whole request, so that a trickle cannot hold the connection.
   boost::system::error_code receive(Parser& parser) {
     const base::SteadyTime deadline = base::steady_now() + patience_;
-    while (!parser.is_done()) {
+    for (bool invited = false; !parser.is_done();) {
       boost::system::error_code error = http::error::need_more;
       if (!unread_.empty()) {
         unread_.erase(0, parser.put(boost::asio::buffer(unread_), error));
@@ -106,6 +119,8 @@ class Session {
         continue;
       }
       if (unread_.size() > kMaxRequestBytes) return http::error::body_limit;
+      if (waits_to_send_body(parser) && !std::exchange(invited, true))
+        connection_.write("HTTP/1.1 100 Continue\r\n\r\n", patience_);
       std::array<char, 4096> piece{};
       const std::size_t size = connection_.read(piece, deadline);
       if (size == 0) return http::error::end_of_stream;

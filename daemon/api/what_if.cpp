@@ -56,7 +56,8 @@ std::uint64_t steps_for(std::uint64_t asked, std::uint64_t usual, std::uint64_t 
 }
 
 template <typename Work>
-auto within_limits(Gate& gate, const Abandoned& abandoned, Work work) {
+auto within_limits(Gate& gate, Work work) {
+  const auto abandoned = monitor::RequestScope::given_up();
   const auto slot = gate.slow_work();
   const auto deadline = std::chrono::steady_clock::now() + kLongestModelRun;
   try {
@@ -83,9 +84,9 @@ v1::GetScenarioResponse get_scenario(monitor::Backend& backend,
 }
 
 v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
-                                const v1::PredictRequest& request, const Abandoned& abandoned) {
+                                const v1::PredictRequest& request) {
   const std::uint64_t steps = steps_for(request.max_steps(), kUsualPredictSteps, kMostPredictSteps);
-  return within_limits(gate, abandoned, [&](const models::StopRequest& stop) {
+  return within_limits(gate, [&](const models::StopRequest& stop) {
     std::vector<std::string> notes;
     models::Scenario scenario = scenario_for(backend, request, notes);
     if (!request.add_slaves().empty())
@@ -119,10 +120,9 @@ v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
   });
 }
 
-v1::TuneResponse run_tune(monitor::Backend& backend, Gate& gate, const v1::TuneRequest& request,
-                          const Abandoned& abandoned) {
+v1::TuneResponse run_tune(monitor::Backend& backend, Gate& gate, const v1::TuneRequest& request) {
   const std::uint64_t steps = steps_for(request.max_steps(), kUsualTuneSteps, kMostTuneSteps);
-  return within_limits(gate, abandoned, [&](const models::StopRequest& stop) {
+  return within_limits(gate, [&](const models::StopRequest& stop) {
     std::vector<std::string> notes;
     const models::Scenario scenario = scenario_for(backend, request, notes);
     models::Tuning tuning = models::tune(scenario, {.seed = request.has_seed() ? request.seed() : 1,

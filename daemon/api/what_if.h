@@ -12,14 +12,10 @@ inline constexpr std::uint64_t kUsualTuneSteps = 40'000'000;
 inline constexpr std::uint64_t kMostTuneSteps = 240'000'000;
 inline constexpr std::chrono::seconds kLongestModelRun{60};
 
-// Says whether the client has gone.
-using Abandoned = std::function<bool()>;
-
 v1::GetScenarioResponse get_scenario(monitor::Backend& backend,
                                      const v1::GetScenarioRequest& request);
 v1::PredictResponse run_predict(monitor::Backend& backend, Gate& gate,
-                                const v1::PredictRequest& request, const Abandoned& abandoned = {});
-v1::TuneResponse run_tune(monitor::Backend& backend, Gate& gate, const v1::TuneRequest& request,
-                          const Abandoned& abandoned = {});
+                                const v1::PredictRequest& request);
+v1::TuneResponse run_tune(monitor::Backend& backend, Gate& gate, const v1::TuneRequest& request);
 
 }  // namespace fieldtap::api

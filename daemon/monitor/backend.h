@@ -5,6 +5,7 @@
 #include <string>
 
 #include "daemon/monitor/history/api_error.h"
+#include "daemon/monitor/request_scope.h"
 #include "fieldtap/v1/service.pb.h"
 
 namespace fieldtap::monitor {

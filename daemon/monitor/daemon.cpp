@@ -209,10 +209,17 @@ void Daemon::start_buses(Config config, const std::vector<std::string>& names) {
   }
   // They must let go of their ports and files first.
   stop_all(leaving);
+  std::string failure;
   for (std::size_t i = 0; i < next.size(); ++i) {
-    if (!next[i])
-      next[i] = std::make_shared<Tap>(names[i], config.buses[i], config.recording, *services_);
+    try {
+      if (!next[i])
+        next[i] = std::make_shared<Tap>(names[i], config.buses[i], config.recording, *services_);
+    } catch (const std::exception& error) {
+      // There is no way back by now, and the other buses must run.
+      failure = fmt::format("{} cannot start: {}", names[i], error.what());
+    }
   }
+  std::erase(next, nullptr);
   const base::SteadyTime deadline = base::steady_now() + kWaitForPorts;
   while (!std::ranges::all_of(next, &Tap::was_tried) && base::steady_now() < deadline) {
     std::this_thread::sleep_for(std::chrono::milliseconds{5});
@@ -220,6 +227,7 @@ void Daemon::start_buses(Config config, const std::vector<std::string>& names) {
   const std::scoped_lock lock(mutex_);
   taps_ = std::move(next);
   names_ = std::move(labels);
+  if (!failure.empty()) throw std::runtime_error(failure);
 }
 
 std::shared_ptr<const report::Names> Daemon::names_for(const std::string& bus) const {
@@ -282,7 +290,7 @@ v1::Report Daemon::report(const v1::GetReportRequest& request) {
 }
 
 Minutes Daemon::minutes_of(const std::string& bus) {
-  Minutes minutes{services_->history, bus};
+  Minutes minutes{.history = services_->history, .bus = bus, .cancelled = RequestScope::given_up()};
   for (const auto& running : find(bus)) {
     const auto snapshot = running->snapshot();
     if (snapshot->open_minute) minutes.open = minute_report(*snapshot->open_minute, {});
@@ -352,8 +360,9 @@ v1::Status Daemon::status() {
     status.add_problems(printable("The history is not being stored: " + problem + '.', 1000));
   }
   const std::scoped_lock lock(mutex_);
-  if (!fleet_problem_.empty())
-    status.add_problems(printable("Not publishing to the fleet: " + fleet_problem_ + '.', 1000));
+  if (fleet_problem_) status.set_publishing(fleet_problem_->empty());
+  if (fleet_problem_ && !fleet_problem_->empty())
+    status.add_problems(printable("Not publishing to the fleet: " + *fleet_problem_ + '.', 1000));
   status.set_history_lost(services_->history.lost() + fleet_dropped_);
   status.set_healthy(status.problems().empty());
   return status;

@@ -26,7 +26,8 @@ class Daemon final : public Backend {
   // Finishes every bus, and writes what is queued.
   ~Daemon() override;
 
-  // Restarts only the buses that changed. Throws UserError, and then changes nothing.
+  // Restarts only the buses that changed. Throws UserError, and then changes nothing. Any
+  // other exception names a bus that could not be started.
   void reload(const Config& config);
   // False while the thread of a port is stuck, which a restart may cure.
   bool is_responsive() const;
@@ -72,7 +73,7 @@ class Daemon final : public Backend {
   mutable std::mutex mutex_;
   std::vector<std::shared_ptr<Tap>> taps_;
   std::map<std::string, std::shared_ptr<const report::Names>> names_;
-  std::string fleet_problem_;
+  std::optional<std::string> fleet_problem_;  // once publishing has been tried
   std::uint64_t fleet_dropped_ = 0;
 };
 

@@ -162,7 +162,8 @@ class FrameSearch {
         going = take(frame, number);
     };
     selector_.forget();
-    for (const Excerpt excerpt = past_.excerpt(); going && read_on(excerpt, visit);) continue;
+    for (const Excerpt excerpt = past_.excerpt(); going && read_on(excerpt, visit);)
+      RequestScope::check();
     return going;
   }
 

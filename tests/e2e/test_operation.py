@@ -1,6 +1,7 @@
 """The configuration file, reloading it, the log, and systemd."""
 
 import json
+import shutil
 import signal
 import socket
 import time
@@ -123,3 +124,29 @@ def test_systemd_readiness_and_watchdog(serve, port, tmp_path):
         daemon.process.terminate()
         assert next_state() == b"STOPPING=1"
         assert wait_for(lambda: daemon.process.poll() is not None) and daemon.process.poll() == 0
+
+
+def test_links_that_lead_nowhere_do_not_stop_a_reload(serve, port, tmp_path):
+    (tmp_path / "gsd").mkdir()
+    (tmp_path / "gsd/valve.gsd").write_text("#Profibus_DP\nIdent_Number=1\n")
+    config = config_file(tmp_path, [{"name": "line", "serial": port.path, "gsd": "gsd"}])
+    daemon = serve("--config", config, env={"RUNTIME_DIRECTORY": str(tmp_path)})
+    for name, target in (("loop.gsd", "loop.gsd"), ("gone.gsd", "absent"), ("folder", "folder")):
+        (tmp_path / "gsd" / name).symlink_to(target)
+    assert daemon.reload() == "reloaded"
+    assert "loop.gsd: too many levels" in daemon.log.lower() and "gone.gsd" in daemon.log
+    assert (tmp_path / "reload").read_text() == "reloaded\n"
+
+    (tmp_path / "gsd/valve.gsd").unlink()
+    assert "holds no readable GSD file" in daemon.reload()
+    assert (tmp_path / "reload").read_text().startswith("not reloaded")
+    assert daemon.stop() == 0
+
+
+def test_a_reload_survives_a_failure_that_is_not_the_configs(serve, port, tmp_path):
+    (tmp_path / "gone").mkdir()
+    config = config_file(tmp_path, [{"name": "line", "serial": port.path}])
+    daemon = serve("--config", config, "--record", "disk", cwd=tmp_path / "gone")
+    shutil.rmtree(tmp_path / "gone")
+    assert "not reloaded" in daemon.reload()
+    assert daemon.bus()["name"] == "line" and daemon.stop() == 0

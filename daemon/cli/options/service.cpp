@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 #include <ctime>
+#include <fstream>
 #include <thread>
 
 #include <fmt/format.h>
@@ -24,18 +25,30 @@ void limit_time_to_stop() {
   }).detach();
 }
 
+// Returns what went wrong, if anything.
+std::string attempt(const std::function<void()>& reload) {
+  try {
+    reload();
+    return "";
+  } catch (const UserError& error) {
+    return fmt::format("not reloaded, and running as before: {}", error.what());
+  } catch (const std::exception& error) {
+    return fmt::format("not reloaded in full: {}", error.what());
+  }
+}
+
 void try_reload(const std::function<void()>& reload) {
   base::notify_systemd(
       fmt::format("RELOADING=1\nMONOTONIC_USEC={}",
                   base::steady_now().time_since_epoch() / std::chrono::microseconds{1}));
-  try {
-    reload();
-    base::log_info("daemon", "reloaded");
-  } catch (const UserError& error) {
-    base::log_warning("daemon",
-                      fmt::format("not reloaded, and running as before: {}", error.what()));
-  }
+  const std::string failure = attempt(reload);
   base::notify_systemd("READY=1");
+  const std::string outcome = failure.empty() ? "reloaded" : failure;
+  // A signal has no answer, so the units' ExecReload waits for this file.
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing sets the environment
+  if (const char* const folder = std::getenv("RUNTIME_DIRECTORY"))
+    std::ofstream(std::string(folder) + "/reload") << outcome << '\n';
+  (failure.empty() ? base::log_info : base::log_warning)("daemon", outcome);
 }
 
 }  // namespace

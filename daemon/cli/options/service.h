@@ -61,7 +61,7 @@ class Signals {
   Signals();
 
   // Returns at SIGTERM or SIGINT, after which the process has 15 s to end. It keeps systemd
-  // informed, and calls `reload`, which may throw UserError, at each SIGHUP.
+  // informed, and calls `reload`, which may throw, at each SIGHUP.
   void wait_for_stop(const std::function<void()>& reload,
                      const std::function<bool()>& is_responsive) const;
 

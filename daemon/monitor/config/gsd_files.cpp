@@ -14,15 +14,23 @@ namespace fieldtap::monitor::inline config {
 namespace {
 
 // The last letter is the language: E for English, D for the default.
-std::vector<std::string> gsd_files_in(const std::string& folder) {
+std::vector<std::string> gsd_files_in(const std::string& folder,
+                                      std::vector<std::string>& warnings) {
   namespace fs = std::filesystem;
   std::vector<std::pair<std::size_t, std::string>> ranked;
-  for (const auto& entry :
-       fs::recursive_directory_iterator(folder, fs::directory_options::skip_permission_denied)) {
-    const std::string extension = to_lower(entry.path().extension().string());
-    if (extension.size() != 4 || !extension.starts_with(".gs") || !entry.is_regular_file())
-      continue;
-    ranked.emplace_back(std::string_view("ed").find(extension.back()), entry.path());
+  std::error_code failure;
+  for (fs::recursive_directory_iterator entry(folder, fs::directory_options::skip_permission_denied,
+                                              failure);
+       !failure && entry != fs::end(entry); entry.increment(failure)) {
+    const std::string extension = to_lower(entry->path().extension().string());
+    if (extension.size() != 4 || !extension.starts_with(".gs")) continue;
+    // Opening a link that cannot be followed says why.
+    if (std::error_code broken; entry->is_regular_file(broken) || broken)
+      ranked.emplace_back(std::string_view("ed").find(extension.back()), entry->path());
+  }
+  if (failure) {
+    warnings.push_back(fmt::format("{}: not all of it can be read: {}", printable(folder),
+                                   to_lower(failure.message())));
   }
   std::ranges::sort(ranked);
   std::vector<std::string> files;
@@ -50,7 +58,7 @@ std::vector<std::string> load_gsd(const std::string& path, profibus::GsdLibrary&
     return warnings;
   }
   bool any = false;
-  for (const std::string& file : gsd_files_in(path)) {
+  for (const std::string& file : gsd_files_in(path, warnings)) {
     try {
       load_gsd_file(file, library, warnings);
       any = true;

@@ -303,6 +303,8 @@ void add_status(Exposition& out, const v1::Status& status) {
           static_cast<double>(status.started().seconds()));
   out.add("history_lost_total", "Events and periods that could not be stored.", {},
           static_cast<double>(status.history_lost()));
+  if (status.has_publishing())
+    out.add("publishing_up", "0 while rows cannot be sent to the fleet.", {}, status.publishing());
   if (status.has_history()) {
     const v1::HistoryStatus& history = status.history();
     out.add("history_in_memory", "1 while a restart would lose the history.", {},
