@@ -1,9 +1,6 @@
 #include "daemon/fleet/fleet.h"
 
 #include <algorithm>
-#include <cerrno>
-#include <cstdlib>
-#include <filesystem>
 #include <ranges>
 
 #include <fmt/format.h>
@@ -22,25 +19,6 @@ constexpr std::size_t kMostBusesInFull = 100;
 constexpr std::uint32_t kEventsUnlessAsked = 100;
 // Past this, a reader is not just between two messages.
 constexpr std::uint64_t kFarBehind = 10'000;
-
-// The file is removed once it is open, so that not even `kill -9` leaves it behind.
-std::unique_ptr<monitor::History> open_cache(const FleetOptions& options) {
-  const char* const temporary = std::getenv("TMPDIR");
-  std::string parent = options.cache_directory;
-  if (parent.empty()) parent = temporary != nullptr && *temporary != '\0' ? temporary : "/var/tmp";
-  std::string folder = parent + "/fieldtap-fleet-XXXXXX";
-  if (mkdtemp(folder.data()) == nullptr) {
-    throw UserError(fmt::format("{}: {}; give --cache a folder that this user may write to", parent,
-                                base::describe_errno(errno)));
-  }
-  auto cache = std::make_unique<monitor::History>(
-      monitor::HistoryConfig{.file = folder + "/cache.sqlite",
-                             .retention = std::chrono::days{36'500},
-                             .budget = options.cache_budget});
-  std::error_code ignored;
-  std::filesystem::remove_all(folder, ignored);
-  return cache;
-}
 
 [[noreturn]] void refuse_frames() {
   throw monitor::ApiError(monitor::ApiError::Code::kUnsupported,
@@ -128,9 +106,9 @@ v1::EventBatch next_in(monitor::HistoryStore& store, const v1::ListEventsRequest
 
 Fleet::Fleet(Servers& servers, const FleetOptions& options, std::string version)
     : version_(std::move(version)),
-      cache_(open_cache(options)),
-      ledger_(*cache_, options.memory),
-      reader_(servers, options.reader, ledger_) {}
+      cache_(options.cache, options.memory),
+      ledger_(cache_, options.memory),
+      reader_(servers, options.reader, ledger_, cache_) {}
 
 std::vector<std::string> Fleet::find(const std::string& name) const {
   check_rebuilt();
@@ -178,14 +156,18 @@ v1::Bus Fleet::total_of(const std::string& name) const {
   return bus;
 }
 
+monitor::Minutes Fleet::minutes_of(const std::string& name) {
+  return {.history = cache_.history(), .bus = name, .cancelled = monitor::RequestScope::given_up()};
+}
+
 v1::Bus Fleet::range_of(const std::string& name, const monitor::TimeSpan& span,
                         v1::Report& report) {
   const std::int64_t minutes = ledger_.account(name).minutes;
-  cache_->flush();
-  v1::Bus bus = monitor::merge_minutes({*cache_, name}, span).value_or(v1::Bus{});
-  cache_->read([&](monitor::HistoryStore& store) {
+  cache_.history().flush();
+  v1::Bus bus = monitor::merge_minutes(minutes_of(name), span, &report).value_or(v1::Bus{});
+  cache_.history().read([&](monitor::HistoryStore& store) {
     if (store.count_minutes(name, {}) < minutes &&
-        (cache_->lost() > 0 || store.count_minutes(name, {.end = span.start}) == 0)) {
+        (cache_.history().lost() > 0 || store.count_minutes(name, {.end = span.start}) == 0)) {
       report.add_warnings(name + ": the cache no longer holds all minutes; raise --cache-budget");
     }
     if (!bus.has_start()) return report.add_warnings(name + ": nothing is stored for that range");
@@ -210,6 +192,7 @@ v1::Report Fleet::report(const v1::GetReportRequest& request) {
         kMostBusesInFull));
   }
   for (const std::string& name : names) {
+    monitor::RequestScope::check();
     v1::Bus bus = request.has_start() || request.has_end()
                       ? range_of(name, monitor::span_of(request), report)
                       : total_of(name);
@@ -239,8 +222,11 @@ v1::Status Fleet::status() {
   }
   if (counts.no_room > 0)
     status.add_problems("Buses are left out. Raise --memory, or share the sites out with --site.");
-  if (const auto problem = cache_->problem(); !problem.empty())
+  if (const auto problem = cache_.history().problem(); !problem.empty())
     status.add_problems(printable("The cache is not being stored: " + problem + '.', 1000));
+  if (!state.checkpoint_problem.empty())
+    status.add_problems(
+        printable("No checkpoint is written: " + state.checkpoint_problem + '.', 1000));
 
   std::map<std::uint64_t, std::uint64_t> dropped;
   for (const std::string& name : ledger_.names()) {
@@ -264,10 +250,10 @@ v1::EventBatch Fleet::events(const v1::ListEventsRequest& request) {
     throw UserError(fmt::format("the limit is {} at most", monitor::kMaxEventsPerAnswer));
   const std::size_t limit = request.limit() == 0 ? kEventsUnlessAsked : request.limit();
   const std::uint64_t last = ledger_.counts().last_event_id;
-  if (!cache_->flush())
+  if (!cache_.history().flush())
     throw monitor::ApiError(monitor::ApiError::Code::kUnavailable,
-                            "the cache's disk fails: " + cache_->problem());
-  return cache_->read([&](monitor::HistoryStore& store) {
+                            "the cache's disk fails: " + cache_.history().problem());
+  return cache_.history().read([&](monitor::HistoryStore& store) {
     return (request.has_after_id() ? next_in : latest_in)(store, request, limit, last);
   });
 }
@@ -275,8 +261,8 @@ v1::EventBatch Fleet::events(const v1::ListEventsRequest& request) {
 v1::ListPeriodsResponse Fleet::periods(const v1::ListPeriodsRequest& request) {
   const auto names = find(request.bus());
   if (names.size() != 1) throw UserError("say which bus, as SITE/BUS");
-  cache_->flush();
-  return monitor::list_periods({*cache_, names.front()}, request);
+  cache_.history().flush();
+  return monitor::list_periods(minutes_of(names.front()), request);
 }
 
 v1::ListFramesResponse Fleet::frames(const v1::ListFramesRequest& /*request*/) { refuse_frames(); }

@@ -7,18 +7,18 @@
 #include "daemon/fleet/ledger.h"
 #include "daemon/fleet/reader.h"
 #include "daemon/monitor/backend.h"
+#include "daemon/monitor/history/past_reports.h"
 
 namespace fieldtap::fleet {
 
 struct FleetOptions {
   ReaderOptions reader;
   std::uint64_t memory = 256 * monitor::kMegabyte;  // for the totals
-  std::string cache_directory;                      // TMPDIR, or else /var/tmp, unless set
-  std::uint64_t cache_budget = 2000 * monitor::kMegabyte;
+  CacheOptions cache;
 };
 
-// Answers for all the buses on the stream. Totals are in memory; single minutes and events are in a
-// file that lasts as long as the process.
+// Answers for all the buses on the stream. Totals are in memory; single minutes and events are in
+// the cache.
 class Fleet final : public monitor::Backend {
  public:
   // Throws UserError. A server that cannot be reached is no error: it is tried again.
@@ -43,11 +43,12 @@ class Fleet final : public monitor::Backend {
   std::vector<std::string> caveats() const;
 
   v1::Bus total_of(const std::string& name) const;
+  monitor::Minutes minutes_of(const std::string& name);
   v1::Bus range_of(const std::string& name, const monitor::TimeSpan& span, v1::Report& report);
 
   const std::string version_;
   const Time started_ = std::chrono::system_clock::now();
-  std::unique_ptr<monitor::History> cache_;
+  Cache cache_;
   Ledger ledger_;
   Reader reader_;
 };

@@ -62,6 +62,7 @@ void Ledger::Entry::note(const v1::FleetSender& latest, Time time) {
   // A history that is replaced starts from zero, and the totals still lack what the old one lost.
   if (dropped_by(latest) > dropped_by(worst_loss)) worst_loss = latest;
   heard = std::max(heard, time);
+  retired = false;
 }
 
 void Ledger::add_record(const Delivery& delivery, std::uint64_t event_id) {
@@ -79,7 +80,7 @@ void Ledger::add_record(const Delivery& delivery, std::uint64_t event_id) {
     if (record.id() <= mark) return;
     mark = record.id();
     charge(*entry);
-    cache_.wait_for_room();
+    cache_.history().wait_for_room();
     if (record.has_minute()) {
       record.mutable_minute()->set_name(name);
       add_minute(*entry, std::move(*record.mutable_minute()));
@@ -118,7 +119,7 @@ void Ledger::add_minute(Entry& entry, v1::Bus minute) {
 void Ledger::add_event(Entry& entry, v1::BusEvent event) {
   const std::uint64_t id = event.id();
   v1::Event latest = event.event();
-  cache_.add(std::move(event));
+  cache_.history().add(std::move(event));
   const std::scoped_lock lock(mutex_);
   if (entry.account.events.size() == kEventsKeptOfBus) entry.account.events.pop_front();
   entry.account.events.push_back(std::move(latest));
@@ -144,6 +145,52 @@ void Ledger::add_heartbeat(const Delivery& delivery) {
     // It is no part of the totals, so it is not counted against them.
     base::log_warning("fleet", fmt::format("a heartbeat on {} is left out: {}",
                                            printable(delivery.subject), unfit.what()));
+  }
+}
+
+void Ledger::save(const CheckpointSink& put) const {
+  v1::FleetCheckpoint part;
+  part.set_last_event_id(counts_.last_event_id);
+  part.set_unfit(counts_.unfit);
+  part.set_no_room(counts_.no_room);
+  part.set_memory_budget(budget_);
+  put(part);
+  for (const auto& [name, entry] : entries_) {
+    part.Clear();
+    v1::FleetCheckpoint::Account& saved = *part.add_accounts();
+    saved.set_name(name);
+    if (entry.account.total) saved.set_total(*entry.account.total);
+    saved.set_minutes(entry.account.minutes);
+    saved.mutable_events()->Add(entry.account.events.begin(), entry.account.events.end());
+    for (const auto& [origin, marks] : entry.marks) {
+      auto& saved_marks = *saved.add_marks();
+      saved_marks.set_origin(origin);
+      saved_marks.set_minute(marks.minute);
+      saved_marks.set_event(marks.event);
+    }
+    *saved.mutable_sender() = entry.sender;
+    *saved.mutable_worst_loss() = entry.worst_loss;
+    saved.set_heard_ns(entry.heard.time_since_epoch().count());
+    put(part);
+  }
+}
+
+void Ledger::restore(v1::FleetCheckpoint& checkpoint, Duration retired_after) {
+  const std::scoped_lock lock(mutex_);
+  counts_ = {checkpoint.last_event_id(), checkpoint.unfit(), checkpoint.no_room()};
+  for (v1::FleetCheckpoint::Account& saved : *checkpoint.mutable_accounts()) {
+    Entry& entry = entries_[saved.name()];
+    if (!saved.total().empty())
+      entry.account.total = std::make_shared<const std::string>(std::move(*saved.mutable_total()));
+    entry.account.minutes = saved.minutes();
+    entry.account.events.assign(saved.events().begin(), saved.events().end());
+    for (const auto& marks : saved.marks())
+      entry.marks[marks.origin()] = {marks.minute(), marks.event()};
+    entry.sender = saved.sender();
+    entry.worst_loss = saved.worst_loss();
+    entry.heard = Time{Duration{saved.heard_ns()}};
+    entry.retired = entry.heard < Time{Duration{checkpoint.written_ns()}} - retired_after;
+    charge(entry);
   }
 }
 
@@ -178,7 +225,9 @@ std::vector<std::string> Ledger::names() const {
   const std::scoped_lock lock(mutex_);
   std::vector<std::string> names;
   names.reserve(entries_.size());
-  for (const auto& [name, entry] : entries_) names.push_back(name);
+  for (const auto& [name, entry] : entries_) {
+    if (!entry.retired) names.push_back(name);
+  }
   return names;
 }
 

@@ -6,8 +6,8 @@
 #include <mutex>
 #include <vector>
 
+#include "daemon/fleet/cache.h"
 #include "daemon/fleet/link.h"
-#include "daemon/monitor/history/history.h"
 #include "fieldtap/v1/fleet.pb.h"
 
 namespace fieldtap::fleet {
@@ -38,11 +38,17 @@ struct Account {
 class Ledger {
  public:
   // Rows that count are also handed to `cache`. `budget` is in bytes of memory.
-  Ledger(monitor::History& cache, std::uint64_t budget) : cache_(cache), budget_(budget) {}
+  Ledger(Cache& cache, std::uint64_t budget) : cache_(cache), budget_(budget) {}
 
   // A message that is unfit is counted and left out. An event gets the id `event_id`.
   void add_record(const Delivery& delivery, std::uint64_t event_id);
   void add_heartbeat(const Delivery& delivery);
+
+  // A bus that had been quiet for `retired_after` is not listed until it is heard again.
+  void restore(v1::FleetCheckpoint& checkpoint, Duration retired_after);
+  // For the thread that writes.
+  void save(const CheckpointSink& put) const;
+  std::size_t size() const { return entries_.size(); }
 
   std::vector<std::string> names() const;
   bool knows(const std::string& name) const;
@@ -73,6 +79,7 @@ class Ledger {
     std::uint64_t earlier_process = 0;
     std::optional<base::SteadyTime> contested;  // when two daemons last took turns
     std::size_t bytes = 0;
+    bool retired = false;
 
     void note(const v1::FleetSender& latest, Time time);
   };
@@ -84,7 +91,7 @@ class Ledger {
   void charge(Entry& entry);
   void refuse(const Delivery& delivery, std::string_view why);
 
-  monitor::History& cache_;
+  Cache& cache_;
   const std::uint64_t budget_;
   std::uint64_t used_ = 0;
 

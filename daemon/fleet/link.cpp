@@ -271,8 +271,8 @@ std::size_t Link::largest_message() const {
       0, natsConnection_GetMaxPayload(handles_->connection.get()) - kHeaderRoom);
 }
 
-std::optional<std::uint64_t> Link::store(const std::string& subject, const std::string& id,
-                                         const std::string& bytes) {
+Link::Stored Link::store(const std::string& subject, const std::string& id,
+                         const std::string& bytes) {
   jsPubOptions options;
   jsPubOptions_Init(&options);
   options.MsgId = id.c_str();
@@ -283,7 +283,23 @@ std::optional<std::uint64_t> Link::store(const std::string& subject, const std::
                  static_cast<int>(bytes.size()), &options, nullptr);
   const Owned<jsPubAck, jsPubAck_Destroy> owned(ack);
   handles_->check(status, "publish");
-  return ack->Duplicate ? std::nullopt : std::optional(ack->Sequence);
+  return {ack->Sequence, ack->Duplicate};
+}
+
+// It publishes on a condition that cannot hold, and the refusal names the sequence. Asking for the
+// message would need a right with which a daemon could read every other site's.
+std::optional<std::uint64_t> Link::last_on(const std::string& subject) {
+  jsPubOptions options;
+  jsPubOptions_Init(&options);
+  options.ExpectLastSubjectSeq = std::uint64_t{1} << 59U;
+  options.MaxWait = kStoreWithin;
+  jsErrCode code{};
+  const natsStatus status =
+      js_Publish(nullptr, handles_->jetstream.get(), subject.c_str(), "", 0, &options, &code);
+  if (code == jsErrCode{}) handles_->check(status, "publish");
+  if (code != JSStreamWrongLastSequenceErr) return std::nullopt;
+  const std::string refusal = explain(status);
+  return parse_number<std::uint64_t>(std::string_view(refusal).substr(refusal.rfind(' ') + 1));
 }
 
 void Link::announce(const std::string& subject, const std::string& bytes) {

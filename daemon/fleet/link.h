@@ -64,9 +64,14 @@ class Link {
 
   // The most that store() takes.
   std::size_t largest_message() const;
-  // Waits until the stream has it. Returns its sequence, or nothing if the server knew the id.
-  std::optional<std::uint64_t> store(const std::string& subject, const std::string& id,
-                                     const std::string& bytes);
+  struct Stored {
+    std::uint64_t sequence = 0;
+    bool known = false;  // the server had it already, by its id
+  };
+  // Waits until the stream has it.
+  Stored store(const std::string& subject, const std::string& id, const std::string& bytes);
+  // The sequence of that subject's last message, or zero. Empty if the server does not say.
+  std::optional<std::uint64_t> last_on(const std::string& subject);
   // For whoever is listening now.
   void announce(const std::string& subject, const std::string& bytes);
 

@@ -78,6 +78,7 @@ bool Publisher::work(const std::stop_token& stop) {
     link_.emplace(servers_);
     check_stream();
     base::log_info("fleet", fmt::format("publishing to {} as site {}", link_->server(), site_));
+    set_problem(problem_);
   }
   const auto interrupted = [&] {
     return stop.stop_requested() || base::steady_now() >= next_beat_;
@@ -89,7 +90,8 @@ bool Publisher::work(const std::stop_token& stop) {
     next_beat_ = {};
   }
   if (base::steady_now() >= next_beat_ || (said_behind_ && !minutes)) beat(false);
-  return events || minutes;
+  idle_ = !events && !minutes;
+  return !idle_;
 }
 
 void Publisher::fail(const std::string& cause) {
@@ -133,14 +135,33 @@ void Publisher::check_stream() {
     throw LinkError(fmt::format("{}: there is no stream {}; start `fieldtap fleet`, which makes it",
                                 link_->server(), kStreamName));
   }
-  const bool renewed = stream->identity != outbox_->stream || stream->last < last_sequence_;
   last_sequence_ = 0;
-  if (!renewed) return;
-  if (outbox_->minutes.sent > 0 || outbox_->events.sent > 0)
-    base::log_info("fleet", "the stream is a new one, so the whole history is sent again");
-  outbox_->stream = stream->identity;
-  outbox_->minutes.sent = outbox_->events.sent = 0;
+  idle_ = false;
+  if (stream->identity != outbox_->stream) {
+    if (outbox_->minutes.sent > 0 || outbox_->events.sent > 0)
+      base::log_info("fleet", "the stream is a new one, so the whole history is sent again");
+    outbox_->stream = stream->identity;
+    outbox_->minutes.sent = outbox_->events.sent = 0;
+    receipts_ = {};
+  } else if (const auto kept = set_back_to(*stream)) {
+    base::log_warning("fleet", "the stream was set back, so what it has lost is sent again");
+    daemon_.history().read(
+        [&](monitor::HistoryStore& store) { receipts_.rewind(*kept, store, *outbox_); });
+  } else {
+    return;
+  }
   save_outbox();
+}
+
+// Other daemons may have filled the stream up again, so its length alone does not tell.
+std::optional<std::uint64_t> Publisher::set_back_to(const StreamState& stream) {
+  const std::uint64_t expired = std::max<std::uint64_t>(stream.first, 1) - 1;
+  if (receipts_.sequence() <= expired) return std::nullopt;
+  // Under another site's name, the server may not let us ask.
+  const auto ours =
+      site_in(receipts_.subject()) == site_ ? link_->last_on(receipts_.subject()) : std::nullopt;
+  if (ours.value_or(stream.last) >= receipts_.sequence()) return std::nullopt;
+  return std::max(ours.value_or(0), expired);
 }
 
 bool Publisher::send_page(monitor::HistoryTable table, const std::function<bool()>& interrupted) {
@@ -152,6 +173,13 @@ bool Publisher::send_page(monitor::HistoryTable table, const std::function<bool(
       last_minute_ = page.empty() ? 0 : store.last_minute_id();
     return page;
   });
+  // A stream can be restored without the link's noticing, and a new row must not come before those
+  // that it has lost: the fleet would take them for repeats.
+  if (!rows.empty() && std::exchange(idle_, false)) {
+    const auto stream = link_->stream();
+    if (!stream || stream->identity != outbox_->stream || stream->last < last_sequence_)
+      throw LinkError("the stream has started anew");
+  }
   for (const monitor::OutboxRow& row : rows) {
     if (!send(table, row)) ++progress.skipped;
     progress.sent = row.id;
@@ -186,10 +214,12 @@ bool Publisher::send(monitor::HistoryTable table, const monitor::OutboxRow& row)
     return false;
   }
   const std::string subject = subject_of(record);
-  const auto sequence = link_->store(
+  const Link::Stored stored = link_->store(
       subject, fmt::format("{}.{:x}.{}", subject, row.origin, row.id), record.SerializeAsString());
-  if (sequence && *sequence <= last_sequence_) throw LinkError("the stream has started anew");
-  last_sequence_ = sequence.value_or(last_sequence_);
+  if (!stored.known && stored.sequence <= last_sequence_)
+    throw LinkError("the stream has started anew");
+  last_sequence_ = std::max(last_sequence_, stored.sequence);
+  receipts_.add(table, stored.sequence, subject);
   return true;
 }
 
@@ -198,6 +228,8 @@ void Publisher::read_outbox() {
       daemon_.history().read([](monitor::HistoryStore& store) { return store.outbox(); });
   // The history changes its store when it is repaired, or its disk comes back.
   if (!outbox_ || outbox_->id != stored.id) {
+    receipts_ = daemon_.history().read(
+        [&](monitor::HistoryStore& store) { return Receipts(store, stored); });
     outbox_ = stored;
     link_.reset();
   }
@@ -216,7 +248,10 @@ void Publisher::read_outbox() {
 // If this fails, a restart sends some rows again, and the fleet knows them for repeats.
 void Publisher::save_outbox() {
   try {
-    daemon_.history().read([&](monitor::HistoryStore& store) { store.save(*outbox_); });
+    daemon_.history().read([&](monitor::HistoryStore& store) {
+      receipts_.save(store, *outbox_);
+      store.save(*outbox_);
+    });
   } catch (const monitor::ApiError& error) {
     base::log_warning("fleet", fmt::format("cannot note what was sent: {}", error.what()));
   }

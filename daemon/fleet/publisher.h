@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "daemon/fleet/link.h"
+#include "daemon/fleet/receipts.h"
 #include "daemon/monitor/daemon.h"
 #include "daemon/monitor/history/history.h"
 #include "fieldtap/v1/fleet.pb.h"
@@ -27,6 +28,8 @@ class Publisher {
   void take_leave();
 
   void check_stream();
+  // The sequence up to which it still has our rows, if it has lost later ones.
+  std::optional<std::uint64_t> set_back_to(const StreamState& stream);
   bool send_page(monitor::HistoryTable table, const std::function<bool()>& interrupted);
   // False for a row that can never be sent.
   bool send(monitor::HistoryTable table, const monitor::OutboxRow& row);
@@ -44,7 +47,9 @@ class Publisher {
 
   std::optional<Link> link_;
   std::optional<monitor::Outbox> outbox_;  // ahead of the stored one while the disk fails
-  std::uint64_t last_sequence_ = 0;
+  Receipts receipts_;
+  std::uint64_t last_sequence_ = 0;  // on this link
+  bool idle_ = false;
   std::int64_t last_minute_ = 0;
   bool said_behind_ = false;
   std::string problem_;

@@ -1,4 +1,4 @@
-"""What 1,000 buses cost one `fieldtap fleet`. It fails at a core or 1 GB.
+"""What 1,000 buses cost one `fieldtap fleet`. It fails at a core, 1 GB or a restart of 30 s.
 
 Usage: /usr/bin/python3 tests/benchmarks/fleet.py [--buses 1000] [--minutes 5] [--slaves 30]
 
@@ -9,6 +9,7 @@ and a heartbeat every 10 s. They are sent unpaced, and the CPU time is set again
 import argparse
 import contextlib
 import os
+import signal
 import sys
 import tempfile
 import time
@@ -88,6 +89,26 @@ def measure(server, fleet, minutes, options):
     return cores < 1 and peak_bytes(fleet) < 1e9
 
 
+def restart(fleet, start, how):
+    """Returns the new process, and whether it had the same totals in time."""
+
+    def totals(process):
+        ranges = ({}, {"start": "1970-01-01T00:00:00Z"})
+        return [
+            process.bus(bus=bus, **span)["frames"]
+            for bus in ("site0/bus", "site1/bus")
+            for span in ranges
+        ]
+
+    before, begun = totals(fleet), time.monotonic()
+    fleet.stop(how)
+    fleet = start()
+    taken = time.monotonic() - begun
+    print(f"restart after {how.name}: {taken:.1f} s, {cpu_seconds(fleet):.1f} s of CPU")
+    assert totals(fleet) == before and len(set(before)) == 1
+    return fleet, taken < 30
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name, default in (("buses", 1000), ("minutes", 5), ("slaves", 30)):
@@ -98,11 +119,24 @@ def main():
         minutes = measured_minutes(folder, options.slaves)
         server = Server(folder)
         stack.callback(server.kill)
-        fleet = Daemon("--nats", server.wait_until_ready().url, "--cache", folder, command="fleet")
-        stack.callback(fleet.stop)
-        fleet.wait_until_ready()
-        wait_for(lambda: fleet.get("status")["healthy"], "the stream")
-        return 0 if measure(server, fleet, minutes, options) else 1
+        url = server.wait_until_ready().url
+
+        def start():
+            process = Daemon("--nats", url, "--cache", folder, command="fleet")
+            stack.callback(process.stop)
+            process.wait_until_ready().wait_for_log("up to date")
+            return process
+
+        fleet = start()
+        passed = measure(server, fleet, minutes, options)
+        fleet, after_stop = restart(fleet, start, signal.SIGTERM)
+        (checkpoint,) = folder.glob("fleet-*/checkpoint")
+        print(f"the checkpoint: {checkpoint.stat().st_size / 1e6:.1f} MB")
+        # The worst moment for a crash is just before the next checkpoint.
+        last = send_minute(Client(server), options.buses - 1, options.minutes + 1, minutes[0])
+        wait_for(lambda: int(fleet.get("events", limit=1)["last_id"]) == last, "the stream")
+        _, after_crash = restart(fleet, start, signal.SIGKILL)
+        return 0 if passed and after_stop and after_crash else 1
 
 
 if __name__ == "__main__":

@@ -1,20 +1,25 @@
 """Daemons, real NATS servers and `fieldtap fleet`, all on loopback."""
 
 import contextlib
+import gzip
 import json
+import os
 import shutil
 import signal
 import sqlite3
 import subprocess
+import time
 
 import pytest
+import serving
 from conftest import ROOT, analyze, run, stations
 from messaging import NATS_SERVER, Client, Relay, Server, cluster_options
-from serving import START, config_file, stamp, wait_for, write_capture
+from serving import START, client_code, config_file, stamp, wait_for, write_capture
 
 pytestmark = pytest.mark.skipif(not NATS_SERVER, reason="nats-server is not installed")
 
 EVER = "1970-01-01T00:00:00Z"
+PORTS = ["--grpc", "127.0.0.1:0", "--http", "127.0.0.1:0"]
 SCENARIO = """
 protocol = "profibus"
 bit_rate = 9600
@@ -214,6 +219,167 @@ def test_a_stream_that_was_lost_is_filled_again(nats, fleet, replay, tmp_path):
     daemon = replay(server.url, "--history", tmp_path / "history.sqlite", begin=90)
     assert_same_totals(viewer, "plant", daemon)
     assert frames(fleet(server.url)) == {"plant/line": 1800}
+
+
+def back_up(nats, server, folder):
+    server.process.terminate()
+    server.process.wait()
+    shutil.copytree(folder / server.name, folder / "backup")
+    return nats(port=server.port)
+
+
+def set_back(nats, server, folder, refill):
+    """To the backup. Another site then stores so many rows."""
+    server.kill()
+    shutil.rmtree(folder / server.name)
+    shutil.copytree(folder / "backup", folder / server.name)
+    server = nats(port=server.port)
+    client = Client(server)
+    for number in range(refill):
+        client.store("other", "line", number + 1, minute={"frames": 1})
+    return server
+
+
+@pytest.mark.parametrize("refill", [0, 30])
+def test_a_stream_that_was_set_back_gets_its_rows_again(nats, fleet, replay, tmp_path, refill):
+    server, history = nats(), ["--history", tmp_path / "history.sqlite"]
+    viewer = fleet(server.url)
+    for run_number in range(2):
+        daemon = replay(server.url, *history, begin=120 * run_number)
+        assert_same_totals(viewer, "plant", daemon)
+        assert daemon.stop() == 0
+        server = server if run_number else back_up(nats, server, tmp_path)
+    assert viewer.stop() == 0
+    server = set_back(nats, server, tmp_path, refill)
+
+    daemon = replay(server.url, *history, begin=240)
+    # The first goes on from its checkpoint, and the second has only the stream.
+    for viewer in fleet(server.url), fleet(server.url):
+        wait_for_frames(viewer, {"plant/line": 2700, **({"other/line": 30} if refill else {})})
+        assert_same_totals(viewer, "plant", daemon)
+        assert viewer.get("status")["history_lost"] == "0"
+    assert daemon.stop() == 0
+    stored = Client(server).stream()["state"]["messages"]
+    daemon = replay(server.url, *history, begin=360, seconds=10, outages=())
+    wait_for(lambda: frames(viewer)["plant/line"] == 2800)
+    assert "set back" not in daemon.log
+    assert Client(server).stream()["state"]["messages"] == stored + 1
+
+
+def test_rows_that_neither_side_has_are_counted_as_lost(nats, fleet, replay, tmp_path):
+    server, file = nats(), tmp_path / "history.sqlite"
+    viewer = fleet(server.url)
+    for run_number in range(2):
+        daemon = replay(server.url, "--history", file, begin=120 * run_number, outages=())
+        wait_for_frames(viewer, {"plant/line": 900 * (run_number + 1)})
+        assert daemon.stop() == 0
+        server = server if run_number else back_up(nats, server, tmp_path)
+    with contextlib.closing(sqlite3.connect(file)) as history, history:
+        history.execute("DELETE FROM minutes WHERE id <= 3")
+    server = set_back(nats, server, tmp_path, 0)
+    daemon = replay(server.url, "--history", file, begin=240, outages=())
+    viewer = fleet(server.url)
+    wait_for_frames(viewer, {"plant/line": 2700 - 600})
+    assert "up to 1 minute and 0 events" in findings(viewer.bus())
+    assert viewer.get("status")["history_lost"] == daemon.get("status")["history_lost"] == "1"
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("sites", [[], ["--site", "plant"]])
+def test_a_restart_goes_on_from_the_checkpoint(nats, fleet, replay, tmp_path, how, sites):
+    server, history = nats(), ["--history", tmp_path / "history.sqlite"]
+    viewer = fleet(server.url, *sites)
+    daemon = replay(server.url, *history)
+    assert_same_totals(viewer, "plant", daemon)
+    assert viewer.stop(how) in (0, -signal.SIGKILL) and daemon.stop() == 0
+    if how == signal.SIGTERM:
+        Client(server).stream("PURGE")
+    daemon = replay(server.url, *history, begin=120)
+    for _ in range(2):
+        viewer = fleet(server.url, *sites)
+        assert_same_totals(viewer, "plant", daemon)
+        assert frames(viewer) == {"plant/line": 1800} and viewer.get("report")["warnings"] == []
+        assert "from the checkpoint" in viewer.log and "from its start" not in viewer.log
+        viewer.stop(how)
+
+
+def test_a_checkpoint_of_version_1_a_damaged_one_and_a_later_one(nats, fleet, tmp_path):
+    server = nats()
+    assert fleet(server.url).stop() == 0
+    (file,) = tmp_path.glob("fleet-*/checkpoint")
+    sample = (ROOT / "tests/e2e/fleet-checkpoint-v1.gz").read_bytes()
+    client = Client(server)
+    for number in (2, 3):  # The sample has rows 1 and 2, of 7 frames each.
+        client.store("s", "b", number, minute={"frames": 100})
+
+    file.write_bytes(sample)
+    viewer = fleet(server.url)
+    assert frames(viewer) == {"s/b": 114} and viewer.bus()["events"][0]["text"] == "Kept."
+    assert viewer.stop() == 0
+    for damaged in (b"", sample[:-20], sample[:60] + bytes([sample[60] ^ 4]) + sample[61:]):
+        file.write_bytes(damaged)
+        viewer = fleet(server.url)
+        assert frames(viewer) == {"s/b": 200} and "is damaged" in viewer.log
+        assert viewer.stop() == 0
+    later = client_code().fleet.FleetCheckpoint(version=2)
+    file.write_bytes(gzip.compress(later.SerializeToString()))
+    assert (
+        "version 2"
+        in run("fleet", "--nats", server.url, "--cache", tmp_path, *PORTS, status=2).stderr
+    )
+
+
+def test_a_checkpoint_does_not_keep_a_retired_bus_or_a_lack_of_memory(nats, fleet):
+    server = nats()
+    viewer, client = fleet(server.url, "--memory", "200kB"), Client(server)
+    for number in range(60):
+        client.store("s", f"b{number}", 1, minute={"frames": 1})
+    wait_for(lambda: "Raise --memory" in problems(viewer))
+    assert viewer.stop() == 0
+    viewer = fleet(server.url)
+    assert len(frames(viewer)) == 60
+    time.sleep(1.1)
+    assert viewer.stop() == 0
+    viewer = fleet(server.url, "--retention", "1s")
+    client.store("s", "b7", 2, minute={"frames": 1})
+    wait_for_frames(viewer, {"s/b7": 2})
+
+
+def test_a_metric_shows_whether_publishing_works(nats, fleet, replay):
+    server = nats()
+    fleet(server.url)
+    link = Relay(server)
+    link.cut()
+    daemon = replay(link.url)
+    for state in (0, 1):
+        link.up = bool(state)
+        wait_for(
+            lambda: f"fieldtap_publishing_up {state}" in daemon.request("/metrics").body.decode()
+        )
+
+
+def test_a_row_of_the_first_release_is_taken(nats, fleet):
+    server = nats()
+    viewer, row = fleet(server.url), (ROOT / "tests/e2e/fleet-row-v1.binpb").read_bytes()
+    Client(server).request("fieldtap.v1.history.plant.line.minute", row)
+    wait_for_frames(viewer, {"plant/line": 600})
+    for bus in viewer.bus(), viewer.bus(start=EVER):
+        assert stations(bus)[2]["rotation"]["count"] == "119"
+        assert stations(bus)[2]["rotation"]["p50_us"] == pytest.approx(500_000, rel=0.02)
+        assert "STATION_LOST" in json.dumps(bus["event_counts"])
+
+
+@pytest.mark.skipif("FIELDTAP_RELEASED" not in os.environ, reason="FIELDTAP_RELEASED is not set")
+def test_a_released_daemon_and_its_upgrade(nats, fleet, replay, tmp_path, monkeypatch):
+    server, history = nats(), ["--history", tmp_path / "history.sqlite"]
+    viewer = fleet(server.url)
+    with monkeypatch.context() as patch:
+        patch.setattr(serving, "FIELDTAP", os.environ["FIELDTAP_RELEASED"])
+        daemon = replay(server.url, *history)
+    wait_for_frames(viewer, {"plant/line": 900})
+    assert daemon.stop() == 0
+    assert_same_totals(viewer, "plant", replay(server.url, *history, begin=120))
+    assert frames(viewer) == {"plant/line": 1800}
 
 
 def test_rows_that_expire_unsent_are_owned_up_to(nats, fleet, serve, tmp_path):
