@@ -3,9 +3,10 @@ set(share ${CMAKE_INSTALL_DATADIR}/fieldtap)
 set(root ${PROJECT_SOURCE_DIR})
 
 install(TARGETS fieldtap)
-install(FILES system/fieldtap.service DESTINATION lib/systemd/system)
+install(FILES system/fieldtap.service system/fieldtap-fleet.service
+  DESTINATION lib/systemd/system)
 install(FILES system/sysusers.conf DESTINATION lib/sysusers.d RENAME fieldtap.conf)
-install(FILES system/fieldtap.toml system/70-fieldtap.rules ${root}/docs/client.py
+install(FILES system/fieldtap.toml system/fleet.env system/70-fieldtap.rules ${root}/docs/client.py
   DESTINATION ${share}/examples)
 install(FILES prometheus/alerts.yml prometheus/dashboard.json DESTINATION ${share}/prometheus)
 install(DIRECTORY ${root}/proto/fieldtap DESTINATION ${share}/proto)
@@ -25,8 +26,8 @@ install(DIRECTORY ${made}/extcap DESTINATION ${wireshark})
 
 # The program writes these from its own options, so they cannot fall behind it.
 foreach(format man bash)
-  install(CODE "execute_process(COMMAND \"$<TARGET_FILE:fieldtap>\" manual ${format}
-    OUTPUT_FILE \"${made}/${format}\" COMMAND_ERROR_IS_FATAL ANY)")
+  install(CODE "execute_process(COMMAND ${CMAKE_CROSSCOMPILING_EMULATOR} \"$<TARGET_FILE:fieldtap>\"
+    manual ${format} OUTPUT_FILE \"${made}/${format}\" COMMAND_ERROR_IS_FATAL ANY)")
 endforeach()
 install(FILES ${made}/man DESTINATION ${CMAKE_INSTALL_MANDIR}/man1 RENAME fieldtap.1)
 install(FILES ${made}/bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME fieldtap)
@@ -43,7 +44,7 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS passwd)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "sigrok-cli, sigrok-firmware-fx2lafw")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "wireshark | tshark, prometheus, nats-server")
-set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
-  ${CMAKE_CURRENT_SOURCE_DIR}/debian/postinst ${CMAKE_CURRENT_SOURCE_DIR}/debian/prerm)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${CMAKE_CURRENT_SOURCE_DIR}/debian/postinst
+  ${CMAKE_CURRENT_SOURCE_DIR}/debian/prerm ${CMAKE_CURRENT_SOURCE_DIR}/debian/postrm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 include(CPack)

@@ -13,6 +13,7 @@ from conftest import FIELDTAP, ROOT, run
 BUILD = Path(FIELDTAP).parent
 FILES = """
     lib/systemd/system/fieldtap.service lib/sysusers.d/fieldtap.conf share/man/man1/fieldtap.1
+    lib/systemd/system/fieldtap-fleet.service share/fieldtap/examples/fleet.env
     share/fieldtap/examples/fieldtap.toml share/fieldtap/examples/70-fieldtap.rules
     share/fieldtap/proto/fieldtap/v1/service.proto share/bash-completion/completions/fieldtap
     lib/*/wireshark/plugins/fieldtap/fieldtap_mvb.lua share/doc/fieldtap/docs/running.md
