@@ -251,6 +251,16 @@ void find_cut_lists(Findings& findings) {
   }
 }
 
+// The findings on watchdogs advise one from the longest pause that was seen. The worst case may
+// need more.
+bool outdoes_usual_watchdog(const v1::Bus& bus, const v1::Advice& advice) {
+  return std::ranges::any_of(advice.stations(), [&](std::uint64_t address) {
+    const v1::Station* const slave = find_station(bus, static_cast<std::uint32_t>(address));
+    return slave != nullptr && slave->dp().watchdog_used() > 0.8 &&
+           2 * slave->dp().longest_poll_gap_us() < advice.worst_update_us();
+  });
+}
+
 // While a fault upsets the bus, mending that comes first.
 void find_advice(Findings& findings) {
   const v1::Bus& bus = findings.bus();
@@ -264,10 +274,9 @@ void find_advice(Findings& findings) {
   if (bus.has_recommended_ttr() && !upsets.grave)
     add(FINDING_KIND_TTR_ADVICE, bus.recommended_ttr().text());
   for (const v1::Advice& advice : bus.fit().advice()) {
-    const bool watchdog = advice.setting() == "watchdog";
-    const bool needed =
-        watchdog ? is_found(FINDING_KIND_WATCHDOG_MARGIN) || is_found(FINDING_KIND_WATCHDOG_EXPIRED)
-                 : !is_found(FINDING_KIND_BUS_PARAMETERS_DIFFER);
+    const bool needed = advice.setting() == "watchdog"
+                            ? outdoes_usual_watchdog(bus, advice)
+                            : !is_found(FINDING_KIND_BUS_PARAMETERS_DIFFER);
     if (advice.setting() != "ttr" && needed && !upsets.grave)
       add(FINDING_KIND_SETTING_ADVICE, advice.text());
   }

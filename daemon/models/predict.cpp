@@ -274,7 +274,12 @@ Forecast predict_at_rate(const Scenario& scenario, BitRate rate, const PredictOp
         "holds for both.",
         mean_of_end(1), mean_of_end(2)));
   }
-  forecast.findings.emplace_back("The slot time and the idle times are this rate's standard ones.");
+  const auto& slot_time = forecast.scenario.stations.front().master->slot_time;
+  forecast.findings.push_back(
+      slot_time ? fmt::format("The idle times are this rate's standard ones. The slowest reply "
+                              "needs a slot time of {:.0f} bit times.",
+                              rate.bits_in(*slot_time))
+                : "The slot time and the idle times are this rate's standard ones.");
   return forecast;
 }
 

@@ -11,6 +11,7 @@
 #include "daemon/compare/profibus/bursts.h"
 #include "daemon/measure/profibus/detail.h"
 #include "daemon/models/plant.h"
+#include "daemon/models/profibus/changes.h"
 #include "daemon/models/profibus/worst_case.h"
 #include "decoders/profibus/timing.h"
 
@@ -99,7 +100,10 @@ class MasterFitter {
     const double mean = std::max<double>(bits_of(response.mean_us()), wire::kMinTsdrBits);
     double reach = rate_.bits_in(response.max()) - mean;
     // Rebuilt stamps give the mean of a delay, and little of its spread.
-    if (measurements_.stamp_errors) reach = std::max(reach, mean / 5);
+    if (measurements_.stamp_errors) {
+      const double slot = rate_.bits_in(models::BusParameters(master_, rate_).slot_time);
+      reach = std::min(std::max(reach, mean / 5), (slot - mean) / 2);
+    }
     reach = std::clamp(reach, 0.0, mean - wire::kMinTsdrBits);
     const double least = std::round(mean - reach);
     return models::TimeRange{rate_.time_of(least),
@@ -428,6 +432,7 @@ FlowSet add_masters(const measure::Measurements& measurements, const models::Sce
     if (hsa > 0)
       station.master->hsa = std::max(hsa, static_cast<int>(number(plant.stations.back().address)));
   }
+  models::profibus::fit_slot_times(plant);
   set_token_passes(measurements, plant);
   add_jobs(measurements, plant, taken);
   scenario = std::move(plant);

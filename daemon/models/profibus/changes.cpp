@@ -18,6 +18,8 @@ namespace {
 namespace line = fieldtap::profibus;
 
 constexpr std::uint64_t kHighestSlave = 125;
+constexpr double kSlotMarginBits = 15;
+constexpr double kLongestDelayBits = line::kMaxTslBits - 2 * kSlotMarginBits;
 
 class RateChange {
  public:
@@ -52,12 +54,14 @@ class RateChange {
     return fixed + to_.bits_in(from_.time_of(bits - fixed));
   }
 
-  // A station that runs at the rate at all keeps to its max Tsdr.
+  // A station that keeps to max Tsdr does so at every rate. A slower one is behind a link.
   void move(std::optional<TimeRange>& range) const {
     if (!range) return;
+    const bool standard = range->most <= standard_reply_delay(from_).most;
+    const double most = standard ? line::defaults_at(to_).max_tsdr : kLongestDelayBits;
     for (Duration* end : {&range->least, &range->most}) {
       *end = to_.time_of(std::clamp<double>(std::round(4 * delay_bits(*end, delays_)) / 4,
-                                            line::kMinTsdrBits, line::defaults_at(to_).max_tsdr));
+                                            line::kMinTsdrBits, most));
     }
   }
 
@@ -142,6 +146,21 @@ void add_cyclic_queues(Station& station, BitRate rate, const MoreSlaves& more,
 
 }  // namespace
 
+void fit_slot_times(Scenario& plant) {
+  const BitRate rate = plant.bit_rate;
+  Duration slowest{};
+  for (const Station& station : plant.stations) {
+    slowest = std::max(slowest, station.master->ack_delay.value_or(TimeRange{}).most);
+    for (const Slave& slave : station.master->slaves)
+      slowest = std::max(slowest, slave.reply_delay.value_or(TimeRange{}).most);
+  }
+  const double bits = std::ceil(rate.bits_in(slowest) + kSlotMarginBits + 1);
+  if (bits <= line::defaults_at(rate).tsl) return;
+  for (Station& station : plant.stations) {
+    if (!station.master->slot_time) station.master->slot_time = rate.time_of(bits);
+  }
+}
+
 Scenario at_rate(Scenario scenario, BitRate rate, Delays delays) {
   if (scenario.protocol != Protocol::kProfibus) {
     throw UserError(fmt::format("only PROFIBUS can be moved to another rate, and this is {}",
@@ -160,6 +179,7 @@ Scenario at_rate(Scenario scenario, BitRate rate, Delays delays) {
     for (Queue& queue : station.queues) queue.service = change.with_idle(queue.service);
     if (station.master) change.move(*station.master);
   }
+  if (scenario.is_plant()) fit_slot_times(scenario);
   return scenario;
 }
 

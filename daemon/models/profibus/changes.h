@@ -20,6 +20,10 @@ enum class Delays : std::uint8_t {
 // and the times that an application sets stay as they are. Throws UserError for another bus.
 Scenario at_rate(Scenario scenario, BitRate rate, Delays delays = Delays::kLikely);
 
+// Where the standard slot time is too short for some reply, masters that have none get one that
+// does.
+void fit_slot_times(Scenario& plant);
+
 struct MoreSlaves {
   // "10", or with the input and output bytes of each, "10:16/8". Throws UserError.
   static MoreSlaves parse(std::string_view text);

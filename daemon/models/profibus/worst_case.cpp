@@ -189,12 +189,18 @@ class Ring {
     }
     const Duration limit = longest_round(own, rotation);
     const double most_visits = std::ceil(to_seconds(limit) / to_seconds(rotation));
+    // Its own messages wait for the end of the list. Their hold time is less by an idle rotation
+    // and by the last two polls, which lie in that visit or the one before.
+    const Duration used = own.streams.empty() || std::ranges::any_of(own.streams, &Stream::urgent)
+                              ? Duration{}
+                              : scenario_.idle_rotation() + own.polls.back().least +
+                                    own.polls[own.polls.size() - 2].least;
+    const Duration own_time = std::max(own.ttr - used, Duration{}) + own.longest;
     const auto all_messages = [&](Duration window, int visits) {
       Duration sum{};
       for (const Holder& each : holders_) {
-        // Its own wait for the end of the list, and then have one visit's hold time.
         sum += &each == &own ? own.messages(window, visits, true) +
-                                   std::min(own.messages(window, 1), own.ttr + own.longest)
+                                   std::min(own.messages(window, 1), own_time)
                              : each.messages(window + rotation, visits);
       }
       return sum;

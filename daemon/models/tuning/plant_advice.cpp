@@ -128,6 +128,10 @@ class Adviser {
         setting, in_words(trial.outlook.mean), in_words(present_.outlook.mean),
         in_words(trial.outlook.longest), in_words(present_.outlook.longest),
         cures ? ", which meets the deadlines" : "");
+    if (cures && !trial.outlook.deadlines_safe && trial.outlook.worst) {
+      text += fmt::format(" The worst case, {} with everything at its longest at once, would not.",
+                          in_words(*trial.outlook.worst));
+    }
     for (std::size_t i = 0; i < plant_.stations.size(); ++i) {
       const auto& before = present_.prediction.stations[i].job_time;
       const auto& after = trial.prediction.stations[i].job_time;

@@ -61,6 +61,19 @@ TEST(PlantFit, BracketsAnotherRate) {
   EXPECT_GT(models::outlook_of(forecast.predictions.at(2)).mean, updates_in(truth).first);
 }
 
+TEST(PlantFit, KeepsTheDelayOfALinkWhoseSlotTimeWasNotHeard) {
+  models::Scenario plant = plant_of({});
+  models::Master& plc = *plant.stations[0].master;
+  plc.gap_factor = 0;
+  plc.slot_time = 2ms;
+  plc.slaves[2].reply_delay = models::TimeRange{1ms};
+  const measure::Measurements capture = heard(plant, 50);
+  const models::Scenario fitted = fit_of(capture);
+  EXPECT_LT(UpdateErrors(predicted(fitted, 10'000), capture).mean, 0.01);
+  const models::Scenario faster = models::profibus::at_rate(fitted, BitRate{12'000'000});
+  EXPECT_NEAR(models::outlook_of(predicted(faster, 10'000)).mean, 1250, 150);
+}
+
 TEST(PlantFit, PredictsMoreSlaves) {
   models::Scenario plant = plant_of({.slaves = 6});
   models::Scenario fitted = fit_of(heard(plant, 500));
