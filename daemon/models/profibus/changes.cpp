@@ -18,8 +18,8 @@ namespace {
 namespace line = fieldtap::profibus;
 
 constexpr std::uint64_t kHighestSlave = 125;
-constexpr double kSlotMarginBits = 15;
-constexpr double kLongestDelayBits = line::kMaxTslBits - 2 * kSlotMarginBits;
+constexpr double kSlotBeyondReplyBits = 15;
+constexpr double kLongestDelayBits = line::kMaxTslBits - 2 * kSlotBeyondReplyBits;
 
 class RateChange {
  public:
@@ -154,7 +154,7 @@ void fit_slot_times(Scenario& plant) {
     for (const Slave& slave : station.master->slaves)
       slowest = std::max(slowest, slave.reply_delay.value_or(TimeRange{}).most);
   }
-  const double bits = std::ceil(rate.bits_in(slowest) + kSlotMarginBits + 1);
+  const double bits = std::ceil(rate.bits_in(slowest) + kSlotBeyondReplyBits + 1);
   if (bits <= line::defaults_at(rate).tsl) return;
   for (Station& station : plant.stations) {
     if (!station.master->slot_time) station.master->slot_time = rate.time_of(bits);
