@@ -1,7 +1,7 @@
 // How well DP plants are predicted from a capture, and whether the advice on them holds.
-// With any argument, it lists each plant.
+// With an argument, it runs only the rows whose name has that text, and lists their plants.
 
-#include <map>
+#include <string_view>
 
 #include "daemon/models/predict.h"
 #include "daemon/models/profibus/changes.h"
@@ -30,6 +30,10 @@ std::vector<PlantShape> shapes(PlantShape kind) {
   return all;
 }
 
+bool is_wanted(std::string_view name, std::string_view only) {
+  return name.find(only) != std::string_view::npos;
+}
+
 struct Row {
   int plants = 0;
   double mean = 0;
@@ -55,7 +59,10 @@ struct Row {
   }
 };
 
-void measure_fits(std::string_view name, const PlantShape& kind, bool adapter, bool list) {
+void measure_fits(std::string_view name, const PlantShape& kind, bool adapter,
+                  std::string_view only) {
+  if (!is_wanted(name, only)) return;
+  const bool list = !only.empty();
   Row row;
   for (const PlantShape& shape : shapes(kind)) {
     const models::Scenario plant = plant_of(shape);
@@ -74,7 +81,9 @@ void measure_fits(std::string_view name, const PlantShape& kind, bool adapter, b
   row.print(name);
 }
 
-void measure_changes(bool list) {
+void measure_changes(std::string_view only) {
+  if (!is_wanted("more slaves, moved", only)) return;
+  const bool list = !only.empty();
   Row faster;
   Row larger;
   for (PlantShape shape : shapes({.panel = true})) {
@@ -97,7 +106,9 @@ void measure_changes(bool list) {
   faster.print("With a panel, moved to 12 Mbit/s");
 }
 
-void measure_advice(std::string_view name, Ailment ailment, bool list) {
+void measure_advice(std::string_view name, Ailment ailment, std::string_view only) {
+  if (!is_wanted(name, only)) return;
+  const bool list = !only.empty();
   int advised = 0;
   int failed = 0;
   Cure worst{.longest_error = -1, .growth = -1};
@@ -119,27 +130,27 @@ void measure_advice(std::string_view name, Ailment ailment, bool list) {
              100 * worst.mean_error, 100 * worst.longest_error, 100 * worst.growth, failed);
 }
 
-void run(bool list) {
+void run(std::string_view only) {
   fmt::print("| Plant | Plants | Mean | p99 | Longest update, of the worst case | Depart |\n");
-  measure_fits("PLC alone", {}, false, list);
-  measure_fits("With a panel", {.panel = true}, false, list);
-  measure_fits("The same through a plain adapter", {.panel = true}, true, list);
-  measure_fits("With a panel and DP-V1", {.panel = true, .records = true}, false, list);
-  measure_fits("Paced, with a panel", {.panel = true, .pace = Pace::kPaced}, false, list);
-  measure_fits("Constant cycle", {.pace = Pace::kConstant}, false, list);
-  measure_changes(list);
+  measure_fits("PLC alone", {}, false, only);
+  measure_fits("With a panel", {.panel = true}, false, only);
+  measure_fits("The same through a plain adapter", {.panel = true}, true, only);
+  measure_fits("With a panel and DP-V1", {.panel = true, .records = true}, false, only);
+  measure_fits("Paced, with a panel", {.panel = true, .pace = Pace::kPaced}, false, only);
+  measure_fits("Constant cycle", {.pace = Pace::kConstant}, false, only);
+  measure_changes(only);
   fmt::print(
       "\n| Trouble | Advised, of 9 | Mean | Longest, over the promise | Longest, over before | Not "
       "cured |\n");
-  measure_advice("TTR of 300 bit times", Ailment::kShortTtr, list);
-  measure_advice("Long slot time", Ailment::kLongSlotTime, list);
-  measure_advice("Bursts miss a deadline", Ailment::kBursts, list);
-  measure_advice("Min_Slave_Interval misses one", Ailment::kSlowPace, list);
-  measure_advice("The cycle misses one", Ailment::kSlowRate, list);
-  measure_advice("Tight watchdog", Ailment::kShortWatchdog, list);
+  measure_advice("TTR of 300 bit times", Ailment::kShortTtr, only);
+  measure_advice("Long slot time", Ailment::kLongSlotTime, only);
+  measure_advice("Bursts miss a deadline", Ailment::kBursts, only);
+  measure_advice("Min_Slave_Interval misses one", Ailment::kSlowPace, only);
+  measure_advice("The cycle misses one", Ailment::kSlowRate, only);
+  measure_advice("Tight watchdog", Ailment::kShortWatchdog, only);
 }
 
 }  // namespace
 }  // namespace fieldtap::compare
 
-int main(int arguments, char**) { fieldtap::compare::run(arguments > 1); }
+int main(int count, char** arguments) { fieldtap::compare::run(count > 1 ? arguments[1] : ""); }
