@@ -30,6 +30,13 @@ Sender sender_of(const v1::Bus& bus, const v1::SenderShare& share) {
   return sender;
 }
 
+// It sent too little to be compared, and would make those that are there stand out.
+bool is_mostly_away(const v1::Bus& bus, const v1::Station& station) {
+  const v1::Signs& signs = signs_of(bus, station.address());
+  return station.role() != v1::ROLE_MASTER && 5 * signs.silent_tries() > station.requests() &&
+         10 * signs.damaged_replies() < signs.silent_tries();
+}
+
 std::vector<Sender> all_senders(const v1::Bus& bus) {
   std::vector<Sender> senders;
   v1::SenderShare share;
@@ -38,7 +45,7 @@ std::vector<Sender> all_senders(const v1::Bus& bus) {
     share.set_damage(signs_of(bus, station.address()).damage());
     share.set_turns(std::max(station.frames(), station.requests()));
     share.set_bytes(station.sent_bytes());
-    if (share.turns() + share.damage() == 0) continue;
+    if (share.turns() + share.damage() == 0 || is_mostly_away(bus, station)) continue;
     senders.push_back(sender_of(bus, share));
     senders.back().bytes +=
         kBytesOfAWait * as_double(signs_of(bus, share.address()).silent_tries());
@@ -59,7 +66,9 @@ std::vector<Sender> recent_senders(const v1::Bus& bus) {
   std::vector<Sender> senders;
   if (recent.damage() >= bus.evidence().damage()) return senders;
   for (const v1::SenderShare& share : recent.senders()) {
-    if (find_station(bus, share.address()) != nullptr) senders.push_back(sender_of(bus, share));
+    const v1::Station* const station = find_station(bus, share.address());
+    if (station != nullptr && station->present() && !is_mostly_away(bus, *station))
+      senders.push_back(sender_of(bus, share));
   }
   return senders;
 }
@@ -127,10 +136,18 @@ double period_us(const v1::DamageClock& clock) {
   return clock.span_us() / as_double(std::max<Count>(clock.periods(), 1));
 }
 
+bool is_of_the_mains(double period_us) {
+  return std::ranges::any_of(std::array{50.0, 60.0, 100.0, 120.0, 300.0, 360.0}, [&](double hertz) {
+    return std::abs(period_us * hertz / 1e6 - 1) < 0.01;
+  });
+}
+
 // The traffic has rhythms of its own, which any damage takes on.
 bool is_the_bus_cycle(const v1::Bus& bus, double period, bool senders_stand_out) {
   constexpr double kFramesOfAPeriod = 5;
   constexpr double kLongestBatchUs = 40'000;
+  constexpr double kFewExchangesUs = 5'000;
+  if (period < kFewExchangesUs && !is_of_the_mains(period)) return true;
   if (period * as_double(bus.frames()) < kFramesOfAPeriod * bus.busy_us()) return true;
   if (bus.timing() == v1::TIMING_BATCHED && !bus.stamps_rebuilt() && period < kLongestBatchUs)
     return true;
@@ -162,6 +179,10 @@ std::vector<v1::DamageClock> find_clocks(const v1::Bus& bus, Count of_senders) {
       continue;
     // Every fifth frame of one sender is on a clock too.
     if (of_senders > 0 && 2 * clock.sender_changes() < clock.returns()) continue;
+    // So is a small part of their damage, by chance, since it all comes at one point of the cycle.
+    const Count all = bus.evidence().damage();
+    if (2 * clock.damage() < all && clock.damage() > 2 * (all - std::min(all, of_senders)))
+      continue;
     if (clocks.empty() || period_us(clock) > 1.1 * period_us(clocks.back())) {
       clocks.push_back(clock);
       continue;
@@ -198,6 +219,7 @@ void explain_scattered(const v1::Bus& bus, Count damage, Found& found) {
                             .whole_bus = true,
                             .at_most = 4 * damage});
   found.explains.push_back(longer_cycles(bus, damage));
+  found.explains.push_back(stray_acknowledgements(damage));
   if (std::ranges::none_of(bus.event_counts(), [](const v1::EventCount& each) {
         return each.kind() == EVENT_KIND_TOKEN_LOST && each.has_station();
       })) {
@@ -231,15 +253,12 @@ void explain_scattered(const v1::Bus& bus, Count damage, Found& found) {
 void add_clock(Findings& findings, const v1::DamageClock& clock, bool mild) {
   const v1::Bus& bus = findings.bus();
   const double period = period_us(clock);
-  const bool mains =
-      std::ranges::any_of(std::array{50.0, 60.0, 100.0, 120.0, 300.0, 360.0},
-                          [&](double hertz) { return std::abs(period * hertz / 1e6 - 1) < 0.01; });
   const bool one_sender = clock.sender_changes() == 0 && bus.evidence().stations_size() > 0;
   Found found{FINDING_KIND_PERIODIC_INTERFERENCE,
               findings.moments(clock.damage(), clock.damage_seen()),
               fmt::format("{} came on a clock of {}{}{}.",
                           part_text(bus, clock.damage(), bus.evidence().damage()), us_text(period),
-                          mains ? ", which is a beat of the mains" : "",
+                          is_of_the_mains(period) ? ", which is a beat of the mains" : "",
                           one_sender ? "" : ", whoever was sending"),
               mild};
   explain_scattered(bus, clock.damage(), found);
@@ -259,7 +278,8 @@ void add_culprits(Findings& findings, const Culprits& culprits, bool mild) {
       .mild = mild,
       .about = one ? std::optional(culprits.stations[0]) : std::nullopt,
       .stations = culprits.stations,
-      .explains = {failed_exchanges(), longer_cycles(bus, culprits.damage)}};
+      .explains = {failed_exchanges(), longer_cycles(bus, culprits.damage),
+                   stray_acknowledgements(culprits.damage)}};
   const auto silent = [&](std::uint32_t address) { return falls_silent(bus, address); };
   if (!one || !silent(culprits.stations[0])) found.explains.push_back(dropouts());
   if (2 * std::ranges::count_if(culprits.stations, silent) < std::ssize(culprits.stations))

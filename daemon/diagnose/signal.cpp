@@ -34,7 +34,8 @@ void find_silence(Findings& findings) {
                      : fmt::format("The bus was silent for seconds, {}.", times_text(life.count)),
               !silent};
   found.explains = {stopped_polling(),
-                    {.kinds = {FINDING_KIND_TOKEN_LOST}, .whole_bus = true, .at_most = life.count}};
+                    {.kinds = {FINDING_KIND_TOKEN_LOST}, .whole_bus = true, .at_most = life.count},
+                    stray_damage(4 * life.count)};
   findings.add(std::move(found));
 }
 

@@ -90,11 +90,13 @@ void find_lost_token(Findings& findings) {
       times_text(life.count),
       holders.empty() ? "" : " while held by " + stations_text("station", found.stations));
   // One that hangs is out of the ring until it is polled again. That it stays away is news.
-  if (std::ranges::none_of(holders, [&](auto each) { return absences_of(bus, each).gone; })) {
-    found.explains.push_back(dropouts());
-    found.explains.back().at_most = life.count;
-    found.explains.back().slack = kBrief;
-  }
+  Explains away = dropouts();
+  if (std::ranges::any_of(holders, [&](auto each) { return absences_of(bus, each).gone; }))
+    away.kinds = {FINDING_KIND_INTERMITTENT_STATION};
+  away.at_most = life.count;
+  away.slack = kBrief;
+  found.explains.push_back(std::move(away));
+  found.explains.push_back({.kinds = {FINDING_KIND_RETRIES}, .slack = kBrief});
   findings.add(std::move(found));
 }
 
@@ -209,7 +211,7 @@ bool find_intermittent(Findings& findings, const Absences& each) {
   found.evidence =
       fmt::format("Station {} dropped out {}, {}for moments only.", station_name(bus, each.address),
                   times_text(found.life.count), brief + 1 < found.life.count ? "often " : "");
-  found.explains.push_back(stray_damage(4 * losses));
+  found.explains.push_back(stray_damage(2 * losses));
   if (falls_silent(bus, each.address)) found.explains.push_back({{FINDING_KIND_DAMAGE_BY_SENDER}});
   findings.blame(each.address, std::move(found));
   return !long_gone;

@@ -57,6 +57,10 @@ Explains stopped_polling() {
           .whole_bus = true};
 }
 
+Explains stray_acknowledgements(Count times) {
+  return {.kinds = {FINDING_KIND_IO_LENGTH_MISMATCH}, .whole_bus = true, .at_most = 1 + times / 30};
+}
+
 Explains stray_damage(Count frames, Duration slack) {
   return {.kinds = {FINDING_KIND_LINE_NOISE}, .whole_bus = true, .at_most = frames, .slack = slack};
 }

@@ -23,6 +23,8 @@ Explains dropouts();
 Explains longer_cycles(const v1::Bus& bus, Count times);
 // Of anyone, when no master polled for a while.
 Explains stopped_polling();
+// Of anyone, when a few of so many mishaps leave an E5 in place of data.
+Explains stray_acknowledgements(Count times);
 // Of anyone, when a cause also damaged so many frames.
 Explains stray_damage(Count frames, Duration slack = std::chrono::seconds{1});
 

@@ -103,13 +103,17 @@ void find_causes(std::vector<Node>& nodes, Node& symptom) {
   if (open.settled()) symptom.causes = std::move(causes);
 }
 
+// Watchdogs that run out together are blamed on the master, which did not drop out itself.
+bool names_its_victims(const Found& found) { return found.kind != FINDING_KIND_WATCHDOG_EXPIRED; }
+
 void charge_harm(Node& cause, const Node& symptom) {
   if (cause.found.harmless) return;
   // That a dropout has another dropout for its symptom makes it no worse.
   const bool dropout = is_dropout(symptom.found.kind) && !is_dropout(cause.found.kind);
   if (dropout || symptom.severity == v1::SEVERITY_FAULT) cause.severity = v1::SEVERITY_FAULT;
   for (const auto& [is_port, address] : symptom.subjects) {
-    if (dropout && !is_port && symptom.causes.size() == 1) cause.dropped_out.push_back(address);
+    if (dropout && !is_port && symptom.causes.size() == 1 && names_its_victims(symptom.found))
+      cause.dropped_out.push_back(address);
   }
   for (Node* const deeper : cause.causes) charge_harm(*deeper, symptom);
 }

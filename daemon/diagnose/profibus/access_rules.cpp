@@ -66,11 +66,17 @@ void find_duplicate_slave(Findings& findings, const v1::Signs& signs) {
   Count all_doubles = 0;
   for (const v1::Signs& each : bus.evidence().stations()) all_doubles += each.double_replies();
   // A capture that holds its frames twice has everyone answer twice.
-  const bool doubles = signs.double_replies() >= 2 && 3 * signs.double_replies() > all_doubles &&
-                       signs.double_replies() * 100 > signs.damage();
+  const bool doubles = signs.double_replies() >= 2 + std::min<Count>(signs.damage() / 50, 8) &&
+                       3 * signs.double_replies() > all_doubles &&
+                       signs.double_replies() * 200 > signs.damage();
   const Found* const damage = damage_of(findings, address);
   const Count asked = station != nullptr ? station->requests() : signs.damaged_replies();
-  const bool garbled = damage != nullptr && damage->stations.size() == 1 &&
+  // A missing terminator may be as bad, but not for one station alone.
+  const auto is_hit_less = [&](std::uint32_t other) {
+    return other == address || is_master(bus, other) ||
+           3 * signs_of(bus, other).damage() < signs.damage();
+  };
+  const bool garbled = damage != nullptr && std::ranges::all_of(damage->stations, is_hit_less) &&
                        signs.damaged_replies() >= 8 && !falls_silent(bus, address) &&
                        static_cast<double>(signs.damaged_replies()) >=
                            kDamageOfATwin * turns_within(bus, asked, signs.damage_seen());
@@ -216,9 +222,10 @@ void find_slow_slaves(Findings& findings) {
                       FINDING_KIND_SLOW_REPLIES, FINDING_KIND_DAMAGE_BY_SENDER}},
                     longer_cycles(bus, times),
                     // A late reply runs into whatever comes next.
-                    {.kinds = {FINDING_KIND_LINE_NOISE, FINDING_KIND_DAMAGE_BY_SENDER,
-                               FINDING_KIND_PERIODIC_INTERFERENCE, FINDING_KIND_RETRIES,
-                               FINDING_KIND_REPLIES_IGNORED},
+                    stray_acknowledgements(times),
+                    {.kinds = {FINDING_KIND_DAMAGE_BY_SENDER}, .whole_bus = true, .at_most = times},
+                    {.kinds = {FINDING_KIND_LINE_NOISE, FINDING_KIND_PERIODIC_INTERFERENCE,
+                               FINDING_KIND_RETRIES, FINDING_KIND_REPLIES_IGNORED},
                      .whole_bus = true,
                      .at_most = 3 * times}};
   findings.add(std::move(found));
@@ -296,7 +303,8 @@ void find_held_token(Findings& findings, const v1::Station& master) {
   const auto slot = usual_slot_time(bus);
   const double slots = slot ? bits_in(bus, longest_us) / *slot : 0;
   // A host's stamps have stalls of their own.
-  const bool doubtful = bus.timing() != v1::TIMING_EXACT;
+  constexpr double kLongestStallUs = 500'000;
+  const bool doubtful = bus.timing() != v1::TIMING_EXACT && longest_us < kLongestStallUs;
   if (doubtful && (!bus.stamps_rebuilt() || holds * 100 < master.tokens() ||
                    longest_us < 2 * bus.stamp_error_us()))
     return;

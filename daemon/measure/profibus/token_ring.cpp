@@ -161,6 +161,10 @@ bool TokenRing::pair_is_claim(Next next) const {
   if (holder_ && holder_ != first.from && !offer_->after_noise) return true;
   if (first.pause == Pause::kTimeout && second_->pass.pause == Pause::kShort) return true;
   if (next == Next::kOther) return false;
+  // It has not even tried its successor.
+  const auto successor = successor_[number(first.from)];
+  if (successor && successor != first.from && members_[number(*successor)] && !offer_->after_noise)
+    return true;
   return fresh_ || (first.pause == Pause::kUnknown && !idles_);
 }
 

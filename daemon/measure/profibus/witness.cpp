@@ -29,7 +29,8 @@ Witness::Witness(Collector& collector)
   if (!rate) return;
   default_slot_time_ = latest_slot_time_ = rate->time_of(defaults_at(*rate).tsl);
   slow_ = std::chrono::duration_cast<Duration>(default_slot_time_ * kSlowStart);
-  tail_ = rate->time_of(2 * kCharacterBits);
+  character_ = rate->time_of(kCharacterBits);
+  tail_ = rate->time_of(kTsynBits - 2);
 }
 
 Duration Witness::slot_time(Address master) const {
@@ -71,7 +72,7 @@ bool Witness::is_late(Idle idle, Address master) const {
 void Witness::note_wait(const MasterFrame& next) {
   Duration& slot = peers_[number(master_)].slot_time;
   const Duration wait = next.idle.length;
-  if (wait < 2 * tail_) return;
+  if (wait < 4 * character_) return;
   slot = slot > Duration{} ? std::min(wait, slot + slot / 64) : wait;
   latest_slot_time_ = slot;
   if (exact_) slow_ = std::min(slow_, std::chrono::duration_cast<Duration>(slot * kSlowStart));
@@ -152,7 +153,7 @@ bool Witness::is_the_masters(Bytes damaged) const {
     return Address{damaged[2]} == master_;
   const auto header = parse_damaged_header(damaged);
   if (!header || header->sa == asked_ || header->da == master_) return false;
-  return header->sa == master_ || header->is_request();
+  return header->sa == master_ && (header->is_request() || header->da == asked_);
 }
 
 [[gnu::cold, gnu::noinline]] void Witness::on_unreadable(const Frame& frame, Idle idle) {
@@ -162,13 +163,16 @@ bool Witness::is_the_masters(Bytes damaged) const {
   const Bytes bytes = frame.bytes;
   if (!stretch_) {
     stretch_ = {.time = frame.time, .idle = idle, .like_the_masters = is_the_masters(bytes)};
+    stretch_->starts_with_ack =
+        !bytes.empty() && bytes[0] == static_cast<int>(Delimiter::kShortAck);
     const std::size_t whole = bytes.empty() ? 0 : valid_size(bytes);
     stretch_->holds_a_reply = whole > kShortestMasterFrame &&
                               whole + kBytesOfASecondReply <= bytes.size() &&
                               parse(bytes.first(whole)).sa == asked_;
   }
-  const Duration sent = static_cast<int>(stretch_->bytes) * tail_ / 2;
-  if (exact_ && frame.time - stretch_->time > sent + 2 * tail_) stretch_->several_frames = true;
+  const Duration sent = static_cast<int>(stretch_->bytes) * character_;
+  if (exact_ && frame.time - stretch_->time > sent + 4 * character_)
+    stretch_->several_frames = true;
   stretch_->bytes += bytes.size();
   stretch_->damaged_frame |= frame.kind == FrameKind::kDamaged;
   stretch_->ends_like_a_frame = !bytes.empty() && bytes.back() == kEndDelimiter;
@@ -199,10 +203,10 @@ std::optional<Address> Witness::charge(const Stretch& stretch, bool repeated) {
   const bool tail = exact_ && stretch.idle.known ? stretch.idle.length < tail_
                                                  : after_reply && repeated && flags(asked_).refused;
   if (tail && !stretch.like_the_masters) {
-    if (after_reply && stretch.bytes >= kBytesOfASecondReply && stretch.ends_like_a_frame &&
-        flags(asked_).refused) {
+    const bool second_reply = stretch.starts_with_ack ||
+                              (stretch.bytes >= kBytesOfASecondReply && stretch.ends_like_a_frame);
+    if (after_reply && second_reply && !flags(asked_).retried)
       collector_.signs(last_sender_).double_replies.add(stretch.time);
-    }
     return last_sender_;
   }
   // A token has no checksum, so its receiver may be a bit error.
@@ -219,7 +223,8 @@ std::optional<Address> Witness::charge(const Stretch& stretch, bool repeated) {
 
 std::optional<Address> Witness::charge_reply(const Stretch& stretch, bool repeated) {
   const bool spike = stretch.bytes < kShortestMasterFrame && !stretch.damaged_frame;
-  if (stretch.like_the_masters || (!spike && is_late(stretch.idle, master_))) {
+  const bool early = exact_ && stretch.idle.known && stretch.idle.length < slot_time(master_) / 3;
+  if ((stretch.like_the_masters && !early) || (!spike && is_late(stretch.idle, master_))) {
     if (turn_ == Turn::kPolled) return master_;
     collector_.signs(asked_).collisions.add(stretch.time);
     flags(asked_).damaged = true;

@@ -77,6 +77,7 @@ class Witness {
     bool several_frames = false;
     bool like_the_masters = false;
     bool holds_a_reply = false;  // a whole one, and more after it
+    bool starts_with_ack = false;
     bool ends_like_a_frame = false;
   };
   // What the latest exchange with a station came to.
@@ -118,6 +119,7 @@ class Witness {
   bool exact_;
   Duration default_slot_time_{};
   Duration latest_slot_time_{};
+  Duration character_{};
   Duration tail_{};                  // no frame follows another so soon unasked
   Duration slow_ = Duration::max();  // no shorter pause is of interest
 
