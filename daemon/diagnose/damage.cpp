@@ -73,6 +73,20 @@ std::vector<Sender> recent_senders(const v1::Bus& bus) {
   return senders;
 }
 
+// Much lands on a master that is not its own: what a collision leaves over, and spikes in a row.
+std::vector<Sender> culprits_among(const v1::Bus& bus, const std::vector<Sender>& senders) {
+  std::vector<Sender> culprits = single_out(senders);
+  Count of_slaves = 0;
+  for (const Sender& each : culprits) of_slaves += each.master ? 0 : each.damage;
+  std::erase_if(culprits, [&](const Sender& each) {
+    const v1::Signs& signs = signs_of(bus, each.address);
+    const bool spilt =
+        3 * each.damage < of_slaves && 2 * signs.damage_after_token() < signs.damage();
+    return each.master && (spilt || 5 * signs.damage() < bus.evidence().unplaced_damage());
+  });
+  return culprits;
+}
+
 // Senders whose damage is their own, over one span.
 struct Culprits {
   std::vector<std::uint32_t> stations;
@@ -96,12 +110,12 @@ std::vector<Culprits> find_culprits(const v1::Bus& bus) {
   const v1::RecentDamage& recent = bus.evidence().recent();
   const std::vector<Sender> all = all_senders(bus);
   const std::vector<Sender> latest = recent_senders(bus);
-  std::vector<Sender> lately = single_out(latest);
+  std::vector<Sender> lately = culprits_among(bus, latest);
   Culprits lasting{.of_all = bus.evidence().damage()};
   Culprits cured{.of_all = bus.evidence().damage()};
   Culprits fresh{.of_all = recent.damage()};
   Count old_culprits_lately = 0;
-  const std::vector<Sender> overall = single_out(all);
+  const std::vector<Sender> overall = culprits_among(bus, all);
   for (const Sender& each : latest) {
     if (std::ranges::count(overall, each.address, &Sender::address) > 0)
       old_culprits_lately += each.damage;

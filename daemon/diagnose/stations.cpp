@@ -164,6 +164,13 @@ std::vector<std::vector<Absences>> find_segments(const std::vector<Absences>& al
 
 void add_segment(Findings& findings, const std::vector<Absences>& members) {
   const v1::Bus& bus = findings.bus();
+  // Damaged tokens put masters out of the ring, which then forms anew.
+  const auto passed_over = [&](const Absences& each) {
+    const v1::Station* const station = find_station(bus, each.address);
+    return !each.gone && station != nullptr && station->role() == v1::ROLE_MASTER &&
+           10 * each.losses.count() <= bus.evidence().damage();
+  };
+  if (std::ranges::all_of(members, passed_over)) return;
   Found found{.kind = FINDING_KIND_SEGMENT_LOST};
   Count times = 1;
   std::vector<std::uint32_t> gone;
@@ -212,6 +219,7 @@ bool find_intermittent(Findings& findings, const Absences& each) {
       fmt::format("Station {} dropped out {}, {}for moments only.", station_name(bus, each.address),
                   times_text(found.life.count), brief + 1 < found.life.count ? "often " : "");
   found.explains.push_back(stray_damage(2 * losses));
+  found.explains.push_back(stray_acknowledgements(losses));
   if (falls_silent(bus, each.address)) found.explains.push_back({{FINDING_KIND_DAMAGE_BY_SENDER}});
   findings.blame(each.address, std::move(found));
   return !long_gone;

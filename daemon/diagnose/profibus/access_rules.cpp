@@ -52,7 +52,7 @@ Found duplicate_found(const Findings& findings, const v1::Signs& signs) {
                       FINDING_KIND_IO_LENGTH_MISMATCH, FINDING_KIND_STATIC_DIAGNOSIS,
                       FINDING_KIND_PARAMETER_FAULT, FINDING_KIND_CONFIGURATION_FAULT,
                       FINDING_KIND_STATION_MISSING, FINDING_KIND_LOCKED_BY_OTHER_MASTER}},
-                    stray_damage(3 * times),
+                    stray_damage(4 * times),
                     longer_cycles(findings.bus(), times)};
   // A state that it left the slave in lasts to the end.
   for (const std::size_t each : {0, 1, 2}) found.explains[each].slack = std::chrono::seconds{10};
@@ -350,7 +350,7 @@ void find_unplugged_tool(Findings& findings, const v1::Station& master) {
           address, gone ? "has left the ring" : "left the ring and is back",
           signs.tool_requests() > 0 ? "sent class 2 requests" : "has a tool's usual address"),
       .advised = true,
-      .explains = {dropouts()},
+      .explains = {dropouts(), stray_damage(3 * losses.count())},
       .harmless = true};
   // It may take the token with it, unless that costs a slave its watchdog.
   const bool harm = events_of(bus, EVENT_KIND_DATA_EXCHANGE_LEFT).count() > 0;

@@ -42,6 +42,19 @@ std::vector<Case> station_cases() {
       {dp + "dp {master: 2}} stations {address: 0 role: ROLE_MASTER} " +
            events("STATION_LOST", "40-40", "station: 0"),
        "STATION_LOST info [0] [] 40-100 x1 holds"},
+      // A master that hangs with the token is not intermittent besides.
+      {masters +
+           "event_counts {kind: EVENT_KIND_TOKEN_LOST station: 1 count: 3 seen @10-30} "
+           "event_counts {kind: EVENT_KIND_STATION_LOST station: 1 count: 3 seen @10-30} " +
+           events("STATION_JOINED", "31-31", "station: 1") +
+           "evidence {stations {address: 1 brief_absences: 3}}",
+       "TOKEN_LOST fault [1] [] 10-30 x3 over"},
+      // Nor is the frame that an unplugged tool cut off any noise.
+      {dp +
+           "dp {master: 2}} stations {address: 0 role: ROLE_MASTER} damaged_frames: 1 "
+           "damaged_frames_seen @39-39 " +
+           events("STATION_LOST", "40-40", "station: 0"),
+       "STATION_LOST info [0] [] 40-100 x1 holds"},
       {departs("ttr"), "BUS_PARAMETERS_DIFFER fault [3] [] 20-30 x2 over"},
   };
 }
