@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/diagnose/catalogue/consequences.h"
 #include "daemon/diagnose/mvb/sources.h"
 
 namespace fieldtap::diagnose::mvb {
@@ -108,7 +109,7 @@ void drop_what_damage_explains(const v1::Bus& bus, Count damage, Absences& absen
                           static_cast<double>(each.source->faults().damaged()) / turns;
     const double run = static_cast<double>(each.polls) / static_cast<double>(each.times);
     return static_cast<double>(each.times) <= 3 * chance * turns + 1 &&
-           turns * std::pow(std::min(chance, 0.5), run) > 0.05;
+           turns * std::pow(std::min(chance, 0.5), run) > 0.1 * static_cast<double>(each.times);
   });
 }
 
@@ -266,7 +267,9 @@ void report(Findings& findings, const Absences& absences) {
       {.kinds = {FINDING_KIND_DEADLINE_MISSED, FINDING_KIND_DEPARTURE, FINDING_KIND_PORT_STALE},
        .ports = ports},
       // The master may not ask after a device for as long.
-      {.kinds = {FINDING_KIND_HANDOVER_FAILED}, .slack = std::chrono::seconds{20}}};
+      {.kinds = {FINDING_KIND_HANDOVER_FAILED}, .slack = std::chrono::seconds{20}},
+      // It may break off a frame as it leaves, and as it comes back.
+      stray_damage(2 * most.times)};
   findings.add(std::move(found));
 }
 

@@ -5,6 +5,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/diagnose/catalogue/consequences.h"
 #include "daemon/diagnose/mvb/sources.h"
 #include "decoders/mvb/supervision.h"
 
@@ -182,6 +183,7 @@ void find_bus_silence(Findings& findings) {
               .life = findings.state(bus.silent(), EVENT_KIND_BUS_SILENT, EVENT_KIND_BUS_RESUMED),
               .advised = true,
               .explains = {lost_polls(std::chrono::seconds{2})}};
+  found.explains.push_back(stray_damage(2 * found.life.count));
   const v1::Seen began = events_of(bus, EVENT_KIND_BUS_SILENT).seen();
   const std::string longest = us_text(silence.has_max_us() ? silence.max_us() : silence.mean_us());
   if (bus.silent() && began.has_last() && bus.frames() > 0) {

@@ -103,8 +103,10 @@ class ReplyRules {
   }
 
   void explain(const Group& group, Found found) {
-    if (makes_the_clock(group))
+    if (makes_the_clock(group)) {
+      clock_explained_ = true;
       found.explains.push_back({.kinds = {FINDING_KIND_PERIODIC_INTERFERENCE}, .whole_bus = true});
+    }
     explained_ += sum_of(group, &Faults::damaged) + sum_of(group, &Faults::fragments);
     for (Source* source : group) source->damage_explained = true;
     damaging_.push_back(std::move(found));
@@ -193,7 +195,10 @@ class ReplyRules {
     const Count damage = sum_of(group, &Faults::damaged) + sum_of(group, &Faults::fragments);
     const bool alone = 2 * damage > all_damage(bus_) - std::min(explained_, all_damage(bus_));
     std::erase_if(group, [&](const Source* source) {
-      const Count least = is_still_damaged(*source) ? (alone ? 2 : 5) : (alone ? 6 : 20);
+      const Count least = is_still_damaged(*source) ? (alone                    ? 2
+                                                       : source->replies() == 0 ? 5
+                                                                                : 10)
+                                                    : (alone ? 6 : 20);
       return source->faults().damaged() < least;
     });
     const Group heard = those(sources_, [](const Source& source) {
@@ -324,7 +329,7 @@ class ReplyRules {
     const Count pieces = damage + bursts + sum_of(group, &Faults::fragments);
     if (damage == 0) return;
     // A clock that keeps step with the schedule hits the same few, but seldom nothing else.
-    const bool on_a_clock = findings_.find([](const Found& each) {
+    const bool on_a_clock = !clock_explained_ && findings_.find([](const Found& each) {
       return each.kind == FINDING_KIND_PERIODIC_INTERFERENCE;
     }) != nullptr;
     const bool mixed = polls > 0 ? !group.empty() && poor_masters().size() != 1
@@ -400,6 +405,7 @@ class ReplyRules {
   const v1::Bus& bus_;
   std::span<Source> sources_;
   bool overrun_ = false;
+  bool clock_explained_ = false;
   std::vector<Found> damaging_;
   Count explained_ = 0;
 };

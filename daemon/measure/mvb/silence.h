@@ -15,12 +15,13 @@ class SilenceLimit {
   // A basic period lasts 2.5 ms at most.
   static constexpr Duration kLeast = std::chrono::milliseconds{4};
 
-  // Returns the pause before the frame.
-  Duration on_frame(Time time) {
-    if (!last_) [[unlikely]]
+  Duration pause_before(Time time) const { return time - last_.value_or(time); }
+  void on_frame(Time time) {
+    if (!std::exchange(last_, time)) [[unlikely]]
       first_ = time;
-    return time - std::exchange(last_, time).value_or(time);
   }
+  // For a pause that was a silence.
+  void skip(Duration pause) { first_ += pause; }
   void on_other_poll() { ++other_polls_; }
   // For a pause that was no silence.
   void learn(Duration pause) { longest_ = std::max(longest_, pause); }
@@ -34,7 +35,7 @@ class SilenceLimit {
   bool never_rests(Duration least_span) const {
     const Duration span = last_ ? *last_ - first_ : Duration{};
     return span >= least_span && longest_ < kLeast &&
-           other_polls_ >= static_cast<Count>(span / kLeast);
+           other_polls_ >= static_cast<Count>(span / (2 * kLeast));
   }
 
  private:

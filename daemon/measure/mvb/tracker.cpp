@@ -49,8 +49,9 @@ class BusTracker final : public Tracker {
   void on_frame(const Frame& frame) override {
     if (frame.kind == FrameKind::kGap) return on_gap();
     const FrameView view(frame.bytes);
-    if (const Duration pause = silence_.on_frame(frame.time); pause > kBackToBack)
+    if (const Duration pause = silence_.pause_before(frame.time); pause > kBackToBack)
       on_pause(pause, frame.time);
+    silence_.on_frame(frame.time);
     if (frame.kind == FrameKind::kJunk) return on_junk(frame, view);
     collector_.bus().busy += view.duration();
     if (frame.kind == FrameKind::kDamaged) return on_damaged(frame, view);
@@ -103,6 +104,7 @@ class BusTracker final : public Tracker {
   void on_pause(Duration pause, Time end) {
     if (pause <= kLongestPause && (pause <= SilenceLimit::kLeast || !is_silence(pause)))
       return silence_.learn(pause);
+    silence_.skip(pause);
     traffic().silence.add(pause);
     devices_.on_bus_silent(telegram_.start);
     ports_.resume(end);

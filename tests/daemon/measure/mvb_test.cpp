@@ -123,6 +123,27 @@ TEST_F(MvbTracker, ReportsPortsThatGoSilentOrStale) {
   EXPECT_EQ(detail.ports[Address{3}].state, PortState::kNoSource);
 }
 
+TEST_F(MvbTracker, TimesEachSilenceOfABusWithSlowPorts) {
+  for (int i = 0; i < 400; ++i) {
+    if ((i >= 60 && i < 200) || (i >= 300 && i < 310)) continue;
+    script.at(i * 1ms).port(static_cast<std::uint16_t>(i % 128));
+    if (i % 4 == 0) script.status(1, 0x4380);
+  }
+  measure();
+  EXPECT_THAT(events(), ElementsAre("BUS_SILENT", "BUS_RESUMED", "BUS_SILENT", "BUS_RESUMED"));
+  EXPECT_EQ(traffic().silence.count(), 2U);
+  EXPECT_EQ(traffic().silence.max(), 141ms - 26us);
+}
+
+TEST_F(MvbTracker, TakesNoGarbledPollForALateReply) {
+  for (int i = 0; i < 9; ++i)
+    script.at(i * 1ms).master({FCode::kProcessData16, 1}).garble().garble();
+  measure();
+  const auto& faults = result.statistics.own.as<Stats>().faults;
+  EXPECT_EQ(faults.at({Origin::Kind::kPort, Address{1}}).damaged, 9U);
+  EXPECT_EQ(faults.at({Origin::Kind::kPort, Address{1}}).overruns, 0U);
+}
+
 TEST_F(MvbTracker, MeasuresNothingAcrossAGap) {
   script.port(1).trailer(4, true).master({FCode::kProcessData16, 2}).at(1s).gap();
   script.port(1).message(4);
