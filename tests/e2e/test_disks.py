@@ -161,6 +161,7 @@ def test_a_killed_run_s_open_minute_is_rebuilt_once(serve, port, tmp_path):
     port.send(rotations(2) + [set_prm, b"\xe5"] + rotations(20, 2) + rotations(5, 22, silent=[6]))
     wait_for(lambda: written(first) == 137)
     wait_for(lambda: "STATION_LOST" in first.event_kinds())
+    first.wait_for_frames(137)
     before = first.bus(start=EVER)
     first.stop(signal.SIGKILL)
 

@@ -86,7 +86,7 @@ bool History::flush() {
 
 void History::settle() {
   std::unique_lock lock(mutex_);
-  while (!settled_ && error_.empty()) changed_.wait_for(lock, base::kRecheck);
+  while (!settled_) changed_.wait_for(lock, base::kRecheck);
 }
 
 std::string History::problem() const {
