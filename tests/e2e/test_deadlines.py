@@ -163,6 +163,18 @@ def test_a_plain_adapter_shows_a_stall_that_begins_with_damage(tmp_path, timer):
     assert worst[1] == pytest.approx(worst[0], rel=0.05)
 
 
+def test_each_dropout_is_a_miss_for_which_no_setting_is_advised(tmp_path):
+    scenario = ROOT / "captures/scenarios/profibus-dp-plant.toml"
+    fault = "loose-connector,station=17,at=1s,every=400ms,length=40ms"
+    run("simulate", scenario, "--duration", "3s", "--raw", "-o", tmp_path / "a", "--fault", fault)
+    bus = analyze(tmp_path / "a", "--deadline", "40ms")
+    cause, missed = bus["findings"]
+    assert (cause["kind"], cause["stations"]) == ("FINDING_KIND_INTERMITTENT_STATION", [17])
+    assert int(missed["count"]) >= int(cause["count"]) > 2
+    (polls,) = (each for each in stations(bus)[2]["queues"] if each["priority"] == 0)
+    assert polls["update_interval"]["mean_us"] == pytest.approx(18_000, rel=0.02)
+
+
 def test_a_healthy_plant_fits_on_a_screen_and_leads_with_the_answer(capture):
     args = capture(Plant(range(3, 63)).start_up(20).poll(12))
     lines = run("analyze", *args, "--deadline", "50ms").stdout.splitlines()

@@ -31,7 +31,7 @@ void add_flows(QueueSummary& queue, const measure::SenderStats& sender, bool all
       queue.cyclic_messages += flow.messages();
     } else if (is_cyclic(flow) || (all_cyclic && key.process_data)) {
       queue.cyclic_messages += flow.messages();
-      queue.update_interval += flow.interval;
+      if (key.responder) queue.update_interval += flow.interval;  // a broadcast updates no slave
     } else {
       patterns[pattern_of(flow)] += flow.messages();
     }

@@ -38,9 +38,9 @@ class DpSlaves {
   void on_lost(Address slave);
   void on_gap() { start_ups_.on_gap(); }
   // An exchange may have gone unheard, so the next update interval would be too long.
-  void miss(Address slave) {
+  void miss(Address slave, Time time) {
     interrupt(slave);
-    updates_.doubt(slave);
+    updates_.doubt(slave, time);
   }
   // The same for all, but a silence is no excuse for a missed deadline: see `doubt_all`.
   void miss_all() { updating_ = {}; }

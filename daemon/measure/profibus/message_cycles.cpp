@@ -80,7 +80,7 @@ bool MessageCycles::on_reply(const Telegram& reply, Time time, Idle delay) {
     fcb_known_[number(question.master)][number(question.slave)] = false;
   }
   if (!cycle.request_read) {
-    dp_.miss(question.slave);
+    dp_.miss(question.slave, question.time);
   } else if (collector_.find(question.slave)->role != Role::kMaster) {
     dp_.on_reply(question, reply, time);
   } else {
@@ -230,7 +230,7 @@ void MessageCycles::close(bool timed, Time end) {
     collector_.ring_disturbed();
   }
   if (!cycle.answered) {
-    if (cycle.garbled || !cycle.request_read) dp_.miss(slave);
+    if (cycle.garbled || !cycle.request_read) dp_.miss(slave, cycle.question.time);
     const Silence& silence = silence_[number(slave)];
     const StationState* station =
         silence.tries >= kSilentTriesOfALoss ? collector_.find(slave) : nullptr;

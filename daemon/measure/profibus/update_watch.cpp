@@ -78,17 +78,15 @@ void UpdateWatch::on_diagnosis(Address address, DpSlave& slave, const Diagnosis&
   }
 }
 
-void UpdateWatch::doubt(Address address) {
-  polled_[number(address)].reset();
-  data_[number(address)].updated.reset();
+void UpdateWatch::doubt(Address address, std::optional<Time> until) {
+  std::optional<Time>& polled = polled_[number(address)];
+  if (until && !polled) return;
+  polled = until;
+  if (std::optional<Time>& updated = data_[number(address)].updated) updated = until;
 }
 
 void UpdateWatch::doubt_all(std::optional<Time> until) {
-  for (std::size_t address = 0; address < data_.size(); ++address) {
-    if (until && !polled_[address]) continue;
-    polled_[address] = until;
-    if (data_[address].updated) data_[address].updated = until;
-  }
+  for (std::size_t address = 0; address < data_.size(); ++address) doubt(Address{address}, until);
 }
 
 }  // namespace fieldtap::measure::profibus

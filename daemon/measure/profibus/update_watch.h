@@ -24,9 +24,9 @@ class UpdateWatch {
   // It is gone or wants parameters, so its watchdog does not run. Its deadline does.
   void stop_watchdog(Address address) { polled_[number(address)].reset(); }
 
-  // A poll may have gone unheard.
-  void doubt(Address address);
-  // If none can have since `until`, the slaves that were running are taken as polled then.
+  // A poll may have gone unheard. If none can have since `until`, a slave that was running is taken
+  // as polled then.
+  void doubt(Address address, std::optional<Time> until);
   void doubt_all(std::optional<Time> until);
 
   std::optional<Time> last_update(Address address) const { return data_[number(address)].updated; }

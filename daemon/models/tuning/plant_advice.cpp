@@ -288,8 +288,11 @@ class Adviser {
                          : per_second > 500'000 ? 200
                          : per_second > 187'500 ? 400
                                                 : 1000;
+      Trial trial = attempt({.setting = Setting::kBitRate, .rate = standard.rate});
+      // Then it is dropouts that miss the deadlines, and no rate cures those.
+      if (trial.outlook.longest > present_.outlook.longest) return std::nullopt;
       return worded(
-          attempt({.setting = Setting::kBitRate, .rate = standard.rate}),
+          std::move(trial),
           fmt::format("Set the rate to {}, with its standard bus parameters",
                       to_string(standard.rate)),
           fmt::format("Every station must support it, and no segment may be over {} m.", metres));

@@ -30,8 +30,7 @@ TEST(Rules, GiveEachKindItsCulpritsAndItsLife) {
     for (const v1::Finding& each : bus.findings()) kinds.insert(each.kind());
   }
   // A kind that is added needs a case here, and a row in the catalogue.
-  const std::string page = findings_page();
-  ASSERT_EQ(kinds.size(), std::ranges::count(page, '#') / 2);
+  ASSERT_EQ(kinds.size(), v1::FindingKind_descriptor()->value_count() - 1);
   for (const v1::FindingKind kind : kinds) EXPECT_EQ(entry_for(kind).kind, kind);
 }
 
