@@ -102,6 +102,17 @@ v1::EventBatch next_in(monitor::HistoryStore& store, const v1::ListEventsRequest
   return batch;
 }
 
+// By the minute or by the hour, to that time or to the bus's own start.
+bool reaches_back(monitor::HistoryStore& store, const std::string& name, const Account& account,
+                  Time time) {
+  if (store.count_minutes(name, {.end = time}) > 0) return true;
+  v1::Bus total;
+  if (!account.total || !total.ParseFromString(*account.total)) return false;
+  time = std::max(time, report::from_proto(total.start()));
+  const auto rows = store.roll_ups().list(name, {.end = time + Duration{1}});
+  return std::ranges::any_of(rows, [&](const auto& row) { return row.span.start <= time; });
+}
+
 }  // namespace
 
 Fleet::Fleet(Servers& servers, const FleetOptions& options, std::string version)
@@ -162,12 +173,12 @@ monitor::Minutes Fleet::minutes_of(const std::string& name) {
 
 v1::Bus Fleet::range_of(const std::string& name, const monitor::TimeSpan& span,
                         v1::Report& report) {
-  const std::int64_t minutes = ledger_.account(name).minutes;
+  const Account account = ledger_.account(name);
   cache_.history().flush();
   v1::Bus bus = monitor::merge_minutes(minutes_of(name), span, &report).value_or(v1::Bus{});
   cache_.history().read([&](monitor::HistoryStore& store) {
-    if (store.count_minutes(name, {}) < minutes &&
-        (cache_.history().lost() > 0 || store.count_minutes(name, {.end = span.start}) == 0)) {
+    if (store.count_minutes(name, {}) < account.minutes &&
+        (cache_.history().lost() > 0 || !reaches_back(store, name, account, span.start))) {
       report.add_warnings(name + ": the cache no longer holds all minutes; raise --cache-budget");
     }
     if (!bus.has_start()) return report.add_warnings(name + ": nothing is stored for that range");

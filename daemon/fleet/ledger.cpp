@@ -106,6 +106,8 @@ void Ledger::add_minute(Entry& entry, v1::Bus minute) {
     sum.ParseFromString(*entry.account.total);
     report::merge(sum, minute);
     check_items(sum);
+  } else {
+    report::finish_merge(minute);
   }
   auto total =
       std::make_shared<const std::string>((entry.account.total ? sum : minute).SerializeAsString());

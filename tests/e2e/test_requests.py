@@ -50,6 +50,9 @@ def test_long_ranges_end_with_their_clients_and_at_a_stop(serve, port, tmp_path)
             "INSERT INTO minutes SELECT NULL, 0, 'line', ?, ?, ? FROM n",
             (START * 10**9, (START + 60) * 10**9, row),
         )
+        # A start reads the last hour.
+        later = [(START + seconds) * 10**9 for seconds in (7200, 7260)]
+        history.execute("INSERT INTO minutes VALUES (NULL, 0, 'line', ?, ?, ?)", (*later, row))
     daemon = serve(*options)
     port.send(rotations(20))
     daemon.wait_for_frames(100)

@@ -107,7 +107,7 @@ def test_the_unit_confines_the_daemon(machine):
 def test_udev_and_the_driver(machine):
     assert "ID_MM_DEVICE_IGNORE=1" in machine.run(f"udevadm info {PORT}")
     assert machine.run("cat /sys/bus/usb-serial/drivers/ftdi_sio/ttyUSB0/latency_timer") == "1"
-    assert "/dev/serial/by-id/usb-QEMU" in machine.run("fieldtap ports")
+    assert f"serve --serial {PORT}" in machine.run("fieldtap ports")
 
 
 def test_replugging_pulses_rts_once_and_then_nothing_is_sent(machine):

@@ -79,9 +79,9 @@ void read_histogram(v1::Summary& summary) {
   Histogram histogram;
   const v1::Histogram& bins = summary.histogram();
   // The far end first, so that the histogram grows once.
-  if (!bins.bins().empty()) histogram.add(Histogram::Bin{bins.bins(bins.bins_size() - 1), 0});
-  for (int i = 0; i < bins.bins_size(); ++i)
-    histogram.add(Histogram::Bin{bins.bins(i), bins.counts(i)});
+  const int size = std::min(bins.bins_size(), bins.counts_size());
+  if (size > 0) histogram.add(Histogram::Bin{bins.bins(size - 1), 0});
+  for (int i = 0; i < size; ++i) histogram.add(Histogram::Bin{bins.bins(i), bins.counts(i)});
   summary.set_p50_us(to_microseconds(histogram.quantile(0.5)));
   summary.set_p99_us(to_microseconds(histogram.quantile(0.99)));
   if (summary.has_min_us()) {
@@ -316,6 +316,12 @@ void merge_more(v1::Bus& into, v1::Bus later) {
 }
 
 void finish_merge(v1::Bus& bus) {
+  // A minute lists them by name and a join by number, so the order would tell how it was merged.
+  auto& counts = *bus.mutable_event_counts();
+  std::sort(counts.pointer_begin(), counts.pointer_end(), [](const auto* a, const auto* b) {
+    return std::tuple(a->kind(), a->has_station(), a->station()) <
+           std::tuple(b->kind(), b->has_station(), b->station());
+  });
   for_each_summary(bus, [](v1::Summary& summary) {
     // Only pool() leaves a histogram without its quantiles.
     if (!summary.has_histogram() || summary.has_p50_us()) return;
