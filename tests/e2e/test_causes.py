@@ -7,6 +7,7 @@ from random import Random
 import pytest
 from captures import pcap
 from conftest import analyze, outside, run
+from serving import config_file
 
 BIT = 2000  # ns, at 500 kbit/s
 SLOT = 200
@@ -152,6 +153,16 @@ def test_bursts_are_events_and_decode_finds_their_retries(tmp_path):
     retries = [json.loads(line) for line in lines]
     assert {(each["destination"], each["fields"]["retry"]) for each in retries} == {(5, 1)}
     assert len(retries) == int(events["RETRIES_COUNTED"]["count"]) > 5
+
+
+def test_the_recording_of_a_burst_is_kept(serve, tmp_path):
+    path = Wire().poll(300).poll(10, noise(0.3, {3, 4, 5})).poll(300).write(tmp_path)
+    bus = {"name": "line", "replay": path, "speed": "max", "baud": "500k"}
+    recording = {"directory": tmp_path / "disk", "keep_before": "300ms", "keep_after": "300ms"}
+    serve("--config", config_file(tmp_path, [bus], recording=recording)).wait_until_finished()
+    kept, whole = analyze(*(tmp_path / "disk" / "kept").iterdir()), analyze(path)
+    assert kept["evidence"]["damage"] == whole["evidence"]["damage"]
+    assert int(kept["frames"]) < int(whole["frames"]) / 4
 
 
 @pytest.mark.parametrize(

@@ -145,6 +145,16 @@ Count slow_replies(const v1::Bus& bus, const v1::Station& slave) {
   return near ? signs_of(bus, slave.address()).slow_starts() : 0;
 }
 
+// A master repeats a request whose reply is garbled. If it gives the slave up with no retry heard,
+// the retry was in the damage.
+bool swallows_retries(const v1::Bus& bus, const v1::Station& slave) {
+  const v1::Signs& signs = signs_of(bus, slave.address());
+  const Count garbled = signs.damaged_replies();
+  return garbled >= 8 && 4 * slave.retries() <= garbled && 2 * signs.given_up() >= garbled &&
+         static_cast<double>(garbled) <
+             kDamageOfATwin * turns_within(bus, slave.requests(), signs.damage_seen());
+}
+
 // The times that it was too slow, as opposed to absent or unreadable.
 Life overdue_replies(const Findings& findings, const v1::Station& slave) {
   const v1::Bus& bus = findings.bus();
@@ -158,15 +168,19 @@ Life overdue_replies(const Findings& findings, const v1::Station& slave) {
       bits_in(bus, slave.response().mean_us()) >
           0.82 * slot_time_for(bus, slave)
                      .value_or(fieldtap::profibus::defaults_at(BitRate{bus.bit_rate()}).tsl);
+  // Without exact stamps, a collision shows only where the master's header survives it.
+  const Count unseen = bus.timing() == v1::TIMING_EXACT ? 1 : 3;
   const bool collides = collided >= kTimesOfAPattern && 2 * collided >= signs.silent_tries() &&
-                        4 * collided >= signs.damage() &&
-                        (collided * 20 >= bus.evidence().damage());
+                        4 * unseen * collided >= signs.damage() &&
+                        20 * unseen * collided >= bus.evidence().damage();
   const bool late = signs.late_replies() >= 2 && 10 * signs.late_replies() >= signs.silences();
-  if (!near && !slow && !collides && !late) return {};
+  if (!near && !slow && !collides && !late && !swallows_retries(bus, slave)) return {};
   Life life = findings.moments(collided, signs.collisions_seen());
   life += findings.moments(signs.silences(), signs.silences_seen());
   life += findings.moments(signs.late_replies(), signs.late_replies_seen());
   life += findings.moments(slave.ignored_replies(), slave.ignored_replies_seen());
+  if (unseen > 1 && life.count > 0)
+    life += findings.moments(signs.damaged_replies(), signs.damage_seen());
   return life;
 }
 
@@ -308,6 +322,10 @@ void find_held_token(Findings& findings, const v1::Station& master) {
   if (doubtful && (!bus.stamps_rebuilt() || holds * 100 < master.tokens() ||
                    longest_us < 2 * bus.stamp_error_us()))
     return;
+  // Rebuilt stamps may spread one master's silence over the others.
+  Count all_holds = 0;
+  for (const v1::Signs& each : bus.evidence().stations()) all_holds += each.silent_holds();
+  if (doubtful && 4 * holds < 3 * all_holds) return;
   const auto masters = std::ranges::count_if(
       bus.stations(), [](const v1::Station& each) { return each.tokens() > 0; });
   // A lone master may wait for its next cycle in silence.

@@ -55,6 +55,10 @@ std::vector<Case> station_cases() {
            "damaged_frames_seen @39-39 " +
            events("STATION_LOST", "40-40", "station: 0"),
        "STATION_LOST info [0] [] 40-100 x1 holds"},
+      // Through a plain adapter, a late reply and the retry that it ran into are one piece of junk.
+      {dp + "requests: 300 retries: 3} evidence {stations {address: 5 damage: 60 damage_seen @1-99 "
+            "damaged_replies: 60 given_up: 60 silences: 3 silences_seen @3-4}}",
+       "SLOT_TIME_TOO_SHORT fault [5] [] 1-99 x63 holds"},
       {departs("ttr"), "BUS_PARAMETERS_DIFFER fault [3] [] 20-30 x2 over"},
   };
 }
