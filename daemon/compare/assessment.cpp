@@ -1,6 +1,7 @@
 #include "daemon/compare/assessment.h"
 
 #include <algorithm>
+#include <cmath>
 #include <iterator>
 
 #include <fmt/format.h>
@@ -99,11 +100,29 @@ void check_design(const Evidence& evidence, Assessment& assessment, std::vector<
   check_expectation(evidence, assessment, expectation, trials);
 }
 
+// Whoever predicts from a fit must know where it does not even give the present.
+void note_misfit(const measure::Measurements& measurements, Assessment& assessment) {
+  double worst = 0.03;
+  std::string note;
+  for (const models::SlavePrediction& slave : assessment.prediction->slaves) {
+    const double measured = station_stats(measurements, slave.address).update_interval.mean_us();
+    if (!slave.update_interval || measured == 0) continue;
+    const double error = std::abs(slave.update_interval->mean_us / measured - 1);
+    if (error <= worst) continue;
+    worst = error;
+    note = fmt::format(
+        "Take its predictions as rough: it updates slave {} every {}, and {} was measured.",
+        slave.address, value_text(slave.update_interval->mean_us), value_text(measured));
+  }
+  if (!note.empty()) assessment.fit.notes.push_back(std::move(note));
+}
+
 void check_fit(const Evidence& evidence, Assessment& assessment, std::vector<Trial>& trials) {
   if (!assessment.fit.scenario || evidence.options.steps == 0) return;
   const models::Scenario& scenario = *assessment.fit.scenario;
   if (!evidence.bus().has_token() && scenario.queue_count() == 0) return;
   assessment.prediction = simulate_briefly(scenario, evidence.options);
+  note_misfit(evidence.measurements, assessment);
   if (!evidence.bus().has_token()) {
     using enum models::Arbitration;
     assessment.other_arbitration =

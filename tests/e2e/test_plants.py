@@ -133,6 +133,14 @@ def test_cut_lists_are_reported_with_the_true_updates():
     assert "every 2.56" in found["TTR_TOO_SHORT"]["text"] and "TTR_ADVICE" not in found
 
 
+def test_the_worst_case_covers_a_master_that_is_not_ours():
+    bus = analyze(outside("recordings/profibus/profirust_late_500k.pcap"))
+    for slave in bus["fit"]["prediction"]["slaves"]:
+        measured = stations(bus)[int(slave["address"])]["update_interval"]
+        assert measured["max_us"] <= slave["update_interval"]["max_us"]
+    assert "as rough" in bus["fit"]["notes"][-1]
+
+
 def test_sixty_slaves_are_cyclic(tmp_path):
     scenario, trace = outside("cases/plants/sixty-slaves.toml"), tmp_path / "sixty.pcapng"
     run("simulate", scenario, "-o", trace, "--duration", "1s")

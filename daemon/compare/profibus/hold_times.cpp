@@ -142,7 +142,7 @@ void compare_masters(const Evidence& evidence, std::vector<Comparison>& comparis
   const auto usual = sufferer ? sufferer->ttr.high : usual_ttr(measurements);
   if (!usual) return;
   for (const Address master : measurements.ring) {
-    if (sufferer && sufferer->master == master) continue;
+    if (evidence.stated_ttr(master) || (sufferer && sufferer->master == master)) continue;
     Comparison comparison = hold_time_of(evidence, master, *usual);
     comparison.basis = Basis::kInferred;
     if (!comparison.departs()) {
@@ -184,9 +184,7 @@ void compare_masters(const Evidence& evidence, std::vector<Comparison>& comparis
 }  // namespace
 
 void check_hold_times(const Evidence& evidence, std::vector<Comparison>& comparisons) {
-  const auto is_stated = [&](Address master) { return evidence.stated_ttr(master).has_value(); };
-  if (!evidence.measurements.ttr && std::ranges::none_of(evidence.measurements.ring, is_stated))
-    return compare_masters(evidence, comparisons);
+  compare_masters(evidence, comparisons);
   for (const auto& [master, stats] : evidence.measurements.statistics.stations) {
     const auto ttr = evidence.stated_ttr(master);
     if (stats.tokens == 0 || !ttr) continue;

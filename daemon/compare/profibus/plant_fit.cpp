@@ -377,26 +377,34 @@ void calibrate_answers(const measure::Measurements& measurements, models::Scenar
   job.processing = best.second;
 }
 
-// What the capture shows must be within the worst case, whether or not the model explains it.
-void cover_longest_update(const measure::Measurements& measurements, models::Scenario& plant,
-                          models::Station& station, Fit& fit) {
+Duration beyond_worst_case(const measure::Measurements& measurements, const models::Scenario& plant,
+                           const models::Station& station) {
   const std::vector<Duration> bounds = models::profibus::worst_updates(plant, station);
   Duration excess{};
   for (std::size_t i = 0; i < std::min(bounds.size(), station.master->slaves.size()); ++i) {
     const Address slave = station.master->slaves[i].address;
     excess = std::max(excess, station_stats(measurements, slave).update_interval.max() - bounds[i]);
   }
+  return excess;
+}
+
+// What the capture shows must be within the worst case, whether or not the model explains it.
+void cover_longest_update(const measure::Measurements& measurements, models::Scenario& plant,
+                          models::Station& station, Fit& fit) {
+  const Duration excess = beyond_worst_case(measurements, plant, station);
   if (excess <= Duration{}) return;
-  excess += measurements.stamp_error();
   const double watched = seconds_watched(measurements, station.address);
-  models::Arrivals arrivals =
-      models::Arrivals::every(plain_time(std::max(watched, 20 * to_seconds(excess))));
-  arrivals.random_offset = true;
-  station.queues.push_back(
-      {.priority = 0,
-       .arrivals = arrivals,
-       .service = plant.bit_rate.time_of(std::ceil(
-           plant.bit_rate.bits_in(std::min<Duration>(excess, std::chrono::seconds{10})) * 1.1))});
+  models::Queue& queue = station.queues.emplace_back();
+  queue.arrivals = models::Arrivals::every(plain_time(std::max(watched, 20 * to_seconds(excess))));
+  queue.arrivals.random_offset = true;
+  // Where the TTR sets the worst case, only a message longer than all others adds to it.
+  Duration missing = excess + measurements.stamp_error();
+  for (int round = 0; round < 8 && missing > Duration{}; ++round) {
+    const Duration service =
+        std::min<Duration>(queue.service + missing * 11 / 10, std::chrono::seconds{10});
+    queue.service = plant.bit_rate.time_of(std::ceil(plant.bit_rate.bits_in(service)));
+    missing = beyond_worst_case(measurements, plant, station);
+  }
   fit.notes.push_back(
       fmt::format("Master {}'s longest update may be {} longer than its traffic explains. Its last "
                   "queue stands for that.",
@@ -442,16 +450,21 @@ FlowSet add_masters(const measure::Measurements& measurements, const models::Sce
 
 void adjust_masters(const measure::Measurements& measurements, models::Scenario& plant, Fit& fit) {
   for (std::size_t i = 0; i < plant.stations.size(); ++i) set_gap(measurements, plant, i, fit);
-  for (models::Station& station : plant.stations) {
-    if (station.master->min_slave_interval > Duration{})
-      calibrate_pace(measurements, plant, station);
-  }
+  const auto calibrate_paces = [&] {
+    for (models::Station& station : plant.stations) {
+      if (station.master->min_slave_interval > Duration{})
+        calibrate_pace(measurements, plant, station);
+    }
+  };
+  calibrate_paces();
   int jobs = 0;
   for (models::Station& station : plant.stations) {
     for (models::Job& job : station.master->jobs) {
       if (++jobs <= kMostJobsCalibrated) calibrate_answers(measurements, plant, job);
     }
   }
+  // The other masters' paces and answers have moved since.
+  if (plant.stations.size() > 1) calibrate_paces();
   for (models::Station& station : plant.stations)
     cover_longest_update(measurements, plant, station, fit);
 }
