@@ -27,7 +27,9 @@ const files = JSON.parse(readFileSync(0, "utf8")).file.filter(
   (file) => file.package === "fieldtap.v1",
 );
 console.log("declare namespace v1 {");
-for (const { name, field = [] } of files.flatMap((file) => file.messageType ?? [])) {
+const withNested = (message) => [message, ...(message.nestedType ?? []).flatMap(withNested)];
+const messages = files.flatMap((file) => file.messageType ?? []).flatMap(withNested);
+for (const { name, field = [] } of messages) {
   console.log(`  interface ${name} { ${field.map(member).join(" ")} }`);
 }
 console.log("}");

@@ -76,7 +76,8 @@ std::string stalest_port_text(const v1::Bus& bus) {
 }
 
 std::string margin_text(const v1::Bus& bus, const v1::DeadlineSummary& summary) {
-  if (!summary.has_tightest()) return stalest_port_text(bus);
+  // The longest update that ended says nothing beside one that has not.
+  if (!summary.has_tightest()) return summary.without_data() > 0 ? "" : stalest_port_text(bus);
   const v1::Margin& margin = summary.tightest();
   const Limit limit{margin};
   return fmt::format("{} went {} without {}: {:.0f} % of its {} of {}.", limit.name(),
