@@ -64,11 +64,9 @@ void Receipts::rewind(std::uint64_t sequence, monitor::HistoryStore& store,
   }
   const auto rewound = [&](monitor::HistoryTable table, monitor::Outbox::Progress progress,
                            std::int64_t id, std::int64_t sent_since) {
-    const auto next = store.rows_after(table, id, 1);
-    const std::int64_t gone_to = std::min(progress.sent, next.empty() ? INT64_MAX : next[0].id - 1);
-    // Ids may jump, so the count is the closer limit.
-    progress.skipped += std::max<std::int64_t>(0, std::min(gone_to - id, sent_since));
-    progress.sent = gone_to;
+    const std::int64_t kept = store.count_rows(table, id, progress.sent);
+    progress.skipped += std::max<std::int64_t>(0, sent_since - kept);
+    progress.sent = id;
     return progress;
   };
   const auto minutes = rewound(monitor::HistoryTable::kMinutes, outbox.minutes, safe.minute_id(),

@@ -264,6 +264,13 @@ void HistoryStore::save(const Outbox& outbox) {
        as_integer(outbox.minutes.skipped), as_integer(outbox.id)});
 }
 
+std::int64_t HistoryStore::count_rows(HistoryTable table, std::int64_t after,
+                                      std::int64_t through) {
+  return database_.integer(fmt::format("SELECT count(*) FROM {} WHERE id > ? AND id <= ?",
+                                       table == HistoryTable::kEvents ? "events" : "minutes"),
+                           {after, through});
+}
+
 std::vector<OutboxRow> HistoryStore::rows_after(HistoryTable table, std::int64_t id,
                                                 std::size_t limit) {
   const bool events = table == HistoryTable::kEvents;

@@ -107,6 +107,8 @@ class HistoryStore {
   Outbox outbox();
   // One of another store is ignored.
   void save(const Outbox& outbox);
+  // Those with `after` < id <= `through`.
+  std::int64_t count_rows(HistoryTable table, std::int64_t after, std::int64_t through);
   // Of all buses, by rising id.
   std::vector<OutboxRow> rows_after(HistoryTable table, std::int64_t id, std::size_t limit);
 
