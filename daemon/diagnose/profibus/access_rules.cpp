@@ -64,7 +64,11 @@ void find_duplicate_slave(Findings& findings, const v1::Signs& signs) {
   const std::uint32_t address = signs.address();
   const v1::Station* const station = find_station(bus, address);
   Count all_doubles = 0;
-  for (const v1::Signs& each : bus.evidence().stations()) all_doubles += each.double_replies();
+  for (const v1::Signs& each : bus.evidence().stations()) {
+    all_doubles += each.double_replies();
+    // A slow slave's E5 may land on the heels of another's reply.
+    if (each.address() != address) all_doubles += each.late_replies() + each.collisions();
+  }
   // A capture that holds its frames twice has everyone answer twice.
   const bool doubles = signs.double_replies() >= 2 + std::min<Count>(signs.damage() / 50, 8) &&
                        3 * signs.double_replies() > all_doubles &&

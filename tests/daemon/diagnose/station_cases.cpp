@@ -59,6 +59,9 @@ std::vector<Case> station_cases() {
       {dp + "requests: 300 retries: 3} evidence {stations {address: 5 damage: 60 damage_seen @1-99 "
             "damaged_replies: 60 given_up: 60 silences: 3 silences_seen @3-4}}",
        "SLOT_TIME_TOO_SHORT fault [5] [] 1-99 x63 holds"},
+      {dp + "} evidence {stations {address: 5 late_replies: 40 late_replies_seen @3-4} stations "
+            "{address: 6 double_replies: 3 double_replies_seen @3-4}}",
+       "SLOT_TIME_TOO_SHORT warning [5] [] 3-4 x40 over"},
       {departs("ttr"), "BUS_PARAMETERS_DIFFER fault [3] [] 20-30 x2 over"},
   };
 }
