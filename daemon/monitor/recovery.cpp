@@ -115,8 +115,13 @@ void recover_minutes(const std::string& bus, const BusConfig& config, Recorder& 
   Recovery recovery(bus, config, history, from);
   const Excerpt excerpt =
       recording.latest_run(from == minute_of(from) ? from - kRunUp : from + Duration{1});
+  // A run that stopped within a minute has counted its last frames, though their recorded stamps
+  // are later than its end. The next run begins with a gap.
+  bool of_stopped_run = from != minute_of(from);
   while (excerpt([&](const StreamInfo& stream, const Frame& frame, Count /*number*/) {
-    recovery.add(stream, frame);
+    of_stopped_run = of_stopped_run && frame.kind != FrameKind::kGap &&
+                     frame.time <= from + kStampSlack && minute_of(frame.time) == minute_of(from);
+    if (!of_stopped_run) recovery.add(stream, frame);
   }))
     continue;
   recovery.finish();
