@@ -177,7 +177,12 @@ void TokenRing::claim(const Offer& first, const Pass& second) {
     collector_.raise(kTokenLost, time, holder_,
                      fmt::format("The token was lost at master {}.", number(*holder_)));
   }
-  if (holder_ != master) suspect_ = holder_;
+  // In damage, the claimer's own pass may have been the last that could be read.
+  if (holder_ != master) {
+    suspect_ = holder_;
+  } else if (first.after_noise && successor_[number(master)] != master) {
+    suspect_ = successor_[number(master)];
+  }
   enrol(master, time);
   collector_.raise(kTokenClaimed, time, master,
                    fmt::format("Master {} claimed the token.", number(master)));

@@ -119,6 +119,15 @@ TEST_F(ProfibusRing, AMasterThatTakesTheTokenAndFallsSilentLostItAndIsLost) {
   EXPECT_THAT(events(), ElementsAre("TOKEN_LOST 4", "TOKEN_CLAIMED 1", "STATION_LOST 4"));
 }
 
+TEST_F(ProfibusRing, AMasterThatIsUnpluggedInTheMiddleOfItsFrameIsLost) {
+  circle(3, {1, 4});
+  bus.token(1, 4).token(4, 1).send("DC 04 FC, FC FC FC").wait(8 * test::ProfibusScript::kSlotBits);
+  bus.token(1, 1).token(1, 1).poll(1, 4);
+  for (int i = 0; i < 3; ++i) bus.token(1, 1).exchange(1, 7);
+  measure();
+  EXPECT_THAT(events(), testing::Contains("STATION_LOST 4"));
+}
+
 TEST_F(ProfibusRing, AGapIsNeitherARotationNorALoss) {
   circle(3, {1, 4, 6});
   bus.wait(5'000'000).gap();
