@@ -12,6 +12,8 @@ namespace {
 
 constexpr std::size_t kFewestPauses = 2;
 constexpr int kMostRetries = 15;
+// Damage may have hidden a try, so that the count would be too low.
+constexpr std::uint8_t kRetriesUnknown = kMostRetries + 1;
 // A master's chip takes a few bit times to act when a timer runs out.
 constexpr double kTimerLagBits = 3.5;
 
@@ -63,6 +65,7 @@ void Masters::on_request(const Telegram& request, Service service, Time time, Id
   Master& master = sender(request.sa, idle);
   if (idle.known && idle.length > longest_idle_ && before_ <= Before::kToken) [[unlikely]]
     master.cycle.on_pause();
+  const bool after_damage = before_ == Before::kOther;
   speaker_ = request.sa;
   before_ = Before::kQuestion;
   if (service == Service::kDataExchange) [[likely]] {
@@ -80,6 +83,8 @@ void Masters::on_request(const Telegram& request, Service service, Time time, Id
     is_repeat(master, request);
     if (request.fc.high_priority()) master.cycle.on_other_poll();
   }
+  if (after_damage) [[unlikely]]
+    master.repeats[number(request.da)] = kRetriesUnknown;
 }
 
 // A master that gives a station up starts its frame count anew, which clears FCV.
@@ -107,6 +112,9 @@ void Masters::on_status_request(Master& master, const Telegram& request, Time ti
   const auto asked = std::exchange(sweep.asked, request.da);
   const Time asked_at = std::exchange(sweep.time, time);
   const bool in_step = std::exchange(sweep.in_step, asked && now == number(*asked) + 1);
+  // What passed for the end of the search was a request out of turn, or the HSA has been raised.
+  if (sweep.in_step && sweep.in_visit == 1 && master.hsa && request.da > *master.hsa)
+    master.hsa.reset();
   if (!asked || sweep.in_step || (sweep.in_visit > 1 && sweep.scanning)) return;
   const std::uint64_t last = number(*asked);
   const bool wraps = master.successor && number(*master.successor) <= own;
@@ -124,7 +132,10 @@ void Masters::on_status_request(Master& master, const Telegram& request, Time ti
 
 void Masters::on_unreadable() {
   before_ = Before::kOther;
-  if (const auto& master = masters_[number(speaker_)]) master->sweep.asked.reset();
+  const auto& master = masters_[number(speaker_)];
+  if (!master) return;
+  master->sweep.asked.reset();
+  for (std::uint8_t& repeats : master->repeats) repeats = repeats > 0 ? kRetriesUnknown : 0;
 }
 
 void Masters::doubt() {

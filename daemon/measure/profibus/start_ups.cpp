@@ -12,6 +12,7 @@ constexpr int kTimesInARow = 3;
 // An ET 200S answers four diagnoses with Stat_Diag while it starts.
 constexpr int kStallsOfAStart = 10;
 constexpr std::chrono::milliseconds kStallOfAStart{100};
+constexpr Time kNoFailure = Time::min();
 
 // These stand while the master tries the same start-up again and again.
 bool outlasts_a_start_up(DpState state) {
@@ -55,7 +56,7 @@ std::string configuration_fault_text(Address address, const DpSlave& slave) {
 StartUps::Spell& StartUps::spell_of(Address address) {
   Progress& progress = progress_[number(address)];
   if (progress.spell.after_exchanges != progress.exchanges)
-    progress.spell = {.after_exchanges = progress.exchanges};
+    progress.spell = {.after_exchanges = progress.exchanges, .first_failure = kNoFailure};
   return progress.spell;
 }
 
@@ -127,6 +128,8 @@ void StartUps::judge_exit(Address address, DpSlave& slave) {
 void StartUps::fail_start_up(Address address, DpSlave& slave, Time time) {
   Spell& spell = spell_of(address);
   if (!std::exchange(spell.setting_up, false) || is_stalled(slave.state)) return;
+  // A slave that is started up needlessly never leaves data exchange, so only its data ends a row.
+  if (spell.first_failure == kNoFailure) slave.failed_start_ups = 0;
   if (slave.failed_start_ups++ == 0) spell.first_failure = time;
   if (outlasts_watchdog(slave, spell.longest_pause))
     slave.watchdog_pause = std::max(slave.watchdog_pause.value_or(Duration{}), spell.longest_pause);

@@ -25,7 +25,10 @@ bool to_itself(const Pass& pass) { return pass.from == pass.to; }
 
 void TokenRing::on_token(const Pass& pass) {
   const bool after_noise = std::exchange(hidden_bytes_, 0) > 0;
-  if (offer_ && !second_ && offer_->pass.from == pass.from && offer_->pass.to == pass.to) {
+  // A claim begins after the silence, so a lone master's token before that is no part of it.
+  const bool after_timeout = to_itself(pass) && pass.pause == Pause::kTimeout;
+  if (offer_ && !second_ && !after_timeout && offer_->pass.from == pass.from &&
+      offer_->pass.to == pass.to) {
     if (to_itself(pass)) {
       second_.emplace(pass, after_noise);
       return;
@@ -137,6 +140,10 @@ void TokenRing::resolve(Address sender, Next next, Time time) {
   const bool same_master = sender == offer.pass.to;
   if (second_ && pair_is_claim(same_master ? next : Next::kOther)) {
     claim(offer, second_->pass);
+  } else if (!second_ && same_master && to_itself(offer.pass) &&
+             offer.pass.pause == Pause::kTimeout && holder_ && holder_ != offer.pass.from) {
+    // It did not have the token, so this is a claim, though only one of its two frames was heard.
+    claim(offer, offer.pass);
   } else {
     if (second_) {
       idles_ = true;

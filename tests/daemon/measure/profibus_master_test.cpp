@@ -77,6 +77,19 @@ TEST_F(MasterTest, ShowsNoHsaWhereItsGapEndsAtTheNextMaster) {
   EXPECT_EQ(parameters(2).idle_time_2_bits, std::nullopt);
 }
 
+TEST_F(MasterTest, TakesNoRequestOutOfTurnForTheEndOfItsGap) {
+  for (const int address : {58, 59, 60, 3, 61, 62}) bus.token(2, 2).poll(2, address);
+  measure();
+  EXPECT_EQ(parameters(2).hsa, std::nullopt);
+}
+
+TEST_F(MasterTest, ShowsNoRetryLimitWhereDamageMayHideATry) {
+  bus.exchange(2, 20).exchange(2, 20, -1).send("FF 00 F8 80 FF 00 F8 80").retry(2, 20, -1);
+  bus.send("68 05 05 68 94 82 6D 3C 3E FD 16").token(2, 2);
+  measure();
+  EXPECT_EQ(parameters(2).retry_limit, std::nullopt);
+}
+
 TEST_F(MasterTest, TakesNoLiveListForTheSearchOfItsGap) {
   for (int i = 0; i < 2; ++i) {
     bus.token(2, 2).exchange(2, 20);

@@ -57,6 +57,21 @@ TEST_F(ProfibusRing, ALoneMasterThatRestartsHasLostTheToken) {
   EXPECT_EQ(stats(7).message_cycle.max(), 598us);
 }
 
+TEST_F(ProfibusRing, SoHasOneThatHangsRightAfterItsTokenToItself) {
+  for (int i = 0; i < 3; ++i) bus.token(1, 1).exchange(1, 7);
+  bus.token(1, 1).wait(2000).token(1, 1).token(1, 1).exchange(1, 7);
+  measure();
+  EXPECT_THAT(events(), ElementsAre("TOKEN_LOST 1", "TOKEN_CLAIMED 1"));
+}
+
+TEST_F(ProfibusRing, OneTokenToItselfAfterAnothersSilenceIsAClaim) {
+  circle(3, {2, 1});
+  bus.token(2, 1).exchange(1, 7).wait(2000).token(2, 2);
+  circle(3, {2, 1});
+  measure();
+  EXPECT_THAT(events(), ElementsAre("TOKEN_LOST 1", "TOKEN_CLAIMED 2"));
+}
+
 TEST_F(ProfibusRing, AMastersAbsenceIsNoRotation) {
   circle(3, {1, 4, 6});
   bus.token(1, 4).token(1, 4).token(1, 4);

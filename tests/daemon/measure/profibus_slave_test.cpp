@@ -67,6 +67,17 @@ TEST_F(ProfibusSlave, ARequestThatOnlyTheSnifferMissedMakesNoRetry) {
   EXPECT_EQ(stats(7).update_interval.count(), 0U);
 }
 
+TEST_F(ProfibusSlave, StartUpsWithDataBetweenThemAreNoLoop) {
+  const char* const set_prm = "680C0C6887815D3D3E8001010B123400B316, E5";
+  const char* const ready = "6805056887817D3C3EFF16, 680B0B688187083E3C000C00011234DD16";
+  for (int i = 0; i < 4; ++i) bus.exchange(1, 7).send(set_prm).send(ready).send(set_prm);
+  measure();
+  EXPECT_THAT(events(), testing::Not(testing::Contains("START_UP_LOOP 7")));
+  for (int i = 0; i < 2; ++i) bus.send(ready).send(set_prm);
+  measure();
+  EXPECT_THAT(events(), testing::Contains("START_UP_LOOP 7"));
+}
+
 TEST_F(ProfibusSlave, ReportsEachFaultOnceAndItsEnd) {
   const char* const broken = "6805056887815D3C3EDF16, 680E0E688187083E3C080C000112348243 26D016";
   bus.send(broken).send(broken).send("6805056887817D3C3EFF16, 680B0B688187083E3C000C00011234DD16");
