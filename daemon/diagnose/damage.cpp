@@ -73,16 +73,43 @@ std::vector<Sender> recent_senders(const v1::Bus& bus) {
   return senders;
 }
 
+// The damaged requests to these DP slaves, if those to the others are mostly spared. A master's
+// transmitter does not choose among its slaves.
+Count damaged_requests_to(const v1::Bus& bus, const std::vector<std::uint32_t>& slaves) {
+  struct Requests {
+    Count damaged = 0;
+    Count all = 0;
+  } theirs, others;
+  for (const v1::Station& station : bus.stations()) {
+    if (!station.has_dp()) continue;
+    const Count replies = signs_of(bus, station.address()).damaged_replies();
+    Requests& sum = std::ranges::count(slaves, station.address()) > 0 ? theirs : others;
+    sum.damaged += station.damaged_frames() - std::min<Count>(station.damaged_frames(), replies);
+    sum.all += station.requests();
+  }
+  const bool aimed = as_double(theirs.damaged) * as_double(others.all) >
+                     4 * as_double(others.damaged + 1) * as_double(theirs.all);
+  return aimed ? theirs.damaged : 0;
+}
+
 // Much lands on a master that is not its own: what a collision leaves over, and spikes in a row.
 std::vector<Sender> culprits_among(const v1::Bus& bus, const std::vector<Sender>& senders) {
   std::vector<Sender> culprits = single_out(senders);
   Count of_slaves = 0;
-  for (const Sender& each : culprits) of_slaves += each.master ? 0 : each.damage;
+  std::vector<std::uint32_t> slaves;
+  for (const Sender& each : culprits) {
+    if (each.master) continue;
+    of_slaves += each.damage;
+    slaves.push_back(each.address);
+  }
+  const Count requests = damaged_requests_to(bus, slaves);
   std::erase_if(culprits, [&](const Sender& each) {
     const v1::Signs& signs = signs_of(bus, each.address);
     const bool spilt =
         3 * each.damage < of_slaves && 2 * signs.damage_after_token() < signs.damage();
-    return each.master && (spilt || 5 * signs.damage() < bus.evidence().unplaced_damage());
+    // About half of the damaged requests still show whom they were for.
+    const bool aimed = 3 * requests > signs.damage() && !slaves_of(bus, each.address).empty();
+    return each.master && (spilt || aimed || 5 * signs.damage() < bus.evidence().unplaced_damage());
   });
   return culprits;
 }
@@ -313,6 +340,10 @@ void add_culprits(Findings& findings, const Culprits& culprits, bool mild) {
     found.evidence +=
         fmt::format(" The master gave {} up {}.", one ? "it" : "them", times_text(given_up));
   }
+  // A fault of the cable at their end hits the requests to them too, and others now and then.
+  const Count spread =
+      3 * damaged_requests_to(bus, culprits.stations) + (one ? 0 : culprits.damage / 2);
+  if (spread > 0) found.explains.push_back(stray_damage(spread));
   found.explains.push_back({.kinds = {FINDING_KIND_RETRIES},
                             .whole_bus = true,
                             .at_most = 2 * (culprits.of_all - culprits.damage)});

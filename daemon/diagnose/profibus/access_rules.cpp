@@ -174,9 +174,13 @@ Life overdue_replies(const Findings& findings, const v1::Station& slave) {
                      .value_or(fieldtap::profibus::defaults_at(BitRate{bus.bit_rate()}).tsl);
   // Without exact stamps, a collision shows only where the master's header survives it.
   const Count unseen = bus.timing() == v1::TIMING_EXACT ? 1 : 3;
+  // Behind one slow link, each of many slaves has only a small part of the collisions.
+  Count other_damage = bus.evidence().damage();
+  for (const v1::Signs& each : bus.evidence().stations())
+    other_damage -= std::min<Count>(other_damage, each.collisions());
   const bool collides = collided >= kTimesOfAPattern && 2 * collided >= signs.silent_tries() &&
                         4 * unseen * collided >= signs.damage() &&
-                        20 * unseen * collided >= bus.evidence().damage();
+                        20 * unseen * collided >= other_damage;
   const bool late = signs.late_replies() >= 2 && 10 * signs.late_replies() >= signs.silences();
   if (!near && !slow && !collides && !late && !swallows_retries(bus, slave)) return {};
   Life life = findings.moments(collided, signs.collisions_seen());
@@ -193,7 +197,8 @@ std::string delay_text(const v1::Bus& bus, const std::vector<std::uint32_t>& sla
   bool means = false;
   std::optional<std::uint32_t> slot;
   for (const std::uint32_t address : slaves) {
-    const v1::Station& slave = *find_station(bus, address);
+    const v1::Station* const known = find_station(bus, address);
+    const v1::Station& slave = known != nullptr ? *known : v1::Station::default_instance();
     means = means || !slave.response().has_max_us();
     longest_us = std::max({longest_us, slave.response().max_us(), slave.response().mean_us()});
     if (!slot) slot = slot_time_for(bus, slave);
@@ -209,21 +214,42 @@ std::string delay_text(const v1::Bus& bus, const std::vector<std::uint32_t>& sla
                      means ? "a mean of" : "up to", longest, *slot);
 }
 
+// Those whose requests keep arriving damaged, as when they are polled right after a slow one.
+std::vector<std::uint32_t> cut_off_by_collisions(const v1::Bus& bus) {
+  std::vector<std::uint32_t> slaves;
+  for (const v1::Station& each : bus.stations()) {
+    const v1::Signs& signs = signs_of(bus, each.address());
+    if (each.damaged_frames() >= kTimesOfAPattern + signs.silent_tries() + 2 * signs.damage())
+      slaves.push_back(each.address());
+  }
+  return slaves;
+}
+
 void find_slow_slaves(Findings& findings) {
   const v1::Bus& bus = findings.bus();
   Found found{.kind = FINDING_KIND_SLOT_TIME_TOO_SHORT, .mild = true};
   Life near;
-  for (const v1::Station& slave : bus.stations()) {
-    if (slave.role() == v1::ROLE_MASTER) continue;
+  const auto judge = [&](const v1::Station& slave) {
     const v1::Signs& signs = signs_of(bus, slave.address());
     const Life overdue = overdue_replies(findings, slave);
-    if (overdue.count == 0 && slow_replies(bus, slave) < kTimesOfAPattern) continue;
+    if (overdue.count == 0 && slow_replies(bus, slave) < kTimesOfAPattern) return;
     found.stations.push_back(slave.address());
     found.life += overdue;
     near += findings.moments(signs.slow_starts(), signs.slow_starts_seen());
     found.mild = found.mild && (overdue.count == 0 || signs.given_up() == 0);
+  };
+  for (const v1::Station& slave : bus.stations()) {
+    if (slave.role() != v1::ROLE_MASTER) judge(slave);
+  }
+  // One that is always late has never been read.
+  for (const v1::Signs& signs : bus.evidence().stations()) {
+    if (signs.collisions() == 0 || find_station(bus, signs.address()) != nullptr) continue;
+    v1::Station unread;
+    unread.set_address(signs.address());
+    judge(unread);
   }
   if (found.stations.empty()) return;
+  std::ranges::sort(found.stations);
   if (found.stations.size() == 1) found.about = found.stations[0];
   found.evidence = delay_text(bus, found.stations);
   found.harmless = found.life.count == 0;
@@ -246,6 +272,8 @@ void find_slow_slaves(Findings& findings) {
                                FINDING_KIND_RETRIES, FINDING_KIND_REPLIES_IGNORED},
                      .whole_bus = true,
                      .at_most = 3 * times}};
+  for (const std::size_t each : {0, 1, 2})
+    found.explains[each].stations = cut_off_by_collisions(bus);
   findings.add(std::move(found));
 }
 

@@ -1,6 +1,33 @@
 #include "tests/daemon/diagnose/cases.h"
 
 namespace fieldtap::diagnose {
+namespace {
+
+// Master 2 polls slaves 3 to 10. The replies of the last few are damaged 40 times each.
+std::string far_end(int slaves_hit, int other_replies, int requests_to_each) {
+  const int requests = slaves_hit * requests_to_each;
+  std::string figures =
+      "stations {address: 2 present: true role: ROLE_MASTER frames: 8000 sent_bytes: 80000} ";
+  std::string signs = fmt::format("stations {{address: 2 damage: {} damage_seen @1-9}} ", requests);
+  for (int address = 3; address <= 10; ++address) {
+    const bool hit = address > 10 - slaves_hit;
+    const int replies = hit ? 40 : other_replies;
+    figures += fmt::format(
+        "stations {{address: {} present: true role: ROLE_SLAVE frames: 1000 requests: 1000 "
+        "sent_bytes: 10000 damaged_frames: {} dp {{master: 2}}}} ",
+        address, replies + (hit ? requests_to_each : 0));
+    signs +=
+        fmt::format("stations {{address: {0} damage: {1} damaged_replies: {1} damage_seen @1-9}} ",
+                    address, replies);
+  }
+  const int all = 40 * slaves_hit + (8 - slaves_hit) * other_replies + requests;
+  return fmt::format(
+      "{0} frames: 16000 frame_bytes: 160000 damaged_frames: {1} damaged_frames_seen @1-9 "
+      "evidence {{damage: {1} {2}}}",
+      figures, all, signs);
+}
+
+}  // namespace
 
 std::vector<Case> line_cases() {
   return {
@@ -25,6 +52,9 @@ std::vector<Case> line_cases() {
        "sent_bytes: 9000} stations {address: 5 present: true frames: 100 sent_bytes: 1000 retries: "
        "9 retries_seen @1-9} evidence {damage: 9 stations {address: 5 damage: 9 damage_seen @1-9}}",
        "DAMAGE_BY_SENDER warning [5] [] 1-9 x9 over"},
+      // A missing terminator also hits the others a little, or the requests to its end.
+      {far_end(2, 4, 0), "DAMAGE_BY_SENDER warning [9,10] [] 1-9 x80 over"},
+      {far_end(1, 0, 40), "DAMAGE_BY_SENDER warning [10] [] 1-9 x40 over"},
       {"junk_bytes: 20 junk_runs: 2 junk_bytes_seen @0-100 ",
        "STRAY_BYTES info [] [] 0-100 x2 holds"},
       {"undersampled: true damaged_frames: 900 damaged_frames_seen @0-99 ",

@@ -62,6 +62,12 @@ std::vector<Case> station_cases() {
       {dp + "} evidence {stations {address: 5 late_replies: 40 late_replies_seen @3-4} stations "
             "{address: 6 double_replies: 3 double_replies_seen @3-4}}",
        "SLOT_TIME_TOO_SHORT warning [5] [] 3-4 x40 over"},
+      // A slave that is always late is never read, and runs into every request to the next one.
+      {"profibus {missing: 4} damaged_frames: 60 damaged_frames_seen @1-99 stations {address: 5 "
+       "role: ROLE_SLAVE damaged_frames: 50} evidence {damage: 60 unplaced_damage: 60 stations "
+       "{address: 4 collisions: 60 collisions_seen @1-99 given_up: 60}} " +
+           events("STATION_LOST", "1-1", at5),
+       "SLOT_TIME_TOO_SHORT fault [4] [] 1-99 x60 holds"},
       {departs("ttr"), "BUS_PARAMETERS_DIFFER fault [3] [] 20-30 x2 over"},
   };
 }
