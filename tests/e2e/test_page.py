@@ -189,7 +189,7 @@ def test_the_file_has_the_same_views_and_needs_nothing_else(page, tmp_path):
     page.see("What another TTR would do", "present")
     page.keep("file", paper=True)
     page.press("Live list", "button", "^Station 12")
-    assert "0x7A11" in page.see("dialog", "had to be repeated")
+    assert "0x7A11" in page.see("dialog", "came from station 12")
     page.escape()
 
     page.choose("Events shown", "Faults and warnings")

@@ -100,6 +100,7 @@ class JobFinder {
   void run() {
     // Of two masters that talk, the one with fewer slaves is taken to ask.
     std::vector<models::Station*> stations;
+    stations.reserve(plant_.stations.size());
     for (models::Station& station : plant_.stations) stations.push_back(&station);
     std::ranges::stable_sort(stations, {},
                              [](const auto* each) { return each->master->slaves.size(); });

@@ -215,7 +215,7 @@ class MasterFitter {
         wire::kTsynBits);
     const double least = rate_.bits_in(models::BusParameters(master_, rate_).idle_time_1);
     if (mean < least) master_.idle_time_1 = rate_.time_of(std::round(mean));
-    if (mean > least && !(master_.cycle && idles_.size() == 1))
+    if (mean > least && (!master_.cycle || idles_.size() != 1))
       master_.jitter = rate_.time_of(std::round(2 * (mean - least)));
   }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <functional>
 
 #include <fmt/format.h>
 
@@ -124,7 +125,7 @@ class ProfibusTraffic final : public Generator, models::profibus::Observer {
   }
 
  private:
-  static const models::Scenario& checked(const models::Scenario& scenario) {
+  static std::reference_wrapper<const models::Scenario> checked(const models::Scenario& scenario) {
     const models::profibus::QueuePlan plan = models::profibus::plan_queues(scenario);
     for (const models::Fault& fault : scenario.faults) {
       check_victims(fault, plan);

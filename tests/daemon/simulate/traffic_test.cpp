@@ -153,11 +153,11 @@ TEST(ProfibusTraffic, KeepsTheIdleAndReplyTimesAndTogglesTheFrameCountBit) {
   Time free{-1s};
   for (const Frame& frame : heard.batch.frames()) {
     FrameBatch decoded;
-    profibus::decode_packet(frame, decoded);
+    fieldtap::profibus::decode_packet(frame, decoded);
     ASSERT_EQ(decoded.frames().front().kind, FrameKind::kValid);
-    const profibus::Telegram telegram = profibus::parse(frame.bytes);
+    const fieldtap::profibus::Telegram telegram = fieldtap::profibus::parse(frame.bytes);
     const double idle = std::round(rate.bits_in(frame.time - free));
-    free = frame.time + profibus::wire_time(frame.bytes.size(), rate);
+    free = frame.time + fieldtap::profibus::wire_time(frame.bytes.size(), rate);
     if (!telegram.is_token() && !telegram.is_request()) {
       ASSERT_TRUE(idle >= 11 && idle <= 150) << idle;
       continue;
@@ -177,7 +177,7 @@ TEST(ProfibusTraffic, TheTruthNamesEachRequestAndItsCycleTakesExactlyTheServiceT
   auto truth = heard.truth.begin();
   std::optional<Time> due;
   for (const Frame& frame : heard.batch.frames()) {
-    const profibus::Telegram telegram = profibus::parse(frame.bytes);
+    const fieldtap::profibus::Telegram telegram = fieldtap::profibus::parse(frame.bytes);
     if (!telegram.is_token() && !telegram.is_request()) continue;
     ASSERT_EQ(frame.time, due.value_or(frame.time));
     due = frame.time + scenario.token_pass;
@@ -185,8 +185,8 @@ TEST(ProfibusTraffic, TheTruthNamesEachRequestAndItsCycleTakesExactlyTheServiceT
     ASSERT_EQ(truth->sent, frame.time);
     ASSERT_LE(truth->queued, truth->sent);
     ASSERT_EQ(std::pair(truth->station, truth->to), std::pair(telegram.sa, telegram.da));
-    ASSERT_EQ(telegram.fc.request(),
-              truth->priority == 0 ? profibus::Request::kSrdHigh : profibus::Request::kSrdLow);
+    ASSERT_EQ(telegram.fc.request(), truth->priority == 0 ? fieldtap::profibus::Request::kSrdHigh
+                                                          : fieldtap::profibus::Request::kSrdLow);
     due = frame.time + scenario.stations[number(truth->station) - 1].queues[truth->queue].service;
     ++truth;
   }
