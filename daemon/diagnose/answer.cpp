@@ -91,7 +91,7 @@ std::string watchdogs_text(const v1::DeadlineSummary& summary) {
   const std::string whose = summary.unknown_watchdogs() < summary.cyclic()
                                 ? " for " + counted(summary.unknown_watchdogs(), "slave")
                                 : "";
-  const std::string text =
+  std::string text =
       fmt::format("The watchdogs are unknown{}, since no start-up was heard.", whose);
   if (!summary.has_shortest_safe_watchdog_us()) return text;
   return fmt::format("{} The shortest safe one is {:.0f} ms.", text,

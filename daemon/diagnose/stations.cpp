@@ -278,6 +278,7 @@ void find_in_stations(Findings& findings) {
     if (!station.present()) suspects.insert(station.address());
   }
   std::vector<Absences> all;
+  all.reserve(suspects.size());
   for (const std::uint32_t address : suspects) all.push_back(absences_of(bus, address));
   // The token bus has a rule of its own, from its search for a successor.
   if (!bus.has_token_bus()) {

@@ -206,6 +206,14 @@ std::string away_text(const Absences& absences, const Life& life) {
                                : polls;
 }
 
+// What follows the names of devices that were lost once.
+std::string lost_text(const Absences& absences, const Life& life, bool several) {
+  if (std::ranges::any_of(absences, &Absence::open))
+    return several ? " are gone, and left together." : " is gone.";
+  return fmt::format(" {} away for {}, and came back.", several ? "were together" : "was",
+                     away_text(absences, life));
+}
+
 void report(Findings& findings, const Absences& absences) {
   const Group group = group_of(absences);
   const auto devices = devices_in(group);
@@ -251,11 +259,7 @@ void report(Findings& findings, const Absences& absences) {
                                  away_text(absences, found.life));
   } else {
     found.kind = several ? FINDING_KIND_SEGMENT_LOST : FINDING_KIND_STATION_LOST;
-    found.evidence =
-        open ? fmt::format("{} {}.", capitalised(who),
-                           several ? "are gone, and left together" : "is gone")
-             : fmt::format("{} {} away for {}, and came back.", capitalised(who),
-                           several ? "were together" : "was", away_text(absences, found.life));
+    found.evidence = capitalised(who) + lost_text(absences, found.life, several);
   }
   if (!devices.empty() && !ports.empty()) {
     found.evidence +=

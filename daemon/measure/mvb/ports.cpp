@@ -15,6 +15,15 @@ constexpr int kPeriodsUntilStale = 4;
 constexpr int kDoubtfulPeriodsUntilStale = 32;
 constexpr Duration kStaleCheckInterval = std::chrono::milliseconds{8};
 
+void take_data(const Telegram& telegram, Collector& collector, LifeSigns& life_signs,
+               PortDetail& detail, PortStats& stats) {
+  if (detail.data.size == 0) life_signs.declare(collector.deadlines(), telegram.address());
+  const bool changed = detail.data.size != 0 && detail.data.storage != telegram.data.storage;
+  if (changed) ++stats.changes;
+  life_signs.on_reply(collector, telegram, detail.data, changed);
+  detail.data = telegram.data;
+}
+
 }  // namespace
 
 PortWatch::PortWatch(Collector& collector, bool undersampled)
@@ -87,11 +96,7 @@ void PortWatch::follow_reply(const Telegram& telegram, Port& port, PortStats& st
   if (telegram.answered()) {
     ++stats.replies;
     if (telegram.reply_gap) stats.response.add(*telegram.reply_gap);
-    if (detail.data.size == 0) port.life_signs.declare(collector_.deadlines(), telegram.address());
-    const bool changed = detail.data.size != 0 && detail.data.storage != telegram.data.storage;
-    if (changed) ++stats.changes;
-    port.life_signs.on_reply(collector_, telegram, detail.data, changed);
-    detail.data = telegram.data;
+    take_data(telegram, collector_, port.life_signs, detail, stats);
     port.silences = port.failures = 0;
     if (std::exchange(detail.state, PortState::kFresh) > PortState::kFresh) {
       raise(kPortResumed, telegram.start, telegram.address(), "delivers data again");

@@ -118,7 +118,7 @@ void DpSlaves::on_data_exchange(const Question& question, const Telegram& reply,
   check_outputs(question, slave);
   // A slave without inputs announces a diagnosis with one byte.
   const int length = static_cast<int>(reply.data.size());
-  if (slave.input_bytes != length && !(announces && length == 1))
+  if (slave.input_bytes != length && (!announces || length != 1))
     check_inputs(question, slave, length, time);
 }
 

@@ -120,7 +120,7 @@ void Masters::on_status_request(Master& master, const Telegram& request, Time ti
   const bool wraps = master.successor && number(*master.successor) <= own;
   const bool from_start = now == own + 1;
   if (wraps && last > own && (in_step || last == own + 1) && (now == 0 || from_start))
-    master.hsa = *asked;
+    master.hsa = asked;
   const bool ended = master.successor && (last + 1 == number(*master.successor) || last == now ||
                                           (wraps && number(*master.successor) == 0 && in_step));
   // A sweep that goes from below the master straight back to zero has nothing above it.

@@ -107,7 +107,9 @@ Fit fit_period(Hits hits, double period) {
 Fit best_fit(Hits hits) {
   std::vector<double> periods{1.0 / 120, 1.0 / 100, 1.0 / 60, 1.0 / 50};
   std::size_t clusters = 0;
-  for (double gap = kShortestPeriod * kBeatGap; gap < kLongestPeriod; gap *= 4) {
+  for (int step = 0;; ++step) {
+    const double gap = std::ldexp(kShortestPeriod * kBeatGap, 2 * step);
+    if (gap >= kLongestPeriod) break;
     std::vector<Interval> intervals = intervals_of(hits, gap);
     if (intervals.size() < kLeastIntervals) break;
     if (std::exchange(clusters, intervals.size()) == intervals.size()) continue;
@@ -145,7 +147,8 @@ void ClockWatch::add(Time time, std::optional<Address> sender, DamageClocks& clo
   if (unexplained_.size() == kHitsKept) unexplained_.pop_front();
   unexplained_.push_back(hit);
   // A search is dear, so a flood of damage gets few.
-  if (++tested_ <= kHitsAlwaysSearched || tested_ % kHitsKept == 0 ||
+  ++tested_;
+  if (tested_ <= kHitsAlwaysSearched || tested_ % kHitsKept == 0 ||
       (tested_ < 4 * kHitsKept && tested_ % 8 == 0) || time - searched_ > std::chrono::seconds{1}) {
     searched_ = time;
     search(clocks);

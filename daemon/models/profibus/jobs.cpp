@@ -87,7 +87,7 @@ void Jobs::restart(std::size_t station) {
   }
 }
 
-bool Jobs::is_due(Running& running, Address master) {
+bool Jobs::is_due(Running& running, Address master) const {
   if (running.left > 0) return true;
   if (link_.now < running.due) return false;
   const Fault* load = link_.faults.find(FaultKind::kLoad, master, link_.now);

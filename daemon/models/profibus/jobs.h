@@ -47,7 +47,7 @@ class Jobs {
     std::vector<Answer> answers;  // the next one last
   };
 
-  bool is_due(Running& running, Address master);
+  bool is_due(Running& running, Address master) const;
   bool send_answer(std::size_t station, const Requester& master, int priority);
   bool send_s7(const Requester& master, Address to, int priority, int bytes, bool answer,
                std::uint16_t reference);
