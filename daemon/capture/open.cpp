@@ -109,7 +109,7 @@ class Planner {
       warnings.emplace_back(nothing.what());
     } catch (const UserError& error) {
       // One bad file of a recording must not cost the others.
-      if (!listed.in_folder && !(listed.number && ::access(listed.path.c_str(), F_OK) == 0)) throw;
+      if (!listed.in_folder && (!listed.number || ::access(listed.path.c_str(), F_OK) != 0)) throw;
       warnings.emplace_back(error.what());
     }
   }

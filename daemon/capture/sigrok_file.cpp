@@ -44,9 +44,9 @@ Metadata parse_metadata(std::string_view text) {
   return keys;
 }
 
-class SigrokSource final : public Source {
+class SessionSource final : public Source {
  public:
-  explicit SigrokSource(OpenFile& file) : input_(file.input), options_(file.options) {}
+  explicit SessionSource(OpenFile& file) : input_(file.input), options_(file.options) {}
 
   bool pump(FrameSink& sink) override {
     if (!archive_) {
@@ -281,7 +281,7 @@ Format sigrok_format() {
                (has("metadata") || has("logic-1") || has("analog-1") || text.find("version") == 30);
       },
       [](OpenFile& file) -> std::unique_ptr<Source> {
-        return std::make_unique<SigrokSource>(file);
+        return std::make_unique<SessionSource>(file);
       }};
 }
 
