@@ -17,16 +17,16 @@ ttr = "30000bit"
 
 [[master]]
 address = 1
-cycle = "15000bit"
+cycle = "10ms"
 global_control = "cycle"
 slave = [
   { address = 40, inputs = 2, outputs = 0, publisher = true },
 ]
 panel = [
-  { to = 2, every = "150000bit", offset = "30bit", burst = [2, 4], request = 40, reply = [50, 220], processing = ["4500bit", "18000bit"] },
+  { to = 2, every = "100ms", offset = "30bit", burst = [2, 4], request = 40, reply = [50, 220], processing = ["3ms", "12ms"] },
 ]
 dpv1 = [
-  { to = [3, 4], rate = "2/s", request = 4, reply = 68, processing = "3000bit", priority = 0 },
+  { to = [3, 4], rate = "2/s", request = 4, reply = 68, processing = "2ms", priority = 0 },
 ]
 
 [[master]]
@@ -40,20 +40,20 @@ gap_factor = 5
 gap_pause = "90000bit"
 jitter = "3bit"
 ack_delay = ["20bit", "30bit"]
-min_slave_interval = "3000bit"
+min_slave_interval = "2ms"
 global_control = "never"
 poll_priority = 1
 auto_clear = true
 start_up = false
 slave = [
-  { address = 3, count = 20, inputs = 4, outputs = 2, reply_delay = ["11bit", "40bit"], watchdog = "150000bit", deadline = "60000bit", ident = 0x80E0, retry_share = 0.01 },
+  { address = 3, count = 20, inputs = 4, outputs = 2, reply_delay = ["11bit", "40bit"], watchdog = "100ms", deadline = "40ms", ident = 0x80E0, retry_share = 0.01 },
   { address = 30, inputs = 0, outputs = 8, absent = true },
 ]
 
 [[fault]]
 kind = "segment-lost"
 at = "0bit"
-every = "20s"
+every = "20000ms"
 length = "15000bit"
 stations = [5, 6, 7]
 )";
