@@ -132,6 +132,13 @@ struct Upsets {
   }
 };
 
+// A visit with something unreadable in it cannot show that a queue was empty.
+bool hides_empty_queues(const v1::Bus& bus) {
+  Count visits = 0;
+  for (const v1::Station& station : bus.stations()) visits = std::max(visits, station.tokens());
+  return 2 * (bus.damaged_frames() + bus.junk_runs()) > visits;
+}
+
 // Such a departure stays among the comparisons, and is no finding of its own.
 bool follows_from_fault(const Findings& findings, const v1::Comparison& each, const Life& life) {
   using enum Quantity;
@@ -148,8 +155,10 @@ bool follows_from_fault(const Findings& findings, const v1::Comparison& each, co
       return same_station;
     case kHoldTime:
       return upsets.grave && (same_station || each.basis() == v1::BASIS_INFERRED);
-    case kTtr:
     case kStarvation:
+      return (upsets.grave || hides_empty_queues(findings.bus())) &&
+             each.reference() != v1::REFERENCE_DESIGN;
+    case kTtr:
       return upsets.grave && each.reference() != v1::REFERENCE_DESIGN;
     case kRate:
     case kLoad:

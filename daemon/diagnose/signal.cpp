@@ -35,7 +35,8 @@ void find_silence(Findings& findings) {
               !silent};
   found.explains = {stopped_polling(),
                     {.kinds = {FINDING_KIND_TOKEN_LOST}, .whole_bus = true, .at_most = life.count},
-                    stray_damage(4 * life.count)};
+                    // Masters that wake together collide until one has the token.
+                    stray_damage(32 * life.count)};
   findings.add(std::move(found));
 }
 

@@ -13,9 +13,13 @@ SLICE = """healthy interference missing-terminator duplicate-slave duplicate-mas
     segment-lost slow-link token-held short-ttr watchdog-expired plc-stop locked""".split()
 
 
-@pytest.mark.parametrize("name", SLICE)
-def test_the_planted_cause_is_named_first(name, tmp_path):
-    run = Run("profibus", "one", name, 1).perform(tmp_path)
+# In these, a consequence looks like a cause of its own.
+MISLEADING = [("spikes", 1006), ("bus-silent", 1001), ("slow-link", 1006), ("status-only", 1004)]
+
+
+@pytest.mark.parametrize("name, seed", [(name, 1) for name in SLICE] + MISLEADING)
+def test_the_planted_cause_is_named_first(name, seed, tmp_path):
+    run = Run("profibus", "one", name, seed).perform(tmp_path)
     assert not run.is_miss(), str(run)
 
 

@@ -118,6 +118,10 @@ void find_duplicate_master(Findings& findings, const v1::Signs& signs) {
       std::min(rate, 1.0) *
       (static_cast<double>(first) + turns_within(bus, further_frames, signs.damage_seen()));
   if (expected < 3 || static_cast<double>(later) > expected / 4) return;
+  // A reply that comes after the slot time collides with what its master sends next.
+  Count late_replies = 0;
+  for (const v1::Signs& each : bus.evidence().stations()) late_replies += each.collisions();
+  if (late_replies >= first) return;
   Found found = duplicate_found(findings, signs);
   found.evidence = fmt::format(
       "{} times, damage came straight after the token was passed to address {}. Most likely two "

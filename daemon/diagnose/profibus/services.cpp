@@ -54,9 +54,9 @@ void find_ignored_requests(Findings& findings, const v1::Station& station) {
         " Its DP software has not started or hangs, or it is no DP slave: restart it, and check "
         "that it is the device which the master's project has at this address.";
     // Until its next status request it passed for lost.
-    found.explains = {
-        {.kinds = {FINDING_KIND_RETRIES, FINDING_KIND_STATION_MISSING, FINDING_KIND_STATION_LOST},
-         .slack = kBetweenStatusRequests}};
+    found.explains = {{.kinds = {FINDING_KIND_RETRIES, FINDING_KIND_STATION_MISSING,
+                                 FINDING_KIND_STATION_LOST, FINDING_KIND_INTERMITTENT_STATION},
+                       .slack = kBetweenStatusRequests}};
   }
   findings.blame(station.address(), std::move(found));
 }
