@@ -23,6 +23,11 @@ def test_the_planted_cause_is_named_first(name, seed, tmp_path):
     assert not run.is_miss(), str(run)
 
 
+def test_a_damaged_handover_is_no_takeover(tmp_path):
+    run = Run("mvb", "one", "line-noise", 1006).perform(tmp_path)
+    assert not run.is_miss(), str(run)
+
+
 def finding(kind, *stations):
     return Finding({"kind": kind, "severity": "SEVERITY_FAULT", "stations": stations, "text": ""})
 

@@ -93,6 +93,8 @@ void find_takeover(Findings& findings, const v1::Station& station, bool after_si
               .about = station.address(),
               .stations = {device.replaced_master()},
               .explains = {lost_polls(kScan)}};
+  // Among so much damage, and with no silence, it was most likely the handover that was damaged.
+  found.harmless = !after_silence && 20 * device.takeovers() <= findings.bus().damaged_frames();
   if (!after_silence) std::erase(found.explains[0].kinds, FINDING_KIND_BUS_SILENT);
   Found* const loss = findings.find([&](const Found& each) {
     return (each.kind == FINDING_KIND_STATION_LOST || each.kind == FINDING_KIND_SEGMENT_LOST ||
