@@ -223,6 +223,7 @@ class TableFinder {
   // By how much the first column rises from row to row, if it never falls.
   std::optional<double> step_of_first_column() const {
     std::vector<double> values;
+    values.reserve(rows_.size());
     for (const Row& row : rows_) values.push_back(number_in(row[0]).value_or(Number{}).value);
     if (width_ < 2 || !std::ranges::is_sorted(values) || values.back() == values.front())
       return std::nullopt;
