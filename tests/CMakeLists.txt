@@ -29,6 +29,9 @@ foreach(folder IN LISTS FIELDTAP_FOLDERS)
   endif()
 endforeach()
 
+# The longest start first.
+set_tests_properties(compare models PROPERTIES COST 100)
+
 # For `./dev races`. Only the folders that start threads or share state among them are compiled
 # again, with ThreadSanitizer. They are linked first, and so stand in for their libraries.
 add_executable(threads_test EXCLUDE_FROM_ALL)
