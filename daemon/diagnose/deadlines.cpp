@@ -7,6 +7,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/compare/verdicts/comparison.h"
 #include "daemon/diagnose/catalogue/limits.h"
 #include "daemon/measure/profibus/detail.h"
 #include "decoders/profibus/timing.h"
@@ -30,7 +31,7 @@ std::string owners_text(const std::vector<Limit>& limits) {
   std::vector<std::uint32_t> addresses;
   addresses.reserve(limits.size());
   for (const Limit& limit : limits) addresses.push_back(limit.margin.station());
-  return "S" + stations_text("slave", addresses).substr(1);
+  return compare::capitalised(stations_text("slave", addresses));
 }
 
 Found missed(const Findings& findings, const std::vector<Limit>& limits) {

@@ -55,11 +55,6 @@ std::string names_text(const Group& group) {
   return stations_text("device", devices) + (ports.empty() ? "" : " and " + ports_text(ports));
 }
 
-std::string capitalised(std::string text) {
-  if (!text.empty() && text[0] >= 'a' && text[0] <= 'z') text[0] = static_cast<char>(text[0] - 32);
-  return text;
-}
-
 Duration span_of(const v1::Seen& seen) {
   return from_proto(seen.last()) - from_proto(seen.first());
 }

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "daemon/compare/verdicts/comparison.h"
 #include "daemon/diagnose/catalogue/findings.h"
 
 namespace fieldtap::diagnose::mvb {
@@ -58,7 +59,7 @@ void blame(const Group& group, Found& found);
 std::string ports_text(std::span<const std::uint32_t> ports);
 // "device 17 and port 0x311".
 std::string names_text(const Group& group);
-std::string capitalised(std::string text);
+using compare::capitalised;
 // From the first time to the last.
 Duration span_of(const v1::Seen& seen);
 

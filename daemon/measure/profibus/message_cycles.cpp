@@ -10,7 +10,6 @@ namespace {
 // A master gives up after one retry at the least, and one unanswered request alone may be noise.
 constexpr int kSilentTriesOfALoss = 2;
 constexpr Count kIgnoredAfterAStatus = 6;
-constexpr std::size_t kShortestRequestBytes = 6;
 
 Exchange::Kind kind_of(Service service) {
   if (service == Service::kFdlStatus) return Exchange::Kind::kMaintenance;

@@ -9,6 +9,8 @@
 
 namespace fieldtap::measure::profibus {
 
+inline constexpr std::size_t kShortestRequestBytes = 6;
+
 // The time between a frame and the one before. It is no std::optional, which GCC writes in two
 // pieces and copies in one: that stalls the processor.
 struct Idle {

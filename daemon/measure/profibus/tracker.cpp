@@ -18,7 +18,6 @@ namespace {
 
 // The master at address 0 claims the token after this many slot times, and the others later.
 constexpr int kTimeoutSlots = 6;
-constexpr std::size_t kBytesThatHideAPoll = 6;
 
 class FdlTracker final : public Tracker {
  public:
@@ -177,7 +176,7 @@ class FdlTracker final : public Tracker {
     const std::size_t size = frame.bytes.size();
     masters_.on_unreadable();
     if (frame.kind == FrameKind::kGap) doubt_polls();
-    if (frame.kind == FrameKind::kJunk && size >= kBytesThatHideAPoll)
+    if (frame.kind == FrameKind::kJunk && size >= kShortestRequestBytes)
       doubt_polls(frame.time + length_of(frame));
     if (frame.kind == FrameKind::kGap) {
       cycles_.abandon();
